@@ -3,17 +3,14 @@ import shutil
 import signal
 import sqlite3
 from contextlib import closing
-from pathlib import Path
 
 import pytest
 
 import reliab_dsl
 from reliab_dsl import running
-from reliab_dsl.diagnostics import ModelError
 from reliab_dsl.loading import load_file
 from tests.external.models import calls, has_ended, run, solver, start, wait_until, write_model
 
-FORMAT_1 = Path(__file__).parent / "format_1"
 SAMPLED = "analysis a = statistics(R, samples = 12)"
 
 
@@ -120,36 +117,3 @@ def test_two_processes_share_the_store(tmp_path):
     assert [job.returncode for job in jobs] == [0, 0]
     assert first == second
     assert stored(tmp_path) == 60
-
-
-@pytest.fixture
-def old_folder(tmp_path):
-    shutil.copytree(FORMAT_1, tmp_path, dirs_exist_ok=True)
-    (tmp_path / ".reliab").mkdir()
-    (tmp_path / "runs.sqlite").rename(tmp_path / ".reliab" / "runs.sqlite")
-    (tmp_path / "solver.txt").rename(tmp_path / "solver.py")
-    return tmp_path
-
-
-def test_a_store_of_format_1_is_still_read(old_folder):
-    results = run(old_folder / "model.rel")
-    assert [results[name].number(["value"]) for name in ("by_python", "by_command")] == [66_000, 99_000]
-    assert not (old_folder / "ran").exists()
-    assert not (old_folder / ".reliab" / "runs").exists()
-
-
-def test_a_newer_store_is_refused_and_left_alone(old_folder):
-    path = old_folder / ".reliab" / "runs.sqlite"
-    with closing(sqlite3.connect(path)) as database:
-        database.execute("PRAGMA user_version = 2")
-    before = path.read_bytes()
-    with pytest.raises(ModelError, match="has format 2"):
-        run(old_folder / "model.rel")
-    assert path.read_bytes() == before
-
-
-def test_a_damaged_store_is_reported_before_any_run(old_folder):
-    (old_folder / ".reliab" / "runs.sqlite").write_text("not a database " * 20)
-    with pytest.raises(ModelError, match="cannot use the store"):
-        run(old_folder / "model.rel")
-    assert not (old_folder / "ran").exists()

@@ -1,10 +1,12 @@
+"""The pins that a release wrote are still read, and judged as they were."""
+
 import json
 import shutil
 from pathlib import Path
 
 import pytest
 
-SAMPLE = Path(__file__).parent / "version_1.rel"
+SAMPLE = Path(__file__).parent / "0.1.0" / "pins" / "model.rel"
 MODEL = SAMPLE.read_text()
 PINS = Path("a.pins.json")
 
@@ -22,7 +24,13 @@ def check(reliab):
 
 
 def pinned():
+    """Reads the pins of each case."""
     return json.loads(PINS.read_text())["cases"]
+
+
+def test_released_pins_still_pass(release, reliab):
+    shutil.copytree(release / "pins", "pins")
+    assert reliab("run", "pins/model.rel", "--check-pins").code == 0
 
 
 def test_pins_are_stable_and_hold_the_results(reliab):
