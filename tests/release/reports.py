@@ -15,7 +15,7 @@ ERRORS = 5 * math.sqrt(2)
 """A sampled number may move by five standard errors of the difference between two runs."""
 
 WORDING = {"version", "file", "warnings", "notes"}
-EFFORT = {"evaluations", "route"}
+INCIDENTAL = {"evaluations", "route", "fits"}
 
 
 def _canonical(key, items):
@@ -73,7 +73,7 @@ def differences(old, new, scatter):
     """Lists where the report `new` breaks what `old` promised. New keys break nothing.
 
     A number is sampled if `old` states its error, or if `scatter` has its standard deviation over seeds.
-    Wording and effort may change, and so only their types are compared.
+    Wording, effort and the verdict of a test of fit may change, and so only their types are compared.
     """
     errors, now, found = stated_errors(old), dict(leaves(new)), []
     for path, before in leaves(old):
@@ -84,7 +84,7 @@ def differences(old, new, scatter):
         after = now[path]
         if type(after) is not type(before):
             same = False
-        elif path and path[-1] in WORDING | EFFORT:
+        elif path and path[-1] in WORDING | INCIDENTAL:
             same = True
         elif is_number(before):
             error = max(errors.get(path, 0), scatter.get(name, 0))
