@@ -7,6 +7,7 @@ import pytest
 
 import reliab_dsl
 from tests.external.models import run
+from tests.reference.hinged_beam import design_loads
 from tests.support import EXAMPLES
 
 
@@ -34,9 +35,8 @@ def test_the_fibre_model_agrees_with_the_plastic_hinges(tmp_path):
     require_opensees()
     found = run(copied("opensees", tmp_path), workers=2)
     assert (found["fibre"].status, found["fibre"].fields["runs"]) == ("ok", 50)
-    by_hand = {"partial_factors": 56.35, "mc2010": 56.17, "ecov": 60.43, "schlune": 52.04, "ecov_mod": 52.07}
-    for name, design in by_hand.items():
-        assert found["hinge"].number([name, "Rd"]) == pytest.approx(1000 * design, abs=5)
+    for name, design in design_loads().items():
+        assert found["hinge"].number([name, "Rd"]) == pytest.approx(1000 * design, rel=1e-9)
         assert found["fibre"].number([name, "Rd"]) == pytest.approx(1000 * design, rel=0.02)
 
 
@@ -55,4 +55,5 @@ def test_recorded_runs_give_table_2_of_tur_and_tur(tmp_path, case, program, mean
 
 
 def test_the_command_example(tmp_path):
-    assert run(copied("command", tmp_path))["resistance"].number(["Rd"]) == pytest.approx(60_430, abs=5)
+    found = run(copied("command", tmp_path))["resistance"].number(["Rd"])
+    assert found == pytest.approx(1000 * design_loads()["ecov"], rel=1e-6)

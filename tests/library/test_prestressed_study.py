@@ -1,7 +1,7 @@
 """examples/prestressed_beams.rel.
 
-In prestressed_study.csv the published columns are the study's Tables 1, 2, 5, 6 and 9. reference_cov was
-computed by an independent program from the example's assumptions, and is good to 0.001.
+In prestressed_study.csv the published columns are the study's Tables 1, 2, 5, 6 and 9. The expected
+scatter comes from tests/reference/prestressed_study.py.
 """
 
 import csv
@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from tests.reference.prestressed_study import moment_cov
 from tests.support import EXAMPLES, analyse, results_of
 
 TEXT = (EXAMPLES / "prestressed_beams.rel").read_text(encoding="utf-8")
@@ -41,7 +42,8 @@ def ours():
 
 
 def test_one_sweep_gives_the_scatter_of_all_72_beams(ours):
-    assert ours["M.cov"] == approx(study("reference_cov"), abs=0.002)
+    beams = zip((row["class"] for row in STUDY), study("rho [%]") / 100, study("f [MPa]"), strict=True)
+    assert ours["M.cov"] == approx([moment_cov(*beam) for beam in beams], abs=0.002)
 
 
 def test_relative_values_refer_to_the_first_beam(ours):

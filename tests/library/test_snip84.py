@@ -1,9 +1,10 @@
-"""The check values were computed by an independent program, from the code's formulas."""
+"""The module snip84. The check values come from tests/reference/snip84.py."""
 
 import pytest
 from pytest import approx
 
 from tests.library.evaluating import call, members, value, values
+from tests.reference.snip84 import Column, prestressed_beam
 
 COLUMN = {"b": 300, "h": 300, "a": 40, "l0": 4800, "mu": 0.025, "Rb": 11.5, "Rs": 365, "e0": 10, "Eb": 27000}
 BEAM = {"b": 300, "h": 600, "a": 50, "Rb": 22, "Rs": 680, "sp": 470, "Asp": 600, "eta": 1.15}
@@ -32,36 +33,32 @@ def beam(**changes):
 
 
 LARGE = {"Rb": 17, "b": 400, "h": 600, "a": 50, "l0": 7200, "Eb": 32500, "mu": 0.015, "e0": 400}
-# Changes; then N_u, xi and N_cr by the code; then N_u as the column study computes it.
 COLUMNS = [
-    ({}, 1620.01, 0.9677, 3732.21, 1718.25),
-    ({"e0": 0}, 1856.25, 1.1538, 3732.21, 1718.25),
-    ({"e0": -10}, 1620.01, 0.9677, 3732.21, 1718.25),
-    ({"e0": 50}, 1116.13, 0.8023, 3732.21, 1278.21),
-    ({"e0": 150}, 637.86, 0.6453, 2946.88, 750.69),
-    ({"e0": 300}, 358.89, 0.4001, 2525.00, 426.50),
-    ({"e0": 50, "l0": 1000}, 1278.21, 0.8555, None, 1278.21),
-    ({"e0": 300, "l0": 1000}, 426.50, 0.4755, None, 426.50),
-    ({"l0": 9000}, 1193.82, 0.8278, 1430.44, 1718.25),
-    ({"e0": 0, "l0": 12000}, 1214.00, 0.8344, 1214.00, 1718.25),
-    ({"e0": 30, "mu": 0}, 727.15, 0.8106, 2219.71, 828.00),
-    ({"e0": 160, "mu": 0}, 0.00, 0.0000, 1385.53, 0.00),
-    ({"e0": 50, "phi_l": 2}, 1042.55, 0.7781, 2622.36, 1278.21),
-    ({"Rb": 19.2, "Rs": 466.5, "e0": 17}, 2135.98, 0.8882, 4264.21, 2440.82),
-    ({"Rb": 19.2, "Rs": 466.5, "e0": 17, "Rsc": 400}, 2040.69, 0.8826, 4264.21, 2309.50),
-    (LARGE, 1336.54, 0.3574, 12589.37, 1540.36),
+    {},
+    *({"e0": e0} for e0 in (0, -10, 50, 150, 300)),
+    {"e0": 50, "l0": 1000},
+    {"e0": 300, "l0": 1000},
+    {"l0": 9000},
+    {"e0": 0, "l0": 12000},
+    {"e0": 30, "mu": 0},
+    {"e0": 160, "mu": 0},
+    {"e0": 50, "phi_l": 2},
+    {"Rb": 19.2, "Rs": 466.5, "e0": 17},
+    {"Rb": 19.2, "Rs": 466.5, "e0": 17, "Rsc": 400},
+    LARGE,
 ]
 
 
-@pytest.mark.parametrize(("changes", "N_code", "xi", "N_cr", "N_published"), COLUMNS)
-def test_column_in_both_profiles(changes, N_code, xi, N_cr, N_published):
+@pytest.mark.parametrize("changes", COLUMNS)
+def test_column_in_both_profiles(changes):
     inputs = COLUMN | changes
     published = column(**changes, second_order=False, x_max=inputs["h"] - inputs["a"])
-    expressions = ["code.N_u", f"{published}.N_u", "code.N_cr", "code.xi * 1 kN"]
-    found = values(expressions, "kN", f"section code = {column(**changes)}")
-    assert found[:2] == approx([N_code, N_published], abs=0.01)
-    assert N_cr is None or found[2] == approx(N_cr, abs=0.01)
-    assert found[3] == approx(xi, abs=1e-4)
+    expressions = ["code.N_u", f"{published}.N_u", "code.N_cr", "code.xi * 1 N"]
+    found = values(expressions, "N", f"section code = {column(**changes)}")
+    code = Column(**inputs)
+    loads = [code.capacity(), Column(**inputs, published=True).capacity(), code.critical_load()]
+    assert found[:3] == approx(loads, abs=1)
+    assert found[3] == approx(code.depth(code.capacity()) / code.h0, abs=1e-6)
 
 
 def test_buckling_starts_at_a_slenderness_of_14():
@@ -88,7 +85,7 @@ def test_no_strength_gives_no_capacity():
 
 def test_general_stress_changes_nothing_while_the_steel_yields():
     general = column(e0=300, general_stress=True, yield_plateau=True)
-    assert value(f"{general}.N_u", "kN") == approx(358.89, abs=0.01)
+    assert value(f"{general}.N_u", "N") == approx(Column(**COLUMN | {"e0": 300}).capacity(), abs=1)
 
 
 def test_column_of_high_classes_is_in_equilibrium_with_the_elastic_steel_stress():
@@ -126,22 +123,21 @@ def test_stretching_raises_the_elastic_limit_between_its_caps(sp1, s_R, k):
 A_IIIV = {"Rb": 11.5, "Rs": 490, "sp": 320, "Asp": 3600, "eta": 1, "yield_plateau": True}
 A_VI = {"Rs": 815, "sp": 590, "Asp": 1800, "eta": 1.1, "Asp_c": 450, "sp_c": 590, "sp1": 750}
 BEAMS = [
-    ({}, 0.4577, 0.1293, 782.00, 241.38),
-    ({"Asp": 1800}, 0.4577, 0.3638, 733.72, 594.25),
-    ({"Rb": 17, "Asp": 2700}, 0.5000, 0.5892, 612.12, 641.20),
-    ({"Rb": 17, "Rs": 1210, "sp": 870, "Asp": 3600, "As_c": 900}, 0.4699, 0.8009, 715.32, 908.35),
-    (A_IIIV, 0.6855, 0.7289, 384.19, 483.46),
-    (A_VI, 0.5013, 0.4292, 842.98, 652.31),
-    ({"Rs": 510, "sp": 350, "Asp": 400, "eta": 1.2, "As_c": 900}, 0.4701, -0.0231, 612.00, 124.85),
+    {},
+    {"Asp": 1800},
+    {"Rb": 17, "Asp": 2700},
+    {"Rb": 17, "Rs": 1210, "sp": 870, "Asp": 3600, "As_c": 900},
+    A_IIIV,
+    A_VI,
+    {"Rs": 510, "sp": 350, "Asp": 400, "eta": 1.2, "As_c": 900},
 ]
 
 
-@pytest.mark.parametrize(("changes", "xi_R", "xi", "sigma_s", "M_u"), BEAMS)
-def test_prestressed_beam(changes, xi_R, xi, sigma_s, M_u):
-    expressions = ["b.xi_R", "b.xi", "b.sigma_s / 1 MPa", "b.M_u / 1 kN*m"]
+@pytest.mark.parametrize("changes", BEAMS)
+def test_prestressed_beam(changes):
+    expressions = ["b.xi_R", "b.xi", "b.sigma_s / 1 MPa", "b.M_u / 1 N*mm"]
     found = values(expressions, setup=f"section b = {beam(**changes)}")
-    assert found[:2] == approx([xi_R, xi], abs=1e-4)
-    assert found[2:] == approx([sigma_s, M_u], abs=0.01)
+    assert found == approx(list(prestressed_beam(**BEAM | changes)), rel=1e-7)
 
 
 def test_moment_is_continuous_where_the_beam_becomes_over_reinforced():
