@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
-from reliab_dsl.check.program import Case, check_cases
+from reliab_dsl.check.cases import Case, check_cases
 from reliab_dsl.check.sources import Sources
 from reliab_dsl.diagnostics import Diagnostic, did_you_mean, error, whole_text
+from reliab_dsl.external.external_function import External, declared
 from reliab_dsl.files.text import Reader, read_from_disk
 from reliab_dsl.model.fingerprint import fingerprint
-from reliab_dsl.outside.function import External, declared
 from reliab_dsl.syntax import tree
 from reliab_dsl.syntax.parser import parse_setting
 

@@ -10,19 +10,19 @@ from dataclasses import dataclass
 from functools import lru_cache, partial
 from typing import TYPE_CHECKING
 
-from reliab_dsl.analyses.context import Context, Progress, Session, Values, no_progress, run_here
-from reliab_dsl.analyses.executor import Executor, Threads
-from reliab_dsl.analyses.outcome import CaseOutcome, run_case
-from reliab_dsl.analyses.result import Result
+from reliab_dsl.analyses.runtime.case import CaseOutcome, run_case
+from reliab_dsl.analyses.runtime.context import Context, Progress, Session, Values, no_progress, run_here
+from reliab_dsl.analyses.runtime.executor import Executor, Threads
+from reliab_dsl.analyses.runtime.result import Result
+from reliab_dsl.external.external_function import serving
 from reliab_dsl.files.text import read_from_disk
 from reliab_dsl.loading import Loaded, Recipe
 from reliab_dsl.model.checked import Request
-from reliab_dsl.outside.function import serving
 
 if TYPE_CHECKING:
-    from reliab_dsl.analyses.costly.planning import Need
-    from reliab_dsl.analyses.remote import Cluster
-    from reliab_dsl.outside.runs import Runs
+    from reliab_dsl.analyses.external.planning import Need
+    from reliab_dsl.analyses.runtime.dask_cluster import Cluster
+    from reliab_dsl.external.runs import Runs
 
 _MOST_ROWS_IN_A_TASK = 64
 
@@ -88,13 +88,13 @@ class Access:
         self._entered.stack.pop().close()
 
     def _connect(self, address: str) -> Cluster:
-        from reliab_dsl.analyses.remote import Cluster
+        from reliab_dsl.analyses.runtime.dask_cluster import Cluster
 
         return self._resources.enter_context(closing(Cluster(address)))
 
     def _open(self, loaded: Loaded, options: RunOptions) -> Runs:
-        from reliab_dsl.outside.processes import release
-        from reliab_dsl.outside.runs import Runs, Workers
+        from reliab_dsl.external.processes import release
+        from reliab_dsl.external.runs import Runs, Workers
 
         # A solver may take every core, or the only licence, so runs go one by one unless more are asked for.
         executor: Executor = self.cluster or Threads(options.workers or 1)
@@ -116,14 +116,14 @@ def planned_runs(loaded: Loaded, cases: Sequence[str] = ()) -> list[str]:
     """A line for each analysis that calls an external function. Runs nothing and writes nothing."""
     if not loaded.externals:
         return []
-    from reliab_dsl.outside.runs import Runs
+    from reliab_dsl.external.runs import Runs
 
     with closing(Runs()) as runs:
         return [f"{subject} needs {need.text(runs)}" for subject, need in _needs(loaded, cases)]
 
 
 def _needs(loaded: Loaded, cases: Sequence[str]) -> Iterator[tuple[str, Need]]:
-    from reliab_dsl.analyses.costly.planning import needs
+    from reliab_dsl.analyses.external.planning import needs
 
     for name in cases or loaded.cases:
         case = f" in the case {name}" if len(loaded.cases) > 1 else ""
@@ -161,7 +161,7 @@ def _make_planned_runs(
     loaded: Loaded, cases: Sequence[str], runs: Runs, announce: Callable[[str], None]
 ) -> None:
     """The runs of all analyses, rows and cases go together, to keep every worker busy."""
-    from reliab_dsl.analyses.costly.planning import Need
+    from reliab_dsl.analyses.external.planning import Need
 
     total = Need()
     for subject, need in _needs(loaded, cases):

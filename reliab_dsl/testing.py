@@ -7,7 +7,8 @@ from os import PathLike, fspath
 
 from reliab_dsl.api import Model
 from reliab_dsl.loading import Loaded
-from reliab_dsl.review import defaults, equivalence, verdicts
+from reliab_dsl.review import defaults, verdicts
+from reliab_dsl.review.equivalence import comparison
 from reliab_dsl.review.properties import try_properties
 from reliab_dsl.review.revisions import load_side
 
@@ -67,7 +68,7 @@ def assert_equivalent(
     _check_trials(trials)
     if not 0 <= tolerance <= defaults.LARGEST_TOLERANCE:
         raise ValueError(f"tolerance must lie between 0 and {defaults.LARGEST_TOLERANCE}")
-    options = equivalence.Options(
+    options = comparison.Options(
         _several(values),
         mapping or {},
         _several(case),
@@ -76,7 +77,7 @@ def assert_equivalent(
         seed,
         allow_external=allow_external,
     )
-    found = equivalence.compare(_loaded(first), _loaded(second), options)
+    found = comparison.compare(_loaded(first), _loaded(second), options)
     if found.exit_code:
         raise AssertionError(verdicts.equivalence_text(found))
     return found.outcome

@@ -4,7 +4,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-from reliab_dsl.analyses.context import Context
+from reliab_dsl.analyses.runtime.context import Context
 from reliab_dsl.loading import load_text
 
 ROOT = Path(__file__).parent.parent

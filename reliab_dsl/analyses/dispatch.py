@@ -6,25 +6,25 @@ from collections.abc import Callable
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from reliab_dsl.analyses import costly, resistance
-from reliab_dsl.analyses.result import Fields, Findings
+from reliab_dsl.analyses import design_values, external
+from reliab_dsl.analyses.runtime.result import Fields, Findings
 from reliab_dsl.model.checked import Request
 
 if TYPE_CHECKING:
-    from reliab_dsl.analyses.context import Context
+    from reliab_dsl.analyses.runtime.context import Context
 
 Runner = Callable[[Request, "Context", Findings], Fields]
 
-RUNNERS = resistance.RUNNERS | {
-    "value": "value:value",
-    "statistics": "statistics:statistics",
-    "monte_carlo": "monte_carlo:monte_carlo",
+RUNNERS = design_values.RUNNERS | {
+    "value": "statistics.representative:value",
+    "statistics": "statistics.moments:statistics",
+    "monte_carlo": "simulation.monte_carlo:monte_carlo",
     "form": "approximations.form:form",
     "sorm": "approximations.sorm:sorm",
     "fosm": "approximations.fosm:fosm",
-    "importance_sampling": "rare.methods:importance_sampling",
-    "subset": "rare.methods:subset",
-    "reliability": "rare.reliability:reliability",
+    "importance_sampling": "simulation.probability:importance_sampling",
+    "subset": "simulation.probability:subset",
+    "reliability": "simulation.reliability:reliability",
     "sweep": "studies.sweep:sweep",
     "design": "studies.design:design",
 }
@@ -32,6 +32,6 @@ RUNNERS = resistance.RUNNERS | {
 
 def runner(method: str, calls_outside: bool = False) -> Runner:
     """A method may have a thriftier runner for a model that calls another program."""
-    module, function = ((calls_outside and costly.RUNNERS.get(method)) or RUNNERS[method]).split(":")
+    module, function = ((calls_outside and external.RUNNERS.get(method)) or RUNNERS[method]).split(":")
     found: Runner = getattr(import_module(f"reliab_dsl.analyses.{module}"), function)
     return found

@@ -8,15 +8,15 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from reliab_dsl.analyses.context import Context
-from reliab_dsl.analyses.space import Space
+from reliab_dsl.analyses.runtime.context import Context
+from reliab_dsl.analyses.sampling.standard_space import Space
 from reliab_dsl.diagnostics import Span, did_you_mean, error
+from reliab_dsl.external.errors import RunsUnavailableError
 from reliab_dsl.graph.derivatives import gradient
 from reliab_dsl.graph.nodes import Node
-from reliab_dsl.graph.special import Array
-from reliab_dsl.kernel import function as kernel
+from reliab_dsl.kernel import compiler as kernel
 from reliab_dsl.model.checked import Quantity
-from reliab_dsl.outside.errors import RunsUnavailableError
+from reliab_dsl.numerics.arrays import Array
 
 
 class Function:

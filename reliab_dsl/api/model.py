@@ -13,18 +13,18 @@ from warnings import warn
 import numpy as np
 
 from reliab_dsl import running
-from reliab_dsl.analyses.context import Context
-from reliab_dsl.analyses.outcome import cell
-from reliab_dsl.analyses.result import AnalysisFailedError, Findings
+from reliab_dsl.analyses.runtime.case import cell
+from reliab_dsl.analyses.runtime.context import Context
+from reliab_dsl.analyses.runtime.result import AnalysisFailedError, Findings
 from reliab_dsl.api.function import Function
+from reliab_dsl.api.records import Quantity, Record
 from reliab_dsl.api.results import Results, frozen
-from reliab_dsl.api.values import Quantity, Record
 from reliab_dsl.check.quantities import wrong_kind
 from reliab_dsl.diagnostics import error, whole_text
 from reliab_dsl.files.text import normalize
 from reliab_dsl.loading import Loaded, load_file, load_text
 from reliab_dsl.model import checked
-from reliab_dsl.report.outline import wording
+from reliab_dsl.report.formulas import wording
 from reliab_dsl.syntax.parser import parse_expression
 
 

@@ -7,13 +7,13 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from reliab_dsl.analyses import result as analysed
-from reliab_dsl.analyses.exhibits import Measure
-from reliab_dsl.api.values import Quantity, Record
-from reliab_dsl.report import contents, page
+from reliab_dsl.analyses.runtime import result as analysed
+from reliab_dsl.analyses.runtime.figures import Measure
+from reliab_dsl.api.records import Quantity, Record
+from reliab_dsl.report import as_html, contents
 from reliab_dsl.report.as_json import as_json, document
 from reliab_dsl.report.blocks import Block
-from reliab_dsl.report.outline import Wording
+from reliab_dsl.report.formulas import Wording
 from reliab_dsl.running import Outcome
 from reliab_dsl.units import PLAIN
 
@@ -49,7 +49,7 @@ class _Shown:
         return as_text(self._blocks(), encoding=getattr(sys.stdout, "encoding", None) or "utf-8")
 
     def _repr_html_(self) -> str:
-        return page.fragment(self._blocks())
+        return as_html.fragment(self._blocks())
 
 
 class Result(_Shown, Record[Any]):
@@ -123,7 +123,7 @@ class Results(_Shown, Record[Result]):
 
     def to_html(self) -> str:
         """The page that `reliab run --html` writes."""
-        return page.page([self._outcome], contents.filed_report(self._outcome, self._wording))
+        return as_html.page([self._outcome], contents.filed_report(self._outcome, self._wording))
 
     def _blocks(self) -> list[Block]:
         return contents.report(self._outcome, self._wording)

@@ -6,9 +6,9 @@ from dataclasses import replace
 from fractions import Fraction
 from typing import TYPE_CHECKING
 
-from reliab_dsl.check import arguments, binders, literals, quantities, requests
-from reliab_dsl.check.distributions import DISTRIBUTIONS
+from reliab_dsl.check import arguments, bound_names, literals, quantities, requests
 from reliab_dsl.check.methods import METHODS
+from reliab_dsl.check.random_variables import DISTRIBUTIONS
 from reliab_dsl.check.values import (
     BROKEN,
     Closure,
@@ -73,7 +73,7 @@ def _is_users(name: str, scope: Scope) -> bool:
     if owner is None:
         return False
     slot = owner.slots[name]
-    is_built_in = name in FUNCTIONS or name in METHODS or name in binders.FORMS
+    is_built_in = name in FUNCTIONS or name in METHODS or name in bound_names.FORMS
     return (
         not is_built_in or isinstance(slot.definition, _CALLABLE) or isinstance(slot.value, Closure | Native)
     )
@@ -226,17 +226,17 @@ def _built_in(checker: Checker, callee: tree.Name, written: tree.Call, scope: Sc
     name = callee.name
     if name in METHODS:
         return requests.request(checker, name, written, scope)
-    if name in binders.FORMS and (written.binders or name not in FUNCTIONS):
-        return binders.form(checker, name, written, scope)
+    if name in bound_names.FORMS and (written.binders or name not in FUNCTIONS):
+        return bound_names.form(checker, name, written, scope)
     if name in FUNCTIONS and not written.binders:
         return _function(checker, name, written, scope)
     _check_arguments_alone(checker, written, scope)
     if name in DISTRIBUTIONS:
         raise error(callee.span, f"'{name}' is a distribution", f"declare a variable: random X ~ {name}(...)")
     if written.binders:
-        cure = did_you_mean(name, [*binders.FORMS, "sweep", "design"])
+        cure = did_you_mean(name, [*bound_names.FORMS, "sweep", "design"])
         raise error(callee.span, f"'{name}' does not take 'name in range'", cure)
-    known = [*scope.visible_names(), *FUNCTIONS, *binders.FORMS, *METHODS]
+    known = [*scope.visible_names(), *FUNCTIONS, *bound_names.FORMS, *METHODS]
     cure = _FOREIGN_FUNCTIONS.get(name) or did_you_mean(name, known) or "define it with fn"
     raise error(callee.span, f"unknown function '{name}'", cure)
 
@@ -245,7 +245,7 @@ def _function(checker: Checker, name: str, written: tree.Call, scope: Scope) -> 
     names = {"clamp": ["x", "lower", "upper"]}.get(name, ["x"])
     if name in ("min", "max"):
         if len(written.arguments) < 2:
-            cure = f"over a family or a list, write {binders.FORMS[name]}"
+            cure = f"over a family or a list, write {bound_names.FORMS[name]}"
             raise error(written.span, f"'{name}' needs two or more arguments", cure)
         names = [f"argument {place + 1}" for place in range(len(written.arguments))]
     given = arguments.match(written, names, required=names)

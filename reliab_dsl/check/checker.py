@@ -5,15 +5,15 @@ from __future__ import annotations
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import replace
 
-from reliab_dsl import limits
+from reliab_dsl import size_limits
 from reliab_dsl.check import definitions, expressions, quantities
-from reliab_dsl.check.budget import TooLargeError, too_large
 from reliab_dsl.check.external_results import as_result
 from reliab_dsl.check.sources import Sources
 from reliab_dsl.check.values import BROKEN, AlreadyReportedError, Closure, Namespace, Operand, Scope, Value
+from reliab_dsl.check.work_limits import TooLargeError, too_large
 from reliab_dsl.diagnostics import Diagnostic, ModelError, Source, Span, arrows, error
 from reliab_dsl.graph.nodes import FIELD, OUTSIDE, PARAM, Graph, Node, postorder
-from reliab_dsl.kernel.constants import Constants
+from reliab_dsl.kernel.scalar import Constants
 from reliab_dsl.model.checked import CheckedModel, Quantity, Rule
 from reliab_dsl.syntax import tree
 from reliab_dsl.units.dimension import ExponentError
@@ -118,14 +118,14 @@ class Checker:
         for diagnostic in problem.diagnostics:
             located = self.located(diagnostic)
             self.errors.setdefault((located.span, located.message), located)
-        if len(self.errors) > limits.REPORTED_ERRORS:
+        if len(self.errors) > size_limits.REPORTED_ERRORS:
             raise TooLargeError(
                 Diagnostic(problem.diagnostics[0].span, "too many errors; the check stops here")
             )
 
     def warn(self, span: Span, message: str, cure: str = "") -> None:
         warning = Diagnostic(span, message, cure, severity="warning")
-        if len(self.model.warnings) < limits.REPORTED_ERRORS and warning not in self.model.warnings:
+        if len(self.model.warnings) < size_limits.REPORTED_ERRORS and warning not in self.model.warnings:
             self.model.warnings.append(warning)
 
     def decided(self, value: Value) -> float | None:
@@ -184,8 +184,8 @@ class Checker:
         """Counts work, and ends the check when the model has passed a limit."""
         self.steps += steps
         if (
-            self.steps > limits.EXPANSION_STEPS
-            or self._depth > limits.DEPENDENCY_DEPTH
-            or len(self.graph) > limits.GRAPH_NODES
+            self.steps > size_limits.EXPANSION_STEPS
+            or self._depth > size_limits.DEPENDENCY_DEPTH
+            or len(self.graph) > size_limits.GRAPH_NODES
         ):
             raise too_large(next(iter(self.calling.values()), span), self._depth, self.steps)

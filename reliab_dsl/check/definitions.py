@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
-from reliab_dsl import limits
-from reliab_dsl.check import binders, calls, literals, quantities, statements
-from reliab_dsl.check.distributions import Distribution, distribution
+from reliab_dsl import size_limits
+from reliab_dsl.check import bound_names, calls, literals, quantities, statements
+from reliab_dsl.check.random_variables import Distribution, distribution
 from reliab_dsl.check.sources import beside
 from reliab_dsl.check.values import BROKEN, Closure, Namespace, Operand, Scope, Series, Value
 from reliab_dsl.diagnostics import ModelError, Span, arrows, error
@@ -36,8 +36,8 @@ def _use(checker: Checker, use: tree.Use, scope: Scope) -> Value:
         if not use.name.name.isidentifier():
             raise error(use.span, "this file needs a name in the model", f"write {use.span.one_line} as name")
     if file.source not in checker.modules:
-        if sum(module is None for module in checker.modules.values()) > limits.NESTING:
-            raise error(use.span, f"files use each other more than {limits.NESTING} levels deep")
+        if sum(module is None for module in checker.modules.values()) > size_limits.NESTING:
+            raise error(use.span, f"files use each other more than {size_limits.NESTING} levels deep")
         checker.modules[file.source] = None
         module = Namespace("module", Scope(file.source, prefix=_qualified(use, scope) + "."))
         statements.check_file(checker, file, module.scope)
@@ -99,7 +99,7 @@ def _random(checker: Checker, random: tree.Random, scope: Scope) -> Value:
 
 
 def _indices(checker: Checker, family: tree.Range, scope: Scope) -> range:
-    items = [quantities.number(item, family.span) for item in binders.items_of(checker, family, scope)]
+    items = [quantities.number(item, family.span) for item in bound_names.items_of(checker, family, scope)]
     values = [quantities.plain(item, "an index").value for item in items]
     if not values or not all(value.is_integer() for value in values):
         raise error(
@@ -110,8 +110,8 @@ def _indices(checker: Checker, family: tree.Range, scope: Scope) -> range:
 
 
 def _variable(checker: Checker, name: str, described: Distribution, span: Span) -> Quantity:
-    if len(checker.model.variables) >= limits.VARIABLES:
-        raise error(span, f"the model has more than the limit of {limits.VARIABLES:,} random variables")
+    if len(checker.model.variables) >= size_limits.VARIABLES:
+        raise error(span, f"the model has more than the limit of {size_limits.VARIABLES:,} random variables")
     checker.spend(1, span)
     score = checker.graph.make("normal", (), name)
     node = checker.graph.make("variable", (described.law.quantile(score),), name)

@@ -15,10 +15,10 @@ from reliab_dsl.check.solver_files import SolverFiles
 from reliab_dsl.check.sources import beside
 from reliab_dsl.check.values import Native, Scope, Value
 from reliab_dsl.diagnostics import ModelError, Span, did_you_mean, error
+from reliab_dsl.external import exchange
+from reliab_dsl.external.external_function import Column, External, declared
+from reliab_dsl.external.solvers import Command, PythonFunction, Recorded, Solver
 from reliab_dsl.model.checked import Quantity
-from reliab_dsl.outside import exchange
-from reliab_dsl.outside.function import Column, External, declared
-from reliab_dsl.outside.solvers import Command, PythonFunction, Recorded, Solver
 from reliab_dsl.syntax import tree
 from reliab_dsl.units import ONE, Unit, parse_unit
 
@@ -216,7 +216,7 @@ def _pattern(written: _Written) -> str | None:
 
 
 def _recorded(written: _Written, columns: list[Column]) -> Recorded:
-    from reliab_dsl.outside import recorded
+    from reliab_dsl.external import recorded
 
     name, span, given = written.text("file") or "", written.given["file"].span, written.given
     path = beside(written.scope.source, name)

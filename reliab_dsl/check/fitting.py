@@ -10,9 +10,9 @@ import numpy as np
 from reliab_dsl.check import quantities
 from reliab_dsl.check.values import Operand, Scope, Series
 from reliab_dsl.diagnostics import Span, error
-from reliab_dsl.graph.special import Array
 from reliab_dsl.model.checked import Quantity
-from reliab_dsl.probability.goodness import lognormality, normality
+from reliab_dsl.numerics.arrays import Array
+from reliab_dsl.probability.goodness_of_fit import lognormality, normality
 from reliab_dsl.syntax import tree
 
 if TYPE_CHECKING:

@@ -15,7 +15,7 @@ from reliab_dsl.model.checked import Quantity
 from reliab_dsl.syntax import tree
 from reliab_dsl.syntax.messages import POWER_OF_TEN, decimal_comma
 from reliab_dsl.units import PLAIN, UNIT_NAMES, Unit, UnitError, parse_unit
-from reliab_dsl.units.table import canonical_spelling
+from reliab_dsl.units.unit import canonical_spelling
 
 if TYPE_CHECKING:
     from reliab_dsl.check.checker import Checker

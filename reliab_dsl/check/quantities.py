@@ -8,7 +8,7 @@ from fractions import Fraction
 
 from reliab_dsl.check.values import BROKEN, AlreadyReportedError, Operand, Value, kind_of
 from reliab_dsl.diagnostics import ModelError, Span, error
-from reliab_dsl.graph import forms
+from reliab_dsl.graph import binders
 from reliab_dsl.graph.nodes import Node
 from reliab_dsl.model.checked import Limit, Quantity, Side
 from reliab_dsl.units import PLAIN, Dimension, Unit, default_unit, describe
@@ -182,4 +182,4 @@ def limit_of(name: str, safe: Quantity, span: Span) -> Limit:
         room = safe.sides[0].node - safe.sides[1].node
         if (room.value >= 0) == bool(safe.node.value):
             return Limit(name, safe, Quantity(room, safe.dimension, safe.written_unit), span)
-    return Limit(name, safe, Quantity(forms.margin(safe.node), safe.dimension, safe.written_unit), span)
+    return Limit(name, safe, Quantity(binders.margin(safe.node), safe.dimension, safe.written_unit), span)

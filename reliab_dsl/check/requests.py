@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from reliab_dsl import limits
-from reliab_dsl.check import arguments, binders, literals, quantities
+from reliab_dsl import size_limits
+from reliab_dsl.check import arguments, bound_names, literals, quantities
 from reliab_dsl.check.external_results import as_result
 from reliab_dsl.check.methods import METHODS
 from reliab_dsl.check.methods.signature import Method, Option
@@ -98,7 +98,7 @@ def _subject(checker: Checker, method: Method, written: tree.Expression | None, 
     if written is None:
         return None
     if method.subject == "equation":
-        left, right = checker.numbers(binders.equation(written, _DESIGN), scope)
+        left, right = checker.numbers(bound_names.equation(written, _DESIGN), scope)
         left, right = [Operand(as_result(checker, *side), side.span) for side in (left, right)]
         equation = quantities.compare(left, "==", right)
         if not equation.node.is_fixed:
@@ -226,8 +226,10 @@ def axes(
                 raise error(
                     axis.span, "this range is empty", "put the smaller end first, or make the step negative"
                 )
-            if rows > limits.SWEEP_ROWS:
-                raise error(axis.span, f"this makes {rows:.3g} rows, past the limit of {limits.SWEEP_ROWS:,}")
+            if rows > size_limits.SWEEP_ROWS:
+                raise error(
+                    axis.span, f"this makes {rows:.3g} rows, past the limit of {size_limits.SWEEP_ROWS:,}"
+                )
     return tuple(found.values())
 
 
@@ -256,7 +258,7 @@ def _axis(checker: Checker, binder: tree.Binder, scope: Scope) -> Axis:
         return checker.fixed_node(operand, "a range")
 
     if not isinstance(values, tree.Range):
-        items = binders.items_of(checker, values, scope)
+        items = bound_names.items_of(checker, values, scope)
         spans = _item_spans(values, len(items))
         return Axis(
             param, values.span, tuple([node_of(item, span) for item, span in zip(items, spans, strict=True)])

@@ -9,10 +9,10 @@ import warnings
 from collections.abc import Iterator
 from pathlib import Path
 
-from reliab_dsl import limits
+from reliab_dsl import size_limits
 from reliab_dsl.check.sources import Sources, beside
 from reliab_dsl.diagnostics import ModelError, Span, error
-from reliab_dsl.outside.solvers import SolverFile, digest_on_disk
+from reliab_dsl.external.solvers import SolverFile, digest_on_disk
 
 
 class SolverFiles:
@@ -49,7 +49,7 @@ class SolverFiles:
             raise error(span, f"'{written}' is not an ordinary file", "name each file of a folder on its own")
         # An installed program or a large mesh is used where it lies, and is not held in memory.
         may_stay = os.path.isfile(path) and os.access(path, os.R_OK) and not name.endswith(".py")
-        if may_stay and (os.path.isabs(name) or os.path.getsize(path) > limits.SOURCE_BYTES):
+        if may_stay and (os.path.isabs(name) or os.path.getsize(path) > size_limits.SOURCE_BYTES):
             return SolverFile(name, absolute, digest_on_disk(absolute), None)
         content = self._sources.read(path, span)
         return SolverFile(name, absolute, hashlib.sha256(content).hexdigest(), content)

@@ -3,7 +3,7 @@
 import os
 from pathlib import Path
 
-from reliab_dsl import limits
+from reliab_dsl import size_limits
 from reliab_dsl.diagnostics import Source, Span, did_you_mean, error, whole_text
 from reliab_dsl.files.text import Reader, decode, normalize, read_from_disk, why_unreadable
 from reliab_dsl.syntax import tree
@@ -50,9 +50,10 @@ class Sources:
         return self._files[key]
 
     def text(self, text: str, name: str) -> tree.File:
-        if len(text) > limits.SOURCE_BYTES:
+        if len(text) > size_limits.SOURCE_BYTES:
             raise error(
-                whole_text(name), f"the text is longer than the limit of {limits.SOURCE_BYTES:,} characters"
+                whole_text(name),
+                f"the text is longer than the limit of {size_limits.SOURCE_BYTES:,} characters",
             )
         return parse_file(Source(name, normalize(text)))
 

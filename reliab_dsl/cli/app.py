@@ -50,7 +50,7 @@ def explain(
     allow_external: Tolerated = False,
 ) -> None:
     """Show the derived sensitivities and the generated kernels."""
-    from reliab_dsl.report.explanation import explanation
+    from reliab_dsl.report.explain.document import explanation
 
     def explain_file(path: Path) -> int:
         common.show(explanation(common.load(path, settings), case))

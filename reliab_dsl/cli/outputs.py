@@ -9,15 +9,15 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
-from reliab_dsl.analyses.exhibits import Table
+from reliab_dsl.analyses.runtime.figures import Table
 from reliab_dsl.diagnostics import ModelError, error, whole_text
 from reliab_dsl.files.atomic import write_atomically
 from reliab_dsl.files.text import why_unreadable
 from reliab_dsl.loading import Loaded
 from reliab_dsl.report.as_csv import as_csv, table_of
+from reliab_dsl.report.as_html import page
 from reliab_dsl.report.contents import filed_report
-from reliab_dsl.report.outline import wording
-from reliab_dsl.report.page import page
+from reliab_dsl.report.formulas import wording
 from reliab_dsl.running import Outcome
 
 

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
-from reliab_dsl.analyses.context import Advance, Progress, no_progress
+from reliab_dsl.analyses.runtime.context import Advance, Progress, no_progress
 
 _PATIENCE = 0.7
 _MOST_BARS = 3

@@ -56,7 +56,7 @@ def diff(
 ) -> None:
     """Show what changed in meaning from A to B, and what that does to beta."""
     from reliab_dsl.report.as_json import as_json
-    from reliab_dsl.review import difference, difference_text
+    from reliab_dsl.review.diff import difference, render
     from reliab_dsl.review.revisions import load_side
 
     if markdown and json:
@@ -64,9 +64,9 @@ def diff(
     before, after = (load_side(side, copy_of=copy_of) for side in (first, second))
     found = difference.difference(before, after, workers, allow_external)
     if json:
-        print(as_json(difference_text.document(found)))
+        print(as_json(render.document(found)))
     else:
-        print(difference_text.markdown(found) if markdown else difference_text.text(found))
+        print(render.markdown(found) if markdown else render.text(found))
     raise typer.Exit(1 if found.changes else 0)
 
 
@@ -110,15 +110,16 @@ def equiv(
 ) -> None:
     """Prove two models equivalent, or search for a point where they differ."""
     from reliab_dsl.report.as_json import as_json
-    from reliab_dsl.review import equivalence, pairing, verdicts
+    from reliab_dsl.review import verdicts
+    from reliab_dsl.review.equivalence import comparison, pairing
     from reliab_dsl.review.revisions import load_side
 
     _keep_hypothesis_out_of_the_working_folder()
     renamed = pairing.renamings(renamings or ())
-    options = equivalence.Options(
+    options = comparison.Options(
         values or (), renamed, cases or (), tolerance, trials, seed, time_limit, allow_external
     )
-    found = equivalence.compare(load_side(first, settings or ()), load_side(second, settings or ()), options)
+    found = comparison.compare(load_side(first, settings or ()), load_side(second, settings or ()), options)
     print(as_json(verdicts.equivalence_document(found)) if json else verdicts.equivalence_text(found))
     raise typer.Exit(found.exit_code)
 

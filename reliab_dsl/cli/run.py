@@ -89,19 +89,19 @@ def _print(loaded: Loaded, outcome: Outcome, json: bool, is_first: bool) -> None
         print(as_json(document(outcome)), flush=True)
     else:
         from reliab_dsl.report.contents import report
-        from reliab_dsl.report.outline import wording
+        from reliab_dsl.report.formulas import wording
 
         print(end="" if is_first else "\n")
         common.show(report(outcome, wording(loaded, next(iter(outcome.cases)), with_formulas=False)))
 
 
 def _pins(path: Path, outcome: Outcome, write: bool) -> int:
-    from reliab_dsl.review import pins
+    from reliab_dsl.review.pins import pinning
 
     if write:
-        common.complain(f"wrote {pins.write_pins(path, outcome)}")
+        common.complain(f"wrote {pinning.write_pins(path, outcome)}")
         return 0
-    drift = pins.drift(path, outcome)
-    stale = ", although the model has changed" if not drift and pins.is_stale(path, outcome) else ""
+    drift = pinning.drift(path, outcome)
+    stale = ", although the model has changed" if not drift and pinning.is_stale(path, outcome) else ""
     common.complain("\n".join(drift) or f"{path}: the results agree with the pinned ones{stale}")
     return 1 if drift else 0

@@ -8,7 +8,7 @@ from itertools import groupby
 from reliab_dsl.diagnostics import Span, did_you_mean, error
 from reliab_dsl.files.table_cells import Row, extent, has_number
 from reliab_dsl.units import UNIT_NAMES, Unit, UnitError, parse_unit
-from reliab_dsl.units.table import canonical_spelling
+from reliab_dsl.units.unit import canonical_spelling
 
 _SEARCHED_ROWS = 200
 _IN_BRACKETS = re.compile(r"(.{0,200}?) ?\[([^\[\]]*)\]")

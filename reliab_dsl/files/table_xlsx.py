@@ -6,11 +6,11 @@ import zipfile
 from itertools import accumulate
 from typing import Any
 
-from reliab_dsl import limits
+from reliab_dsl import size_limits
 from reliab_dsl.diagnostics import Source, Span, did_you_mean, error, whole_text
 from reliab_dsl.files.table_cells import Cell, Row, extent, has_number, trimmed
 
-_UNPACKED_BYTES = 10 * limits.SOURCE_BYTES
+_UNPACKED_BYTES = 10 * size_limits.SOURCE_BYTES
 _CELLS = 2_000_000
 _BETWEEN = " | "
 

@@ -6,7 +6,7 @@ import unicodedata
 from collections.abc import Callable
 from pathlib import Path
 
-from reliab_dsl import limits
+from reliab_dsl import size_limits
 
 Reader = Callable[[Path], bytes]
 """Gives a file's bytes or raises OSError. A model and the files it uses are read through one reader."""
@@ -29,9 +29,9 @@ _WESTERN = re.compile(rb"[A-Za-z]" + _HIGH_LETTER + rb"|" + _HIGH_LETTER + rb"[A
 
 def read_from_disk(path: Path) -> bytes:
     with path.open("rb") as file:
-        content = file.read(limits.SOURCE_BYTES + 1)
-    if len(content) > limits.SOURCE_BYTES:
-        raise OSError(f"it is larger than the limit of {limits.SOURCE_BYTES:,} bytes")
+        content = file.read(size_limits.SOURCE_BYTES + 1)
+    if len(content) > size_limits.SOURCE_BYTES:
+        raise OSError(f"it is larger than the limit of {size_limits.SOURCE_BYTES:,} bytes")
     return content
 
 

@@ -10,7 +10,7 @@ from typing import Protocol
 import numpy as np
 
 from reliab_dsl.graph import special
-from reliab_dsl.graph.special import Array, Operand
+from reliab_dsl.numerics.arrays import Array, Operand
 
 FUNCTIONS: dict[str, Callable[..., object]] = {
     "add": np.add,

@@ -1,25 +1,12 @@
-"""Array functions that numpy lacks. Each takes its arguments and `out`, the array to fill.
-
-scipy.special takes longer to import than everything else that `reliab check` needs, so it loads on first use.
-"""
+"""Array functions that numpy lacks. Each takes its arguments and `out`, the array to fill."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
-Operand = Any
-"""An array of lanes, or one number that holds for all of them."""
+from reliab_dsl.numerics.arrays import Array, Operand, scipy_special
 
 _SMALLEST = float(np.finfo(float).tiny)
-
-
-def scipy_special() -> Any:
-    from scipy import special
-
-    return special
 
 
 def from_scipy(name: str) -> Callable[..., None]:

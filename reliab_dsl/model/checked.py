@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 from reliab_dsl.diagnostics import Diagnostic, Source, Span
 from reliab_dsl.graph.nodes import Graph, Node, find
-from reliab_dsl.kernel.constants import Constants
-from reliab_dsl.probability.laws import Law
+from reliab_dsl.kernel.scalar import Constants
+from reliab_dsl.probability.distributions import Law
 from reliab_dsl.units import PLAIN, Dimension, Unit, default_unit
 
 ROLES = ("concrete", "reinforcement", "prestress", "steel", "geometry", "model", "load")

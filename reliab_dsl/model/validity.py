@@ -4,10 +4,10 @@ import math
 from collections.abc import Iterable, Sequence
 
 from reliab_dsl.diagnostics import Diagnostic, Span
-from reliab_dsl.graph import forms
+from reliab_dsl.graph import binders
 from reliab_dsl.graph.nodes import FIELD, Node, find, operands, postorder
 from reliab_dsl.graph.operations import BINDERS
-from reliab_dsl.kernel.constants import Constants
+from reliab_dsl.kernel.scalar import Constants
 from reliab_dsl.model.causes import broken_assumption, reason
 from reliab_dsl.model.checked import Rule
 
@@ -37,7 +37,7 @@ def undefined_constants(roots: Sequence[tuple[Node, Span]], constants: Constants
         if node.op == "select":
             taken = constants.taken(node)
             # An equation may have a pole at an end of its range, as 1 / x has at 0.
-            condition = () if forms.is_fallback(node) else node.args[:1]
+            condition = () if binders.is_fallback(node) else node.args[:1]
             return (*condition, taken) if taken else condition
         if node.op in ("and", "or"):
             return node.args[:1]

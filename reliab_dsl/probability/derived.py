@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 
 from reliab_dsl.graph.nodes import Node
-from reliab_dsl.probability.laws import Law, of, seam
+from reliab_dsl.probability.distributions import Law, of, seam
 
 _MOMENT_RANGE = 20.0
 

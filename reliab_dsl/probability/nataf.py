@@ -11,7 +11,7 @@ from functools import cache
 
 import numpy as np
 
-from reliab_dsl.graph.special import Array
+from reliab_dsl.numerics.arrays import Array
 
 _STEP = 0.05
 _TERMS = 100

@@ -5,8 +5,8 @@ import io
 import math
 from collections.abc import Mapping
 
-from reliab_dsl.analyses.exhibits import Cell, Measure, Table
-from reliab_dsl.analyses.result import Result
+from reliab_dsl.analyses.runtime.figures import Cell, Measure, Table
+from reliab_dsl.analyses.runtime.result import Result
 from reliab_dsl.report.blocks import printable
 from reliab_dsl.report.digits import without_unit
 

@@ -5,9 +5,9 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from reliab_dsl.analyses.exhibits import Measure
-from reliab_dsl.analyses.result import Result
-from reliab_dsl.report.comparison import governing
+from reliab_dsl.analyses.runtime.figures import Measure
+from reliab_dsl.analyses.runtime.result import Result
+from reliab_dsl.report.case_table import governing
 from reliab_dsl.running import Outcome
 from reliab_dsl.units import PLAIN
 from reliab_dsl.version import __version__

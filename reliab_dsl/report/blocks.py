@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
-from reliab_dsl.analyses.exhibits import Bars, Curves, Histogram
+from reliab_dsl.analyses.runtime.figures import Bars, Curves, Histogram
 from reliab_dsl.syntax import tree
 
 Tone = Literal["plain", "quiet", "strong", "good", "doubt", "bad"]

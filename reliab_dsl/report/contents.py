@@ -4,13 +4,13 @@ from collections.abc import Iterator, Mapping, Sequence
 from itertools import groupby
 from typing import Any
 
-from reliab_dsl.analyses.exhibits import Measure, Table
-from reliab_dsl.analyses.outcome import CaseOutcome, VariableSummary
-from reliab_dsl.analyses.result import Result
+from reliab_dsl.analyses.runtime.case import CaseOutcome, VariableSummary
+from reliab_dsl.analyses.runtime.figures import Measure, Table
+from reliab_dsl.analyses.runtime.result import Result
 from reliab_dsl.report import digits
 from reliab_dsl.report.blocks import Block, Grid, Heading, Paragraph, Row, Tone, counted
-from reliab_dsl.report.comparison import Cases, comparison, governing, headline
-from reliab_dsl.report.outline import Wording
+from reliab_dsl.report.case_table import Cases, comparison, governing, headline
+from reliab_dsl.report.formulas import Wording
 from reliab_dsl.running import Outcome
 from reliab_dsl.version import __version__
 

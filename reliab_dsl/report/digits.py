@@ -5,7 +5,7 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
-from reliab_dsl.analyses.exhibits import Cell, Measure
+from reliab_dsl.analyses.runtime.figures import Cell, Measure
 
 MISSING = "-"
 _ESTIMATE_DIGITS = 4

@@ -13,9 +13,9 @@ import sympy
 from sympy.printing.pretty.pretty_symbology import greek_unicode
 
 from reliab_dsl.report.blocks import printable
-from reliab_dsl.report.outline import path_of, size_of
+from reliab_dsl.report.formulas import path_of, size_of
 from reliab_dsl.syntax import tree
-from reliab_dsl.units.table import canonical_spelling
+from reliab_dsl.units.unit import canonical_spelling
 
 _LARGEST_TYPESET = 250
 _WIDEST_UNBROKEN = 110

@@ -11,7 +11,7 @@ import matplotlib.style
 import numpy as np
 from matplotlib.figure import Figure
 
-from reliab_dsl.analyses.exhibits import Bars, Curves, Histogram
+from reliab_dsl.analyses.runtime.figures import Bars, Curves, Histogram
 from reliab_dsl.report import digits
 from reliab_dsl.report.blocks import Chart, printable
 

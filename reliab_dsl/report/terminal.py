@@ -14,8 +14,8 @@ from rich.segment import Segment
 from rich.table import Table
 from rich.text import Text
 
-from reliab_dsl.analyses.exhibits import Curves
-from reliab_dsl.report import sketches
+from reliab_dsl.analyses.runtime.figures import Curves
+from reliab_dsl.report import text_charts
 from reliab_dsl.report.blocks import Block, Code, Formulas, Grid, Heading, Paragraph, Row, printable
 
 _STYLES = {
@@ -129,7 +129,7 @@ class _Layout:
             yield from self._tables(block)
         elif not isinstance(block, Formulas):
             yield self.text(block.title, "strong")
-            yield from sketches.sketch(block, sketches.Canvas(self.width, self.ascii_only, self.safe))
+            yield from text_charts.sketch(block, text_charts.Canvas(self.width, self.ascii_only, self.safe))
 
     def _hanging(self, line: str) -> list[str]:
         indent = " " * (len(line) - len(line.lstrip()) + 8)

@@ -8,23 +8,23 @@ from dataclasses import dataclass, replace
 from itertools import product
 from typing import Literal
 
-from reliab_dsl.analyses.context import Context, located
-from reliab_dsl.analyses.exhibits import Cell, measure
-from reliab_dsl.analyses.result import AnalysisFailedError, Findings
+from reliab_dsl.analyses.runtime.context import Context, located
+from reliab_dsl.analyses.runtime.figures import Cell, measure
+from reliab_dsl.analyses.runtime.result import AnalysisFailedError, Findings
 from reliab_dsl.diagnostics import did_you_mean, error, whole_text
+from reliab_dsl.external.errors import RunsUnavailableError
 from reliab_dsl.graph.nodes import PARAM, Node, find
-from reliab_dsl.kernel.constants import Constants
+from reliab_dsl.kernel.scalar import Constants
 from reliab_dsl.loading import Loaded
 from reliab_dsl.model.causes import first_undefined
 from reliab_dsl.model.checked import Axis, Property
-from reliab_dsl.outside.errors import RunsUnavailableError
 from reliab_dsl.review.access import externals_of
-from reliab_dsl.review.box import Box, Coordinate, variables_read
-from reliab_dsl.review.claims import Holds
-from reliab_dsl.review.copying import Copier, Shared
-from reliab_dsl.review.counterexample import Counterexample, told_apart
+from reliab_dsl.review.common_graph import Copier, Shared
 from reliab_dsl.review.defaults import SEED, TRIALS
-from reliab_dsl.review.search import Found, search
+from reliab_dsl.review.falsify.box import Box, Coordinate, variables_read
+from reliab_dsl.review.falsify.claims import Holds
+from reliab_dsl.review.falsify.counterexample import Counterexample, told_apart
+from reliab_dsl.review.falsify.search import Found, search
 
 _FEWEST_TRIALS_PER_SHAPE = 2000
 _FEWEST_VALID_TRIALS = 100

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
-from reliab_dsl import limits
+from reliab_dsl import size_limits
 from reliab_dsl.diagnostics import ModelError, Span, error, whole_text
 from reliab_dsl.files.text import read_from_disk
 from reliab_dsl.loading import Loaded, load_file
@@ -73,8 +73,8 @@ class _Tree:
             raise FileNotFoundError(
                 f"there is no such file in {'that revision' if self.name else 'the index'}"
             )
-        if int(header[2]) > limits.SOURCE_BYTES:
-            raise OSError(f"it is larger than the limit of {limits.SOURCE_BYTES:,} bytes")
+        if int(header[2]) > size_limits.SOURCE_BYTES:
+            raise OSError(f"it is larger than the limit of {size_limits.SOURCE_BYTES:,} bytes")
         return _git(self.root, "cat-file", "blob", header[0].decode())
 
 

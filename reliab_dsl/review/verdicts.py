@@ -8,7 +8,7 @@ from typing import Any
 from reliab_dsl.loading import Loaded
 from reliab_dsl.report.as_json import SCHEMA
 from reliab_dsl.report.blocks import counted, printable
-from reliab_dsl.review.equivalence import Comparison, Equivalence
+from reliab_dsl.review.equivalence.comparison import Comparison, Equivalence
 from reliab_dsl.review.properties import Tried
 from reliab_dsl.version import __version__
 

@@ -8,10 +8,10 @@ from typing import Any, TypeVar
 
 from lark import Token, Tree
 
-from reliab_dsl import limits
+from reliab_dsl import size_limits
 from reliab_dsl.diagnostics import ModelError, Source, Span, error
 from reliab_dsl.syntax import tree
-from reliab_dsl.units.table import FROM_SUPERSCRIPT
+from reliab_dsl.units.unit import FROM_SUPERSCRIPT
 
 Parts = list[Any]
 Kind = TypeVar("Kind")
@@ -27,7 +27,7 @@ def _optional(kind: type[Kind], parts: Parts) -> Kind | None:
 
 
 def too_deep(span: Span) -> ModelError:
-    message = f"this expression is nested more than {limits.NESTING} levels deep"
+    message = f"this expression is nested more than {size_limits.NESTING} levels deep"
     return error(span, message, "name its inner parts with 'let'")
 
 
@@ -50,7 +50,7 @@ class TreeBuilder:
         pending = [(root, 0)]
         while pending:
             branch, depth = pending.pop()
-            if depth > limits.NESTING:
+            if depth > size_limits.NESTING:
                 token = next(
                     child
                     for inner in branch.iter_subtrees_topdown()  # type: ignore[no-untyped-call]

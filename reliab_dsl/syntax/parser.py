@@ -13,7 +13,7 @@ from typing import Any
 from lark import Lark, Token, UnexpectedInput
 from lark.lark import PostLex
 
-from reliab_dsl import limits
+from reliab_dsl import size_limits
 from reliab_dsl.diagnostics import Diagnostic, ModelError, Source, Span
 from reliab_dsl.syntax import tree
 from reliab_dsl.syntax.builder import TreeBuilder, too_deep
@@ -56,7 +56,7 @@ class _LineJoiner(PostLex):
             if text == "\n" and (open_brackets or continues):
                 continue
             open_brackets += _BRACKETS.get(text, 0)
-            if open_brackets > limits.NESTING:
+            if open_brackets > size_limits.NESTING:
                 raise _TooManyBracketsError(token.start_pos)
             continues = text in _CONTINUES_LINE or token.type in _CONTINUING_TOKENS
             yield token
@@ -89,7 +89,7 @@ def parse_file(source: Source) -> tree.File:
             statements += _parse(piece, "start")
         except ModelError as problem:
             errors += [*problem.diagnostics, *_later_errors_in_section(piece, problem.diagnostics[0].span)]
-            if len(errors) >= limits.REPORTED_ERRORS:
+            if len(errors) >= size_limits.REPORTED_ERRORS:
                 return tree.File(source, (), tuple(errors))
             statements += [tree.Unparsed(piece, tree.Name(piece, name)) for name in _declared_names(piece)]
     return tree.File(source, tuple(statements), tuple(errors) or first_errors)
@@ -135,13 +135,13 @@ def _parse(span: Span, rule: str, usual_cure: str = "") -> Any:
 
 def _past_the_token_limit(source: Source) -> Diagnostic | None:
     """Counts before parsing, which would take a hundred times as long."""
-    if len(source.text) <= limits.SOURCE_TOKENS:
+    if len(source.text) <= size_limits.SOURCE_TOKENS:
         return None
     tokens = re.finditer(r"[\w.]{1,40}|\S|\n", _code_only(source.text))
-    extra = next(islice(tokens, limits.SOURCE_TOKENS, None), None)
+    extra = next(islice(tokens, size_limits.SOURCE_TOKENS, None), None)
     if extra is None:
         return None
-    message = f"the file passes the limit of {limits.SOURCE_TOKENS:,} names, numbers and signs here"
+    message = f"the file passes the limit of {size_limits.SOURCE_TOKENS:,} names, numbers and signs here"
     return Diagnostic(Span(source, *extra.span()), message, "write repeated lines as families and sums")
 
 
@@ -158,7 +158,7 @@ def _later_errors_in_section(section: Span, first_error: Span) -> list[Diagnosti
             _parse(Span(section.source, section.start + start, section.start + stop), "start")
         except ModelError as problem:
             errors += problem.diagnostics
-            if len(errors) >= limits.REPORTED_ERRORS:
+            if len(errors) >= size_limits.REPORTED_ERRORS:
                 break
     return errors
 

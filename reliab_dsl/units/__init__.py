@@ -2,7 +2,7 @@
 
 from reliab_dsl.units.dimension import PLAIN, Dimension
 from reliab_dsl.units.naming import default_unit, describe
-from reliab_dsl.units.table import ONE, UNIT_NAMES, Unit, UnitError, parse_unit
+from reliab_dsl.units.unit import ONE, UNIT_NAMES, Unit, UnitError, parse_unit
 
 __all__ = [
     "ONE",

@@ -3,7 +3,7 @@
 from fractions import Fraction
 
 from reliab_dsl.units.dimension import PLAIN, Dimension, Exponent
-from reliab_dsl.units.table import ONE, Unit, parse_unit
+from reliab_dsl.units.unit import ONE, Unit, parse_unit
 
 _FAMILIAR = {
     parse_unit(unit).dimension: (name, parse_unit(unit))

@@ -2,13 +2,13 @@
 
 import time
 
-from reliab_dsl import limits
+from reliab_dsl import size_limits
 from reliab_dsl.diagnostics import ModelError
-from reliab_dsl.kernel.constants import Constants
-from reliab_dsl.kernel.function import compile_function
+from reliab_dsl.kernel.compiler import compile_function
+from reliab_dsl.kernel.scalar import Constants
 from tests.benchmarks.timing import Row
-from tests.language.checking import check
-from tests.language.large_models import ABUSES, chain, correlated
+from tests.check.checking import check
+from tests.check.large_models import ABUSES, chain, correlated
 
 
 def compile_chain(count):
@@ -37,7 +37,7 @@ def measure():
     times = ", ".join(f"{one * 1e6:.0f}" for one in each)
     texts = {name: text for name, (text, _) in ABUSES.items()}
     # The tests lower this limit, so their model is too small to pass the real one.
-    texts["many correlations"] = correlated(limits.CORRELATED_VARIABLES)
+    texts["many correlations"] = correlated(size_limits.CORRELATED_VARIABLES)
     slowest = max(seconds(refuse, text) for text in texts.values())
     growth = f"{each[-1] / each[0]:.2f}x"
     return [

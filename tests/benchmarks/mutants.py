@@ -9,7 +9,7 @@ from random import Random
 
 from reliab_dsl.loading import load_text
 from reliab_dsl.review.defaults import TIME_LIMIT, TRIALS
-from reliab_dsl.review.equivalence import Options, compare
+from reliab_dsl.review.equivalence.comparison import Options, compare
 from tests.generated_models import UNIT_SYSTEMS
 from tests.review import edits
 

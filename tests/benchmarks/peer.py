@@ -4,7 +4,7 @@ from itertools import product
 
 import openturns as ot
 
-from reliab_dsl.analyses.executor import available_cores
+from reliab_dsl.analyses.runtime.executor import available_cores
 from reliab_dsl.graph.nodes import postorder
 from tests.support import context_of
 

@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import openturns as ot
 
-from reliab_dsl.analyses.executor import available_cores
+from reliab_dsl.analyses.runtime.executor import available_cores
 from tests.benchmarks import peer
 from tests.benchmarks.timing import Row, best_times, timed
 from tests.reference_problems import REFERENCES

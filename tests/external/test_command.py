@@ -3,7 +3,7 @@ import sys
 import pytest
 
 from reliab_dsl.diagnostics import ModelError
-from reliab_dsl.outside.exchange import filled, filled_file, result_in
+from reliab_dsl.external.exchange import filled, filled_file, result_in
 from tests.external.models import capacity, run, write_model
 
 PROGRAM = """

@@ -7,10 +7,10 @@ import pytest
 
 import reliab_dsl
 from reliab_dsl import running
-from reliab_dsl.analyses.context import Context
+from reliab_dsl.analyses.runtime.context import Context
 from reliab_dsl.cli import exit_code
 from reliab_dsl.diagnostics import ModelError
-from reliab_dsl.kernel.constants import Constants
+from reliab_dsl.kernel.scalar import Constants
 from reliab_dsl.loading import load_file
 from tests.external.models import PYTHON, run, solver, write_model
 

@@ -1,6 +1,6 @@
 """Evaluates library formulas at constants, many to one model."""
 
-from reliab_dsl.kernel.constants import Constants
+from reliab_dsl.kernel.scalar import Constants
 from reliab_dsl.loading import load_text
 from reliab_dsl.units import parse_unit
 

@@ -5,7 +5,7 @@ import pytest
 from pytest import approx
 from scipy.special import ndtr
 
-from reliab_dsl.analyses.context import Context
+from reliab_dsl.analyses.runtime.context import Context
 from reliab_dsl.loading import load_text
 from tests.reference import column_study as reference
 from tests.support import EXAMPLES

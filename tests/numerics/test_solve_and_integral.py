@@ -7,7 +7,7 @@ import pytest
 from scipy import special
 
 from reliab_dsl.graph.derivatives import gradient
-from tests.language.checking import check, run
+from tests.check.checking import check, run
 
 C = np.array([0.07, 0.3, 0.55, 0.93])
 

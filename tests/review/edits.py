@@ -7,10 +7,10 @@ import hypothesis
 import numpy as np
 
 from reliab_dsl.diagnostics import ModelError
-from reliab_dsl.kernel.constants import Constants
-from reliab_dsl.kernel.function import compile_function
+from reliab_dsl.kernel.compiler import compile_function
+from reliab_dsl.kernel.scalar import Constants
 from reliab_dsl.loading import load_text
-from reliab_dsl.review.equivalence import Options, compare
+from reliab_dsl.review.equivalence.comparison import Options, compare
 from tests.generated_models import FAMILIES, PLAIN, GeneratedModel, models
 
 KINDS = ("constant", "operator", "distribution", "branch")

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from reliab_dsl.loading import load_text
-from reliab_dsl.review.changes import changes
+from reliab_dsl.review.diff.changes import changes
 
 MODEL = """
 param L = 6 m

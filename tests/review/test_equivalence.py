@@ -7,7 +7,7 @@ import pytest
 
 from reliab_dsl import loads
 from reliab_dsl.loading import load_text
-from reliab_dsl.review.equivalence import Options, compare
+from reliab_dsl.review.equivalence.comparison import Options, compare
 from reliab_dsl.testing import assert_equivalent
 from tests.generated_models import UNIT_SYSTEMS
 from tests.review import edits

@@ -4,21 +4,22 @@ import math
 
 import numpy as np
 
-from reliab_dsl.analyses import normal, undefined
-from reliab_dsl.analyses.approximations import flatness
-from reliab_dsl.analyses.approximations.points import described
-from reliab_dsl.analyses.context import Context
-from reliab_dsl.analyses.estimate import Estimate
-from reliab_dsl.analyses.rare.methods import BEYOND_FLOATS, certain
-from reliab_dsl.analyses.rare.spending import Goal
-from reliab_dsl.analyses.rare.strategy import sampled_answer
-from reliab_dsl.analyses.result import AnalysisFailedError, Fields, Findings
-from reliab_dsl.analyses.scatter import show_scatter
-from reliab_dsl.analyses.search.descent import DesignPoint
-from reliab_dsl.analyses.search.failure import Failure
-from reliab_dsl.analyses.search.region import MATTERS
-from reliab_dsl.graph.special import Array
+from reliab_dsl.analyses.design_point.local_search import DesignPoint
+from reliab_dsl.analyses.design_point.multistart import MATTERS
+from reliab_dsl.analyses.design_point.problem import Failure
+from reliab_dsl.analyses.design_point.summary import described
+from reliab_dsl.analyses.runtime.context import Context
+from reliab_dsl.analyses.runtime.result import AnalysisFailedError, Fields, Findings
+from reliab_dsl.analyses.sampling import undefined
+from reliab_dsl.analyses.sampling.estimate import Estimate
+from reliab_dsl.analyses.sampling.margin_plots import show_scatter
+from reliab_dsl.analyses.simulation import line_sampling
+from reliab_dsl.analyses.simulation.budget import Goal
+from reliab_dsl.analyses.simulation.probability import BEYOND_FLOATS, certain
+from reliab_dsl.analyses.simulation.selection import sampled_answer
 from reliab_dsl.model.checked import Request
+from reliab_dsl.numerics import normal
+from reliab_dsl.numerics.arrays import Array
 
 CURVED = "the limit surface is curved"
 _CHECK_COV = 0.04
@@ -35,11 +36,13 @@ def form(request: Request, context: Context, findings: Findings) -> Fields:
     pf = normal.tail(beta)
     by_lines = pf * _curvature_factor(failure, points)
     if by_lines > 0:
-        flatness.judge("FORM", pf, by_lines, CURVED, findings)
+        line_sampling.judge("FORM", pf, by_lines, CURVED, findings)
     if sampled and not (by_lines > 0 and findings.doubts):
         # Lines have less noise, but only the sampling sees the whole failure region.
         slack = 1 + 3 * sampled.cov if by_lines > 0 else 1.0
-        flatness.judge("FORM", pf, sampled.pf, why_not_flat(failure, points), findings, slack, len(points))
+        line_sampling.judge(
+            "FORM", pf, sampled.pf, why_not_flat(failure, points), findings, slack, len(points)
+        )
     if pf == 0:
         findings.warnings.append("pf is too small to represent; read beta")
     if pf == 1:
@@ -138,8 +141,8 @@ def _curvature_factor(failure: Failure, points: list[DesignPoint]) -> float:
 
     beta, alpha, slopes = sign * point.distance, sign * point.direction, 1 / point.weights
     if region.is_costly:
-        return flatness.from_few_runs(margins, beta, alpha, float(slopes[0]))
-    return float(flatness.along_lines(margins, np.array([beta]), alpha[None], slopes)[0])
+        return line_sampling.from_few_runs(margins, beta, alpha, float(slopes[0]))
+    return float(line_sampling.along_lines(margins, np.array([beta]), alpha[None], slopes)[0])
 
 
 def why_not_flat(failure: Failure, points: list[DesignPoint]) -> str:

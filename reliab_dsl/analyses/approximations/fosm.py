@@ -4,19 +4,19 @@ import math
 
 import numpy as np
 
-from reliab_dsl.analyses import normal
-from reliab_dsl.analyses.approximations import flatness
-from reliab_dsl.analyses.context import Context
-from reliab_dsl.analyses.exhibits import Bars, measure
-from reliab_dsl.analyses.rare.spending import Goal
-from reliab_dsl.analyses.rare.strategy import sampled_answer
-from reliab_dsl.analyses.result import AnalysisFailedError, Fields, Findings
-from reliab_dsl.analyses.search.failure import Failure
-from reliab_dsl.analyses.value import value_at
+from reliab_dsl.analyses.design_point.problem import Failure
+from reliab_dsl.analyses.runtime.context import Context
+from reliab_dsl.analyses.runtime.figures import Bars, measure
+from reliab_dsl.analyses.runtime.result import AnalysisFailedError, Fields, Findings
+from reliab_dsl.analyses.simulation import line_sampling
+from reliab_dsl.analyses.simulation.budget import Goal
+from reliab_dsl.analyses.simulation.selection import sampled_answer
+from reliab_dsl.analyses.statistics.representative import value_at
 from reliab_dsl.graph.derivatives import gradient
 from reliab_dsl.graph.nodes import OUTSIDE
-from reliab_dsl.kernel.function import compile_function
+from reliab_dsl.kernel.compiler import compile_function
 from reliab_dsl.model.checked import Request
+from reliab_dsl.numerics import normal
 
 _CHECK = Goal(cov=0.04, budget=200_000)
 
@@ -61,4 +61,4 @@ def _check(failure: Failure, pf: float, findings: Findings) -> None:
     if estimate is None or estimate.cov > 0.2:
         findings.doubts.append(f"FOSM's pf is unchecked, and {why}; use reliability(...)")
     else:
-        flatness.judge("FOSM", pf, estimate.pf, why, findings)
+        line_sampling.judge("FOSM", pf, estimate.pf, why, findings)

@@ -4,21 +4,21 @@ import math
 
 import numpy as np
 
-from reliab_dsl.analyses import normal
-from reliab_dsl.analyses.approximations import flatness
 from reliab_dsl.analyses.approximations.form import searched, why_not_flat
-from reliab_dsl.analyses.approximations.points import described
-from reliab_dsl.analyses.context import Context
-from reliab_dsl.analyses.rare.methods import certain
-from reliab_dsl.analyses.result import AnalysisFailedError, Fields, Findings
-from reliab_dsl.analyses.search.descent import DesignPoint
-from reliab_dsl.analyses.search.failure import Failure
-from reliab_dsl.analyses.space import Space
+from reliab_dsl.analyses.design_point.local_search import DesignPoint
+from reliab_dsl.analyses.design_point.problem import Failure
+from reliab_dsl.analyses.design_point.summary import described
+from reliab_dsl.analyses.runtime.context import Context
+from reliab_dsl.analyses.runtime.result import AnalysisFailedError, Fields, Findings
+from reliab_dsl.analyses.sampling.standard_space import Space
+from reliab_dsl.analyses.simulation import line_sampling
+from reliab_dsl.analyses.simulation.probability import certain
 from reliab_dsl.graph.derivatives import gradient
 from reliab_dsl.graph.nodes import Node
-from reliab_dsl.graph.special import Array
-from reliab_dsl.kernel.function import compile_function
+from reliab_dsl.kernel.compiler import compile_function
 from reliab_dsl.model.checked import Request
+from reliab_dsl.numerics import normal
+from reliab_dsl.numerics.arrays import Array
 
 _MOST_VARIABLES = 3000
 
@@ -88,7 +88,7 @@ def sorm(request: Request, context: Context, findings: Findings) -> Fields:
     )
     if sampled:
         why = why_not_flat(failure, points) if len(points) > 1 else "the limit surface is no paraboloid"
-        flatness.judge("SORM", pf, sampled.pf, why, findings, 1 + sampled.cov, len(points))
+        line_sampling.judge("SORM", pf, sampled.pf, why, findings, 1 + sampled.cov, len(points))
     return {
         "pf": pf,
         "beta": sign * (normal.beta_of(beyond[used]) if beyond[used] else point.distance),

@@ -5,14 +5,15 @@ from contextlib import suppress
 from itertools import pairwise
 from typing import NamedTuple
 
-from reliab_dsl.analyses import inputs, normal
-from reliab_dsl.analyses.context import Context
-from reliab_dsl.analyses.exhibits import measure
-from reliab_dsl.analyses.result import AnalysisFailedError, Fields, Findings
+from reliab_dsl.analyses.runtime import dependencies
+from reliab_dsl.analyses.runtime.context import Context
+from reliab_dsl.analyses.runtime.figures import measure
+from reliab_dsl.analyses.runtime.result import AnalysisFailedError, Fields, Findings
 from reliab_dsl.analyses.studies.display import cell_text
 from reliab_dsl.graph.nodes import OUTSIDE
-from reliab_dsl.kernel.constants import Constants
+from reliab_dsl.kernel.scalar import Constants
 from reliab_dsl.model.checked import Request, Side
+from reliab_dsl.numerics import normal
 
 _CLOSE_ENOUGH = 0.1
 """In standard errors of the results: solving more finely would only follow their noise."""
@@ -36,7 +37,7 @@ class _Equation:
     def __init__(self, request: Request, context: Context) -> None:
         self.request, self.context, self.param = request, context, request.axes[0].param
         self.trials: dict[float, _Trial] = {}
-        read = inputs.fields([request.quantity.node])
+        read = dependencies.fields([request.quantity.node])
         # A probability spans decades, and its logarithm is far closer to a straight line.
         self.logarithmic = any(
             side.node.op == "field" and side.node.value.path[-1] == "pf" for side in self._sides()
@@ -64,7 +65,7 @@ class _Equation:
         if math.isnan(known[left] - known[right]):
             raise AnalysisFailedError(f"{self.request.subject_text} is undefined")
         variance = 0.0
-        for field in inputs.fields([left, right]):
+        for field in dependencies.fields([left, right]):
             shift = inner.run(field.request).standard_error(field.path)
             if shift > 0:
                 shifted = Constants(known.given | {field: known.given[field] + shift})

@@ -4,9 +4,9 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from reliab_dsl.analyses.context import Context
-from reliab_dsl.analyses.exhibits import Cell, Curves, Measure, Table, series
-from reliab_dsl.analyses.result import Findings
+from reliab_dsl.analyses.runtime.context import Context
+from reliab_dsl.analyses.runtime.figures import Cell, Curves, Measure, Table, series
+from reliab_dsl.analyses.runtime.result import Findings
 from reliab_dsl.graph.nodes import FIELD
 from reliab_dsl.model.checked import Request
 

@@ -8,24 +8,24 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from reliab_dsl.analyses import inputs, normal
-from reliab_dsl.analyses.approximations import flatness
 from reliab_dsl.analyses.approximations.form import CURVED
-from reliab_dsl.analyses.approximations.points import alphas, point_fields
-from reliab_dsl.analyses.context import Context, Values
-from reliab_dsl.analyses.modes.intervals import Bounds
-from reliab_dsl.analyses.modes.splitting import is_switch, without_guards
-from reliab_dsl.analyses.result import Findings, Result
-from reliab_dsl.analyses.search import sqp
-from reliab_dsl.analyses.search.atoms import Atoms
-from reliab_dsl.analyses.search.edges import edges_of
-from reliab_dsl.analyses.search.minimum import directions
-from reliab_dsl.analyses.space import Space
+from reliab_dsl.analyses.design_point.constraints import Atoms
+from reliab_dsl.analyses.design_point.discontinuities import edges_of
+from reliab_dsl.analyses.design_point.optimality import directions
+from reliab_dsl.analyses.design_point.summary import alphas, point_fields
+from reliab_dsl.analyses.runtime import dependencies
+from reliab_dsl.analyses.runtime.context import Context, Values
+from reliab_dsl.analyses.runtime.result import Findings, Result
+from reliab_dsl.analyses.sampling.standard_space import Space
+from reliab_dsl.analyses.simulation import line_sampling
 from reliab_dsl.analyses.studies.rows import param_lanes
+from reliab_dsl.analyses.system.decomposition import is_switch, without_guards
 from reliab_dsl.graph.nodes import FIELD, OUTSIDE, Node, find, postorder
-from reliab_dsl.graph.special import Array
-from reliab_dsl.kernel.function import compile_function
+from reliab_dsl.kernel.compiler import compile_function
+from reliab_dsl.kernel.intervals import Bounds
 from reliab_dsl.model.checked import Request
+from reliab_dsl.numerics import normal, sqp
+from reliab_dsl.numerics.arrays import Array
 
 _MOST_VARIABLES = 40
 _NUMBERS_AT_ONCE = 6000
@@ -37,7 +37,7 @@ def form_rows(context: Context, request: Request, rows: Sequence[Values]) -> dic
     """The results of the plain rows, by position."""
     model = context.model
     request = context.own(request)
-    if any(node.flags & (FIELD | OUTSIDE) for node in inputs.nodes(model, request)):
+    if any(node.flags & (FIELD | OUTSIDE) for node in dependencies.nodes(model, request)):
         return {}
     varying = [model.params[name].quantity.node for name in rows[0]]
     margin = context.constants.settle(model.guarded(request.limit.margin.node), varying)
@@ -108,7 +108,7 @@ class _Batch:
             return {}
         u, betas, params = u[kept], betas[kept], params[:, kept]
         towards = u / betas[:, None]
-        ratios = flatness.along_lines(
+        ratios = line_sampling.along_lines(
             lambda at: self._margins(at, params), betas, towards, ends.lengths[kept, 0]
         )
         good = (ratios > 0) & self._is_alone(betas, towards, params)
@@ -137,7 +137,7 @@ class _Batch:
         self, beta: float, ratio: float, evaluations: int, x: list[float], alpha: list[float]
     ) -> Result:
         findings, pf = Findings(), normal.tail(beta)
-        flatness.judge("FORM", pf, pf * ratio, CURVED, findings)
+        line_sampling.judge("FORM", pf, pf * ratio, CURVED, findings)
         points = (point_fields(self.space, beta, x, alpha),)
         fields = {"pf": pf, "beta": beta, "evaluations": evaluations, "design_points": points}
         return findings.result("form", self.request.subject_text, fields)

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from reliab_dsl.analyses import inputs
-from reliab_dsl.analyses.context import Context, Values
-from reliab_dsl.analyses.result import Result
+from reliab_dsl.analyses.runtime import dependencies
+from reliab_dsl.analyses.runtime.context import Context, Values
+from reliab_dsl.analyses.runtime.result import Result
 from reliab_dsl.graph.nodes import FIELD, Node, find
-from reliab_dsl.graph.special import Array
-from reliab_dsl.kernel.function import compile_function
+from reliab_dsl.kernel.compiler import compile_function
 from reliab_dsl.model.checked import Request
+from reliab_dsl.numerics.arrays import Array
 
 _ROWS_WORTH_A_BATCH = 8
 
@@ -40,7 +40,7 @@ def plainly_valid(context: Context, rows: Sequence[Values]) -> NDArray[np.bool_]
 def run_rows(context: Context, request: Request, rows: Sequence[Values]) -> list[Result]:
     """Every row gives values to the same params. FORM searches of many rows go in one batch where they can."""
     results: dict[int, Result] = {}
-    varies = not inputs.params(context.model, request).isdisjoint(rows[0])
+    varies = not dependencies.params(context.model, request).isdisjoint(rows[0])
     if request.method == "form" and len(rows) >= _ROWS_WORTH_A_BATCH and varies:
         from reliab_dsl.analyses.studies.form_rows import form_rows
 

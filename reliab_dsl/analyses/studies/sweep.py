@@ -5,15 +5,15 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from reliab_dsl import limits
-from reliab_dsl.analyses import inputs
-from reliab_dsl.analyses.context import Context, Values
-from reliab_dsl.analyses.exhibits import Cell, measure
-from reliab_dsl.analyses.outcome import cell
-from reliab_dsl.analyses.result import AnalysisFailedError, Fields, Findings, Result
+from reliab_dsl import size_limits
+from reliab_dsl.analyses.runtime import dependencies
+from reliab_dsl.analyses.runtime.case import cell
+from reliab_dsl.analyses.runtime.context import Context, Values
+from reliab_dsl.analyses.runtime.figures import Cell, measure
+from reliab_dsl.analyses.runtime.result import AnalysisFailedError, Fields, Findings, Result
 from reliab_dsl.analyses.studies.display import row_text, show_sweep
 from reliab_dsl.analyses.studies.rows import plainly_valid, run_rows
-from reliab_dsl.kernel.constants import Constants
+from reliab_dsl.kernel.scalar import Constants
 from reliab_dsl.model.checked import Axis, Quantity, Request
 
 _ROWS_NAMED = 3
@@ -21,9 +21,9 @@ _ROWS_NAMED = 3
 
 def sweep(request: Request, context: Context, findings: Findings) -> Fields:
     count = _row_count(request, context)
-    if not 0 < count <= limits.SWEEP_ROWS:
+    if not 0 < count <= size_limits.SWEEP_ROWS:
         raise AnalysisFailedError(
-            f"the ranges make {count:.6g} rows; a sweep has from 1 to {limits.SWEEP_ROWS:,}"
+            f"the ranges make {count:.6g} rows; a sweep has from 1 to {size_limits.SWEEP_ROWS:,}"
         )
     names = [axis.param.name for axis in request.axes]
     points = [axis.points(context.constants) for axis in request.axes]
@@ -73,7 +73,7 @@ def columns_of(request: Request) -> dict[str, Quantity]:
 
 
 def _expression_rows(context: Context, request: Request, rows: Sequence[Values]) -> list[Result]:
-    read = inputs.fields(column.node for column in columns_of(request).values())
+    read = dependencies.fields(column.node for column in columns_of(request).values())
     valid = plainly_valid(context, rows)
     # A row that changes the graph's shape may read other results than these, so it finds its own.
     ahead = read if context.model.structural.isdisjoint(rows[0]) else []

@@ -1,0 +1,191 @@
+"""How beta changes with the variables' means and sds and with the params, from the symbolic derivatives.
+
+The design point moves too, but to first order that does not change its distance (Hohenbichler and Rackwitz, 1986).
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from reliab_dsl.analyses.design_point.local_search import DesignPoint
+from reliab_dsl.analyses.design_point.problem import Failure
+from reliab_dsl.analyses.runtime.context import Context
+from reliab_dsl.analyses.runtime.result import AnalysisFailedError
+from reliab_dsl.analyses.sampling.standard_space import Space
+from reliab_dsl.graph.derivatives import gradient, total_gradient
+from reliab_dsl.graph.nodes import FIELD, OUTSIDE, Node, find
+from reliab_dsl.kernel.compiler import compile_function
+from reliab_dsl.model.checked import Variable
+from reliab_dsl.numerics.arrays import Array
+from reliab_dsl.numerics.normal import log_tail
+from reliab_dsl.probability import nataf
+from reliab_dsl.probability.distributions import Law
+
+_STEP = 1e-4
+
+
+class Sensitivities(NamedTuple):
+    """In SI units, and NaN where a distribution is not set by its mean and sd."""
+
+    mean: list[float]
+    sd: list[float]
+    param: dict[str, float]
+
+
+def sensitivities(failure: Failure, points: Sequence[DesignPoint], weights: Array) -> Sensitivities | None:
+    """Of the beta that the points' first-order probabilities give together. None if one lies on a kink."""
+    if any(point.weights is None for point in points):
+        return None
+    space = failure.space
+    u = np.array([point.u for point in points]).T
+    directions = np.array([point.direction for point in points]).T
+    # The slope of beta in each score is -pull.
+    pull = failure.sign * space.mixing.gradient_in_scores(directions)
+    distances = np.array([point.distance for point in points])
+    shares = _chain_factors(distances, weights)
+    with np.errstate(all="ignore"):
+        by_mean, by_sd = (_sum(-pull * shift * shares) for shift in _score_shifts(space, space.scores(u)))
+    by_param = dict.fromkeys(_params(failure), 0.0)
+    for point, share in zip(points, shares, strict=True):
+        for name, slope in _param_slopes(space, point).items():
+            if name in by_param:
+                by_param[name] += failure.sign * float(share) * slope
+    if space.correlated:
+        # Beta's slope in the copula's correlation of the i-th and j-th correlated variable is -coupling[i, j].
+        linked = pull[list(space.mixing.rows)]
+        coupling = (linked * shares * failure.sign * distances) @ linked.T
+        _add_copula_changes(space, coupling, by_mean, by_sd, by_param)
+    return Sensitivities(by_mean.tolist(), by_sd.tolist(), by_param)
+
+
+def _sum(terms: Array) -> Array:
+    """Over the points. What is left when mirror images cancel is the noise of the search."""
+    total = terms.sum(axis=1)
+    return np.where(np.abs(total) < 1e-5 * np.abs(terms).sum(axis=1), 0.0, total)
+
+
+def _chain_factors(distances: Array, weights: Array) -> Array:
+    """d(joint beta)/d(each beta): the densities' ratio, written with hazard rates so that nothing underflows."""
+
+    def rate(beta: float) -> float:
+        return math.exp(-beta * beta / 2 - log_tail(beta))
+
+    joint, wanted = float(distances[0]), log_tail(float(distances[0])) - math.log(weights[0])
+    for _ in range(20 if len(distances) > 1 and wanted < -0.1 else 0):
+        joint += (log_tail(joint) - wanted) * math.sqrt(2 * math.pi) / rate(joint)
+    return np.array(
+        [weight * rate(distance) / rate(joint) for weight, distance in zip(weights, distances, strict=True)]
+    )
+
+
+def _general(with_moments: Callable[[Node, Node], Law], like: Node) -> tuple[Node, list[Node]]:
+    """A variable of some family, as a function of the leaves mean, sd and score."""
+    leaves = [like.graph.make("normal", (), (part,)) for part in ("mean", "sd", "score")]
+    return like.graph.cached(
+        ("general", with_moments), lambda: with_moments(*leaves[:2]).quantile(leaves[2])
+    ), leaves
+
+
+def _moments(variable: Variable, context: Context) -> list[float]:
+    return [context.constants[variable.law.mean], context.constants[variable.law.sd]]
+
+
+def _score_shifts(space: Space, scores: Array) -> Array:
+    """For mean and sd, each variable and each point: the change of score that moves the variable as far."""
+    shifts = np.full((2, *scores.shape), np.nan)
+    families: dict[Callable[[Node, Node], Law], list[int]] = {}
+    for row, variable in enumerate(space.variables):
+        if variable.law.with_moments:
+            families.setdefault(variable.law.with_moments, []).append(row)
+    for with_moments, rows in families.items():
+        node, leaves = _general(with_moments, space.leaves[0])
+        moments = np.repeat(
+            [_moments(space.variables[row], space.context) for row in rows], scores.shape[1], axis=0
+        )
+        slopes = compile_function(gradient(node, leaves), leaves, space.context.constants)
+        by_mean, by_sd, by_score = slopes(np.vstack([moments.T, scores[rows].ravel()])).reshape(
+            3, len(rows), -1
+        )
+        shifts[0, rows] = by_mean / by_score
+        if space.variables[rows[0]].law.family != "exponential":
+            shifts[1, rows] = by_sd / by_score
+    return shifts
+
+
+def _params(failure: Failure) -> list[str]:
+    """Not those that set the model's shape or act through another analysis, nor switches."""
+    model = failure.context.model
+    linked = set(failure.space.correlated)
+    roots = [failure.margin, *(one.value for one in model.correlations if {one.first, one.second} <= linked)]
+    if any(root.flags & (FIELD | OUTSIDE) for root in roots):
+        return []
+    read = {node.value for node in find(roots, "param")} - model.structural
+    return [name for name, param in model.params.items() if name in read and not param.quantity.is_condition]
+
+
+def _param_slopes(space: Space, point: DesignPoint) -> dict[str, float]:
+    assert point.weights is not None
+    slopes: dict[str, float] = {}
+    for atom, weight in zip(point.mode.atoms, point.weights.tolist(), strict=True):
+        if weight and not atom.flags & OUTSIDE and (params := find([atom], "param")):
+            values = space.function(total_gradient(atom, params))(point.u[:, None])[:, 0]
+            for param, value in zip(params, values.tolist(), strict=True):
+                slopes[param.value] = slopes.get(param.value, 0.0) + weight * value
+    return slopes
+
+
+def _add_copula_changes(
+    space: Space, coupling: Array, by_mean: Array, by_sd: Array, by_param: dict[str, float]
+) -> None:
+    """With a Pearson correlation held fixed, the copula's own value changes with the shapes of the marginals."""
+    context, row = space.context, {variable: index for index, variable in enumerate(space.correlated)}
+    inside = [one for one in context.model.correlations if one.first in row and one.second in row]
+    for one in inside:
+        pair = (one.first, one.second)
+        if one.kind == "pearson" and any(variable.law.family != "normal" for variable in pair):
+            for variable, other in (pair, pair[::-1]):
+                if variable.law.with_moments and variable.law.family not in ("normal", "gumbel", "uniform"):
+                    slopes = _copula_slopes(context, variable, other, context.constants[one.value])
+                    by_mean[space.coordinates[variable.score]] -= (
+                        coupling[row[variable], row[other]] * slopes[0]
+                    )
+                    by_sd[space.coordinates[variable.score]] -= (
+                        coupling[row[variable], row[other]] * slopes[1]
+                    )
+    roots = [node for one in inside for node in (one.value, one.first.node, one.second.node)]
+    for name in {node.value for node in find(roots, "param")} & by_param.keys():
+        value = context.constants[context.model.params[name].quantity.node]
+        step = _STEP * (abs(value) or 1.0)
+        try:
+            matrices = [
+                context.varied({name: value + way}).dependence.copula_matrix(space.correlated)
+                for way in (step, -step)
+            ]
+        except AnalysisFailedError:
+            by_param[name] = math.nan
+            continue
+        above, below = (np.eye(len(coupling)) if matrix is None else matrix for matrix in matrices)
+        by_param[name] -= float((coupling * (above - below)).sum()) / (4 * step)
+
+
+def _copula_slopes(context: Context, variable: Variable, other: Variable, pearson: float) -> list[float]:
+    assert variable.law.with_moments is not None
+    node, leaves = _general(variable.law.with_moments, variable.node)
+    quantile = compile_function([node], leaves, context.constants)
+    theirs = compile_function([context.constants.settle(other.node)], [other.score], context.constants)
+    partner = nataf.Marginal.from_values(theirs(nataf.SCORES[None])[0])
+    moments = np.array(_moments(variable, context))
+
+    def copula(shift: Array) -> float:
+        inputs = np.vstack([np.repeat((moments + shift)[:, None], nataf.SCORES.size, axis=1), nataf.SCORES])
+        try:
+            return nataf.copula_from_pearson(
+                nataf.Marginal.from_values(quantile(inputs)[0]), partner, pearson
+            )
+        except nataf.UnattainableError:
+            return math.nan
+
+    step = _STEP * float(moments[1])
+    return [(copula(shift) - copula(-shift)) / (2 * step) for shift in step * np.eye(2)]

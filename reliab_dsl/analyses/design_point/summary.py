@@ -1,0 +1,138 @@
+"""Design points as an engineer reads them: values, importance factors, partial factors and sensitivities."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from reliab_dsl.analyses.design_point.local_search import DesignPoint
+from reliab_dsl.analyses.design_point.problem import Failure
+from reliab_dsl.analyses.design_point.sensitivities import Sensitivities, sensitivities
+from reliab_dsl.analyses.runtime.figures import Bars, Cell, Table, measure
+from reliab_dsl.analyses.runtime.result import Findings
+from reliab_dsl.analyses.sampling.standard_space import Space
+from reliab_dsl.numerics.arrays import Array
+from reliab_dsl.numerics.normal import log_tail
+from reliab_dsl.units import ONE, Unit
+
+_VARIABLES_SHOWN = 30
+_POINTS_SHOWN = 8
+_POINTS_WEIGHED = 32
+
+
+def alphas(space: Space, directions: Array) -> Array:
+    """From directions towards failure in u, as rows. Under correlation u depends on the order of the variables,
+    so this is the direction of the gradient in their own scores (Der Kiureghian's importance vector)."""
+    if not space.mixing:
+        return directions + 0.0
+    in_scores = space.mixing.gradient_in_scores(directions.T).T
+    unit: Array = in_scores / np.maximum(np.linalg.norm(in_scores, axis=1, keepdims=True), 1e-300)
+    return unit
+
+
+def point_fields(space: Space, beta: float, x: Sequence[float], alpha: Sequence[float]) -> dict[str, Any]:
+    return {
+        "beta": beta,
+        "x": {one.name: measure(value, one.unit) for one, value in zip(space.variables, x, strict=True)},
+        "alpha": {one.name: value for one, value in zip(space.variables, alpha, strict=True)},
+    }
+
+
+def described(
+    failure: Failure, points: Sequence[DesignPoint], weighed: Sequence[DesignPoint], findings: Findings
+) -> dict[str, Any]:
+    """Importance and sensitivities are those of the `weighed` points together, each by its first-order probability."""
+    space, context = failure.space, failure.context
+    u, directions = np.array([point.u for point in points]), np.array([point.direction for point in points])
+    # Below the search's tolerance a coordinate is zero, and should read so.
+    u, directions = (np.where(np.abs(directions) < 1e-7, 0.0, one) for one in (u, directions))
+    values, alpha = space.values(u.T).T, alphas(space, failure.sign * directions)
+    betas = [failure.sign * point.distance + 0.0 for point in points]
+    listed = tuple(map(point_fields, [space] * len(points), betas, values.tolist(), alpha.tolist()))
+    if context.overrides:
+        return {"design_points": listed}
+    weights = np.exp([log_tail(point.distance) - log_tail(points[0].distance) for point in weighed])
+    weights /= weights.sum()
+    importance = dict(zip(listed[0]["x"], (weights @ alpha[: len(weighed)] ** 2).tolist(), strict=True))
+    slopes = sensitivities(failure, weighed, weights) if len(weighed) <= _POINTS_WEIGHED else None
+    factors = _implied_factors(space, values[0], alpha[0])
+    if context.detailed:
+        ranked = sorted(importance, key=lambda name: -importance[name])[:_VARIABLES_SHOWN]
+        findings.show(
+            Bars("Importance, alpha²", "%", tuple((name, 100 * importance[name]) for name in ranked))
+        )
+        findings.show(_design_point_table(listed[0], ranked, factors, len(points)))
+        findings.show(_points_table(listed, ranked[:4]) if len(points) > 1 else None)
+        findings.show(_sensitivity_table(failure, slopes, ranked) if slopes else None)
+    return {
+        "design_points": listed,
+        "importance": importance,
+        "partial_factors": factors,
+        "sensitivities": slopes and _sensitivity_fields(failure, slopes),
+    }
+
+
+def _implied_factors(space: Space, values: Array, alpha: Array) -> dict[str, float]:
+    """A load's design value over its characteristic value; for a resistance the other way round."""
+    factors = {}
+    for variable, value, share in zip(space.variables, values.tolist(), alpha, strict=True):
+        nominal = space.context.constants[variable.characteristic] if variable.characteristic else 0.0
+        if nominal * value > 0:
+            is_load = variable.role == "load" or (
+                variable.role in (None, "model", "geometry") and share * value > 0
+            )
+            factors[variable.name] = value / nominal if is_load else nominal / value
+    return factors
+
+
+def _per(unit: Unit) -> Unit:
+    text = f"1/({unit.text})" if any(sign in unit.text for sign in "*/") else f"1/{unit.text}"
+    return Unit(text, 1 / unit.scale, unit.dimension**-1) if unit.text else ONE
+
+
+def _slope(value: float, unit: Unit) -> Cell:
+    return measure(value, _per(unit)) if math.isfinite(value) else None
+
+
+def _sensitivity_fields(failure: Failure, slopes: Sensitivities) -> dict[str, dict[str, Cell]]:
+    variables, params = failure.space.variables, failure.context.model.params
+    return {
+        "mean": {
+            one.name: _slope(slope, one.unit) for one, slope in zip(variables, slopes.mean, strict=True)
+        },
+        "sd": {one.name: _slope(slope, one.unit) for one, slope in zip(variables, slopes.sd, strict=True)},
+        "param": {name: _slope(slope, params[name].quantity.unit) for name, slope in slopes.param.items()},
+    }
+
+
+def _design_point_table(
+    point: dict[str, Any], names: Sequence[str], factors: dict[str, float], count: int
+) -> Table:
+    columns = ("variable", "design value", "alpha", *(["partial factor"] if factors else []))
+    rows = [
+        (name, point["x"][name], point["alpha"][name], factors.get(name))[: len(columns)] for name in names
+    ]
+    title = "Design point" if count == 1 else "Nearest design point"
+    return Table(
+        title + f" ({len(names)} most important variables)" * (len(names) < len(point["x"])),
+        columns,
+        tuple(rows),
+    )
+
+
+def _points_table(points: Sequence[dict[str, Any]], names: Sequence[str]) -> Table:
+    shown = points[:_POINTS_SHOWN]
+    rows = tuple((point["beta"], *(point["x"][name] for name in names)) for point in shown)
+    return Table(
+        f"Design points ({len(shown)} of {len(points)})" if len(shown) < len(points) else "Design points",
+        ("beta", *names),
+        rows,
+    )
+
+
+def _sensitivity_table(failure: Failure, slopes: Sensitivities, names: Sequence[str]) -> Table:
+    fields = _sensitivity_fields(failure, slopes)
+    rows = [(name, fields["mean"][name], fields["sd"][name]) for name in names]
+    rows += [(name, slope, None) for name, slope in list(fields["param"].items())[:_VARIABLES_SHOWN]]
+    return Table("Sensitivities of beta, to first order", ("to", "mean or value", "sd"), tuple(rows))

@@ -1,0 +1,198 @@
+"""The safety formats: where each runs the resistance, and the design value it gives."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from reliab_dsl.analyses.design_values import first_order
+from reliab_dsl.analyses.design_values.resistance import MEANS, Basis, Point, Resistance
+from reliab_dsl.analyses.runtime.figures import measure
+from reliab_dsl.analyses.runtime.result import AnalysisFailedError, Findings
+from reliab_dsl.analyses.statistics.representative import factored, representative
+from reliab_dsl.model.checked import Variable
+from reliab_dsl.numerics.arrays import Array
+from reliab_dsl.numerics.normal import tail
+from reliab_dsl.units import Unit
+
+_FRACTILE_FACTOR = 1.65
+_NOT_DOMINANT = 0.4
+_USUAL_FRACTILE = 1.0
+"""A characteristic value nearer to the median than this many sds cannot pass for a 5 % fractile."""
+
+
+class Design(NamedTuple):
+    """In every format Rd = Rm / (gamma_R * gamma_Rd). `more` holds the fields that only this format has."""
+
+    Rm: float
+    V_R: float | None
+    gamma_R: float
+    gamma_Rd: float = 1.0
+    more: Mapping[str, Any] = {}
+
+    @property
+    def Rd(self) -> float:
+        return self.Rm / (self.gamma_R * self.gamma_Rd)
+
+    def fields(self, unit: Unit) -> dict[str, Any]:
+        factors = {"V_R": self.V_R, "gamma_R": self.gamma_R, "gamma_Rd": self.gamma_Rd}
+        return {"Rm": measure(self.Rm, unit), **factors, "Rd": measure(self.Rd, unit), **self.more}
+
+
+class Format(NamedTuple):
+    """`design` reads the resistance at `points`, which are run beforehand."""
+
+    points: Callable[[Resistance], list[Point]]
+    design: Callable[[Resistance], Design]
+
+
+def _characteristic(resistance: Resistance, variable: Variable) -> float:
+    at = "mean" if variable.role == "model" else "characteristic"
+    return representative(variable, at, resistance.context.constants)
+
+
+def characteristic_point(resistance: Resistance) -> Point:
+    return resistance.point({one.name: _characteristic(resistance, one) for one in resistance.variables})
+
+
+def _design_value(resistance: Resistance, variable: Variable) -> float:
+    return factored(variable, _characteristic(resistance, variable), resistance.context.constants)
+
+
+def _single_run(
+    value_of: Callable[[Resistance, Variable], float], factor_of: Callable[[Resistance], float]
+) -> Format:
+    def points(resistance: Resistance) -> list[Point]:
+        return [resistance.point({one.name: value_of(resistance, one) for one in resistance.variables})]
+
+    def design(resistance: Resistance) -> Design:
+        value, factor = resistance.positive_at(points(resistance)[0], "its strengths"), factor_of(resistance)
+        more = {"R": measure(value, resistance.request.quantity.unit), "factor": factor}
+        return Design(resistance.mean, None, resistance.mean / value * factor, more=more)
+
+    return Format(points, design)
+
+
+def _scaled(
+    concrete: float | None, bars: float | None, tendons: float | None
+) -> Callable[[Resistance, Variable], float]:
+    """Multiples of the characteristic strengths. None stands for the mean."""
+    multiples = {"concrete": concrete, "reinforcement": bars, "steel": bars, "prestress": tendons}
+
+    def value_of(resistance: Resistance, variable: Variable) -> float:
+        multiple = multiples.get(variable.role or "", 1.0)
+        if multiple is None:
+            return resistance.means[variable.name]
+        return multiple * _characteristic(resistance, variable)
+
+    return value_of
+
+
+def ecov_from(mean: float, characteristic: float, basis: Basis, unit: Unit, findings: Findings) -> Design:
+    if not 0 < characteristic <= mean * (1 + 1e-12):
+        shown = [f"{unit.from_si(value):.5g} {unit.text}".strip() for value in (characteristic, mean)]
+        raise AnalysisFailedError(f"ECOV needs 0 < Rk <= Rm, and here Rk is {shown[0]} and Rm is {shown[1]}")
+    cov = max(math.log(mean / characteristic), 0.0) / _FRACTILE_FACTOR
+    if cov < 1e-9:
+        findings.doubts.append("Rk equals Rm, so ECOV sees no scatter and gives no margin for it")
+    return Design(mean, cov, basis.factor(cov), basis.gamma_Rd or 1.0, {"Rk": measure(characteristic, unit)})
+
+
+def _ecov_points(resistance: Resistance) -> list[Point]:
+    return [MEANS, characteristic_point(resistance)]
+
+
+def _ecov(resistance: Resistance) -> Design:
+    mean, findings = resistance.mean, resistance.findings
+    low = resistance.positive_at(characteristic_point(resistance), "the characteristic values")
+    for variable in resistance.varying:
+        if variable.role == "geometry" and not variable.characteristic:
+            findings.warnings.append(
+                f"ECOV holds '{variable.name}' at its mean, so its scatter is not covered"
+            )
+        if variable.role not in ("model", "geometry") and variable.characteristic:
+            score = resistance.context.constants[variable.law.score(variable.characteristic)]
+            if abs(score) < _USUAL_FRACTILE:
+                findings.warnings.append(
+                    f"ECOV takes a characteristic value for a 5 % fractile, and that of '{variable.name}' is "
+                    f"the {100 * tail(-score):.2g} % fractile, so it understates V_R"
+                )
+    return ecov_from(mean, low, resistance.basis, resistance.request.quantity.unit, findings)
+
+
+def _schlune(resistance: Resistance) -> Design:
+    basis, variables = resistance.basis, resistance.varying
+    own = first_order.cov_of(resistance, variables, first_order.step_effects(resistance, variables))
+    cov = math.hypot(own, basis.added_cov)
+    return Design(resistance.mean, cov, basis.factor(cov) / basis.model_bias)
+
+
+def model_errors(resistance: Resistance) -> list[Variable]:
+    return [one for one in resistance.varying if one.role == "model"]
+
+
+def model_factor(basis: Basis, cov: float) -> float:
+    """gamma_Rd, for an uncertainty that is not the dominant one."""
+    return basis.gamma_Rd or basis.factor(_NOT_DOMINANT * cov) / basis.model_bias
+
+
+def _split_points(resistance: Resistance) -> list[Point]:
+    return _ecov_points(resistance) + first_order.step_points(resistance, model_errors(resistance))
+
+
+def _split(resistance: Resistance) -> Design:
+    basis, errors = resistance.basis, model_errors(resistance)
+    cov = math.hypot(_ecov(resistance).V_R or 0.0, basis.geometry_cov)
+    model_cov = basis.model_cov or first_order.cov_of(
+        resistance, errors, first_order.step_effects(resistance, errors)
+    )
+    return Design(resistance.mean, cov, basis.factor(cov), model_factor(basis, model_cov))
+
+
+def _ecov_mod(resistance: Resistance) -> Design:
+    basis, variables = resistance.basis, resistance.varying
+    effects = first_order.tangent_effects(resistance)
+    first_order.doubt_a_kink(resistance, effects)
+    own = first_order.variances(resistance, variables, effects)
+    parts = dict(zip([one.name for one in variables], own.tolist(), strict=True))
+    added = {"model_cov": basis.model_cov, "geometry_cov": basis.geometry_cov}
+    parts |= {name: cov**2 for name, cov in added.items() if cov}
+    variance = max(sum(parts.values()), 0.0)
+    shares = {name: part / variance if variance else 0.0 for name, part in parts.items()}
+    if resistance.context.number(resistance.request, "product", 0):
+        variance = _product_variance(resistance, effects)
+    cov = math.sqrt(variance)
+    more = {"V_rt": first_order.cov_of(resistance, variables, effects), "shares": shares}
+    return Design(resistance.mean, cov, basis.factor(cov) / basis.model_bias, more=more)
+
+
+def _product_variance(resistance: Resistance, effects: Array) -> float:
+    """Exact for independent factors, and for correlated ones that are lognormal."""
+    variables, basis = resistance.varying, resistance.basis
+    for variable, effect in zip(variables, effects, strict=True):
+        power = effect * resistance.means[variable.name] / resistance.sd(variable)
+        if abs(power - 1) > 1e-3:
+            resistance.findings.doubts.append(
+                f"'product = true' needs a plain product of the variables, and the resistance grows with "
+                f"'{variable.name}' to the power {power:.3g}; remove the option"
+            )
+    pearson = resistance.context.dependence.pearson_matrix(variables)
+    terms = effects**2 if pearson is None else pearson * np.outer(effects, effects)
+    return max(float(np.prod(1 + terms)) * (1 + basis.model_cov**2) * (1 + basis.geometry_cov**2) - 1, 0.0)
+
+
+FORMATS = {
+    "partial_factors": _single_run(_design_value, lambda _: 1.0),
+    "mc2010": _single_run(_scaled(0.85, 1.1, 1.1), lambda _: 1.27),
+    "mancini": _single_run(
+        _scaled(0.85, None, None), lambda one: 1.08 * one.context.number(one.request, "gamma_gl")
+    ),
+    "draft_en1992": _single_run(_scaled(None, 1.1, 1.0), lambda _: 1.35),
+    "ecov": Format(_ecov_points, _ecov),
+    "split": Format(_split_points, _split),
+    "schlune": Format(lambda one: [MEANS, *first_order.step_points(one, one.varying)], _schlune),
+    "ecov_mod": Format(first_order.tangent_points, _ecov_mod),
+}

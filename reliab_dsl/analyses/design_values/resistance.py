@@ -1,0 +1,156 @@
+"""A resistance as the safety formats see it: a function that is run at a few chosen points."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from reliab_dsl.analyses.runtime.context import Context
+from reliab_dsl.analyses.runtime.result import AnalysisFailedError, Findings
+from reliab_dsl.analyses.sampling.undefined import cause_at
+from reliab_dsl.graph.nodes import OUTSIDE, find
+from reliab_dsl.kernel.compiler import block_lanes, compile_function
+from reliab_dsl.model.checked import Request, Variable
+from reliab_dsl.units import Unit
+
+Point = frozenset[tuple[str, float]]
+"""The SI values of the variables that are not at their means."""
+MEANS: Point = frozenset()
+
+
+def unit_of(request: Request, field: str) -> Unit:
+    unit = request.fields[field]
+    assert isinstance(unit, Unit)
+    return unit
+
+
+class Basis(NamedTuple):
+    """The options that the formats share. `target` is alpha_R * beta."""
+
+    target: float
+    model_cov: float
+    model_bias: float
+    geometry_cov: float
+    gamma_Rd: float | None
+
+    @classmethod
+    def of(cls, request: Request, context: Context) -> Basis:
+        alpha = context.number(request, "alpha_R")
+        if alpha > 1:
+            raise AnalysisFailedError(f"'alpha_R' is a direction cosine, at most 1, and this is {alpha:g}")
+        return cls(
+            alpha * context.number(request, "beta"),
+            context.number(request, "model_cov", 0.0),
+            context.number(request, "model_bias", 1.0),
+            context.number(request, "geometry_cov", 0.0),
+            context.number(request, "gamma_Rd") if "gamma_Rd" in request.options else None,
+        )
+
+    @property
+    def added_cov(self) -> float:
+        """The scatter that the resistance's own variables do not hold."""
+        return math.hypot(self.model_cov, self.geometry_cov)
+
+    def factor(self, cov: float) -> float:
+        exponent = self.target * cov
+        if not exponent < 700:
+            raise AnalysisFailedError(f"a c.o.v. of {cov:g} gives no design value; for percent write %")
+        return math.exp(exponent)
+
+
+class Resistance:
+    """The scatter of the `varying` variables counts. That of the `held` ones is replaced by model_cov."""
+
+    def __init__(self, request: Request, context: Context, findings: Findings) -> None:
+        self.request, self.context, self.findings = request, context, findings
+        self.basis = Basis.of(request, context)
+        self.node = context.prepared(request.quantity.node)
+        self.is_outside = bool(self.node.flags & OUTSIDE)
+        self.inputs = {node.value: node for node in find([self.node], "variable")}
+        self.variables = context.model.variables_in([context.constants.settle(request.quantity.node)])
+        self.means = {name: self._centre(context.model.variables[name]) for name in self.inputs}
+        scattering = [one for one in self.variables if context.constants[one.law.sd] != 0]
+        self.held = [one for one in scattering if one.role == "model" and self.basis.model_cov]
+        self.varying = [one for one in scattering if one not in self.held]
+        self._values: dict[Point, float] = {}
+        for variable in self.held:
+            self._count_once(variable)
+        if loads := [one.name for one in self.variables if one.role == "load"]:
+            findings.warnings.append(
+                f"the formats are meant for a resistance, and this reads the load '{loads[0]}'"
+            )
+
+    def _centre(self, variable: Variable) -> float:
+        mean = self.context.constants[variable.law.mean]
+        if math.isnan(mean) and variable in self.variables:
+            raise AnalysisFailedError(f"'{variable.name}' has no finite mean")
+        return self.context.constants[variable.node] if math.isnan(mean) else mean
+
+    def _count_once(self, variable: Variable) -> None:
+        is_larger = self.sd(variable) > 1.001 * self.basis.model_cov * abs(self.means[variable.name])
+        (self.findings.doubts if is_larger else self.findings.warnings).append(
+            f"model error counts once: 'model_cov' stands for the {'larger ' * is_larger}scatter of "
+            f"'{variable.name}', which is held at its mean; remove one of the two"
+        )
+
+    def sd(self, variable: Variable) -> float:
+        sd = self.context.constants[variable.law.sd]
+        if not math.isfinite(sd):
+            raise AnalysisFailedError(f"'{variable.name}' has no finite sd")
+        return sd
+
+    def point(self, values: Mapping[str, float]) -> Point:
+        return frozenset((name, float(value)) for name, value in values.items() if value != self.means[name])
+
+    def shifted(self, variable: Variable, sds: float) -> Point:
+        return self.point({variable.name: self.means[variable.name] + sds * self.sd(variable)})
+
+    def run(self, points: Iterable[Point]) -> None:
+        """All in one call, so that an outside program runs them side by side."""
+        new = [point for point in dict.fromkeys(points) if point not in self._values]
+        function = compile_function([self.node], list(self.inputs.values()), self.context.constants)
+        rows = {name: row for row, name in enumerate(self.inputs)}
+        batch = len(new) + 1 if self.is_outside else block_lanes(len(rows))
+        for start in range(0, len(new), batch):
+            part = new[start : start + batch]
+            inputs = np.repeat(np.array(list(self.means.values()), dtype=float)[:, None], len(part), axis=1)
+            for lane, point in enumerate(part):
+                for name, value in point:
+                    inputs[rows[name], lane] = value
+            self._values.update(zip(part, function(inputs)[0].tolist(), strict=True))
+
+    def at(self, point: Point) -> float:
+        """The result of a run that has been made, which may be NaN."""
+        return self._values[point]
+
+    def defined_at(self, point: Point, where: str) -> float:
+        value = self.at(point)
+        if math.isfinite(value):
+            return value
+        if math.isinf(value):
+            cause = "it is infinite"
+        elif self.is_outside:
+            cause = "the external model gave no result, or an assumption does not hold"
+        else:
+            cause = cause_at(self.context, self.node, self.means | dict(point), self.request.span)
+        raise AnalysisFailedError(f"the resistance is undefined at {where}: {cause}")
+
+    def positive_at(self, point: Point, where: str) -> float:
+        value = self.defined_at(point, where)
+        if value <= 0:
+            raise AnalysisFailedError(
+                f"a resistance must be positive, and at {where} it is {self.shown(value)}"
+            )
+        return value
+
+    @property
+    def mean(self) -> float:
+        """Rm, the resistance at the means."""
+        return self.positive_at(MEANS, "the mean values")
+
+    def shown(self, value: float) -> str:
+        unit = self.request.quantity.unit
+        return f"{unit.from_si(value):.5g} {unit.text}".strip()

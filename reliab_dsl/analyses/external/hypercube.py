@@ -1,0 +1,147 @@
+"""A design value from a few dozen runs: a Latin hypercube, and a lognormal fit to its results."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from reliab_dsl.analyses.design_values.probabilistic import Tail
+from reliab_dsl.analyses.design_values.resistance import Resistance
+from reliab_dsl.analyses.design_values.safety_formats import compared
+from reliab_dsl.analyses.runtime.context import Context
+from reliab_dsl.analyses.runtime.figures import measure
+from reliab_dsl.analyses.runtime.result import AnalysisFailedError, Fields, Findings
+from reliab_dsl.analyses.sampling.standard_space import Space
+from reliab_dsl.analyses.statistics.quantile import samples_needed
+from reliab_dsl.analyses.statistics.shape import not_lognormal
+from reliab_dsl.model.checked import Request
+from reliab_dsl.numerics import normal
+from reliab_dsl.numerics.arrays import Array, scipy_special
+from reliab_dsl.numerics.streams import stream
+from reliab_dsl.units import Unit
+
+DRAWS = 40
+FEWEST = 5
+_CONFIDENCE = 0.95
+
+
+def design(space: Space, size: int, seed: int) -> Array:
+    """Points in u, at the middles of equally probable strata, paired so that the variables hardly correlate.
+
+    Chance correlation is the main error in the sd from a small hypercube (Iman and Conover, 1982).
+    """
+    scores = scipy_special().ndtri((np.arange(size) + 0.5) / size)
+    scores /= scores.std(ddof=1) if size > 1 else 1
+    u = np.array([stream(seed, one.name, "hypercube").permutation(scores) for one in space.variables])
+    for _ in range(5 if 1 < space.size < size // 2 else 0):
+        spread = np.linalg.cholesky(np.cov(u) + 1e-9 * np.eye(space.size))
+        u = scores[np.linalg.solve(spread, u).argsort(axis=1).argsort(axis=1)]
+    return u.reshape(space.size, size)
+
+
+class Fit(NamedTuple):
+    """The mean and the sd of `size` results, or of their logarithms if all are positive."""
+
+    mean: float
+    sd: float
+    size: int
+    is_logarithmic: bool
+
+    @classmethod
+    def of(cls, results: Array) -> Fit:
+        values = results[np.isfinite(results)]
+        if values.size < FEWEST:
+            raise AnalysisFailedError(
+                f"{values.size} of {results.size} draws have a result, and a fit needs at least {FEWEST}"
+            )
+        is_logarithmic = bool(values.min() > 0)
+        values = np.log(values) if is_logarithmic else values
+        return cls(float(values.mean()), float(values.std(ddof=1)), values.size, is_logarithmic)
+
+    def at(self, score: float) -> float:
+        value = self.mean + score * self.sd
+        return float(np.exp(min(value, 700))) if self.is_logarithmic else value
+
+    def bound(self, p: float, confidence: float) -> float:
+        """The one-sided tolerance limit on the outer side of the p-quantile, by the noncentral t law."""
+        root, outwards = math.sqrt(self.size), -1 if p <= 0.5 else 1
+        factor = scipy_special().nctdtrit(self.size - 1, abs(normal.beta_of(p)) * root, confidence) / root
+        return self.at(outwards * float(factor))
+
+    def worth(self, p: float, confidence: float, unit: Unit) -> str:
+        """What confidence so few runs buy."""
+        share, bound = min(p, 1 - p), f"{unit.from_si(self.bound(p, confidence)):.4g} {unit.text}".strip()
+        law = "lognormal" if self.is_logarithmic else "normal"
+        side, percent = "least" if p <= 0.5 else "most", f"{100 * confidence:g} %"
+        return (
+            f"the quantile at {p:.3g} is extrapolated from {self.size} Latin hypercube runs by a {law} fit. "
+            f"If the result is {law}, the quantile is at {side} {bound} with about "
+            f"{percent} confidence. Without that assumption, {self.size} independent runs buy only "
+            f"{-100 * math.expm1(self.size * math.log1p(-share)):.2g} % confidence in a bound, and "
+            f"{percent} needs {samples_needed(share, confidence):,}"
+        )
+
+
+def independent_draws_needed(request: Request, context: Context) -> float:
+    p = context.number(request, "p")
+    return samples_needed(min(p, 1 - p), context.number(request, "confidence"))
+
+
+def quantile(request: Request, context: Context, findings: Findings, samples: int) -> Fields:
+    """The bounds stay empty: those of `quantile` hold for any distribution, and so few runs give none."""
+    node, unit = context.prepared(request.quantity.node), request.quantity.unit
+    p, seed = context.number(request, "p"), int(context.number(request, "seed"))
+    space = Space(context, [node])
+    fit = Fit.of(space.function([node])(design(space, samples, seed))[0])
+    findings.doubts.append(fit.worth(p, context.number(request, "confidence"), unit))
+    if fit.size < samples:
+        findings.doubts.append(
+            f"{samples - fit.size} of {samples} draws are undefined, and the fit leaves them out"
+        )
+    return {
+        "value": measure(fit.at(-normal.beta_of(p)), unit),
+        **dict.fromkeys(("lower_bound", "upper_bound", "rank")),
+        "samples_needed": independent_draws_needed(request, context),
+        "evaluations": samples,
+        "undefined": 1 - fit.size / samples,
+        "seed": seed,
+    }
+
+
+def safety_formats(request: Request, context: Context, findings: Findings, samples: int) -> Fields:
+    resistance = Resistance(request, context, findings)
+    space, basis = Space(context, [resistance.node]), resistance.basis
+    drawn = space.values(design(space, samples, int(context.number(request, "seed"))))
+    rows = {
+        one.name: row for one, row in zip(space.variables, drawn, strict=True) if one not in resistance.held
+    }
+    points = [resistance.point({name: row[lane] for name, row in rows.items()}) for lane in range(samples)]
+
+    def tail(resistance: Resistance) -> Tail:
+        results = np.array([resistance.at(point) for point in points])
+        usable = results[np.isfinite(results) & (results > 0)]
+        lost = 1 - usable.size / samples
+        if lost:
+            findings.doubts.append(
+                f"{samples - usable.size} of {samples} draws give no positive result, and count as failures"
+            )
+        if usable.size < FEWEST:
+            return Tail(math.nan, samples, lambda design: lost or math.nan, usable)
+        fit, p = Fit.of(usable), max(normal.tail(basis.target), 1e-300)
+        if not lost:
+            findings.warnings.append(fit.worth(p, _CONFIDENCE, request.quantity.unit))
+        if not_lognormal(request.subject_text, usable):
+            findings.doubts.append(
+                "the runs do not look lognormal, and beta_R and the probabilistic format assume it"
+            )
+        variance = math.log1p(basis.added_cov**2)
+        centre, sd = fit.mean + math.log(basis.model_bias) - variance / 2, math.sqrt(fit.sd**2 + variance)
+
+        def shortfall(design: float) -> float:
+            return float(lost + (1 - lost) * normal.tail((centre - math.log(design)) / max(sd, 1e-300)))
+
+        return Tail(math.nan if lost else fit.at(-basis.target), samples, shortfall, usable)
+
+    return compared(resistance, tail, points)

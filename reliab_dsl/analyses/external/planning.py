@@ -1,0 +1,174 @@
+"""Says how many runs each analysis needs, without making any.
+
+A method that chooses its points beforehand is rehearsed with made-up results, which gives the very points.
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections import Counter
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+
+from reliab_dsl.analyses.external import FIXED_POINTS
+from reliab_dsl.analyses.external.budgeted import PLENTY, metered
+from reliab_dsl.analyses.external.metering import Meter, calls_in, runs_text
+from reliab_dsl.analyses.runtime import dependencies
+from reliab_dsl.analyses.runtime.context import Context
+from reliab_dsl.analyses.runtime.result import AnalysisFailedError, Findings
+from reliab_dsl.external.errors import BudgetSpentError
+from reliab_dsl.external.external_function import External, Service, serving
+from reliab_dsl.external.runs import Runs
+from reliab_dsl.external.solvers import Point
+from reliab_dsl.graph.nodes import OUTSIDE
+from reliab_dsl.kernel.scalar import Constants
+from reliab_dsl.model.checked import Request
+
+_ROWS_REHEARSED = 1000
+_ONLY_DRAWS = ("monte_carlo", "statistics", "quantile")
+
+
+@dataclass
+class Need:
+    """`points` are sure to be run. `bounds` limit, by name, the runs whose points depend on results."""
+
+    points: dict[External, dict[Point, None]] = field(default_factory=dict)
+    bounds: Counter[str] = field(default_factory=Counter)
+    remarks: dict[str, None] = field(default_factory=dict)
+
+    def __bool__(self) -> bool:
+        return bool(self.points or self.bounds or self.remarks)
+
+    def add(self, other: Need) -> None:
+        for external, points in other.points.items():
+            self.points.setdefault(external, {}).update(points)
+        self.bounds += other.bounds
+        self.remarks |= other.remarks
+
+    def as_bounds(self) -> Need:
+        counts = Counter(self.bounds)
+        for external, points in self.points.items():
+            counts[external.name] += len(points)
+        return Need({}, counts, self.remarks)
+
+    def text(self, runs: Runs) -> str:
+        stored: Counter[str] = Counter()
+        for external, points in self.points.items():
+            stored[external.name] += len(points) - len(runs.missing(external, list(points)))
+        counts = [
+            f"at most {runs_text(count)} of {name}"
+            if name in self.bounds
+            else f"{runs_text(count)} of {name} ({stored[name]:,} stored)"
+            for name, count in self.as_bounds().bounds.items()
+        ]
+        return ", ".join(filter(None, [" and ".join(counts), *self.remarks]))
+
+
+class _MadeUp(Service):
+    """Positive and increasing, as a resistance is."""
+
+    def __call__(self, external: External, points: Sequence[Point]) -> list[float]:
+        return [1 + sum(math.log1p(abs(value)) for value in point) for point in points]
+
+
+def needs(context: Context) -> list[tuple[Request, Need]]:
+    """For each analysis of the case that calls outside. What it reads counts too, unless that is listed."""
+    model = context.model
+    required = dependencies.fields(one.condition.node for one in model.requirements)
+    requests = dict.fromkeys([*model.analyses.values(), *(one.request for one in required)])
+    listed: set[object] = {context.key(request) for request in requests}
+    found = [(one, _need(context, one, (), listed - {context.key(one)})) for one in requests]
+    return [(request, need) for request, need in found if need]
+
+
+def _need(context: Context, request: Request, above: tuple[Request, ...], counted: set[object]) -> Need:
+    need = Need()
+    if context.key(request) in counted:
+        return need
+    counted.add(context.key(request))
+    # An analysis that cannot start needs nothing, and says why when its turn comes.
+    with suppress(AnalysisFailedError):
+        if request in above or not _reaches_outside(context, request, set()):
+            return need
+        context = context.varied({})
+        request, above = context.own(request), (*above, request)
+        nodes = dependencies.nodes(context.model, request)
+        for read in dependencies.fields(nodes):
+            need.add(_need(context, read.request, above, counted))
+        waits = any(_reaches_outside(context, read.request, set()) for read in dependencies.fields(nodes))
+        if not waits:
+            context.resolve(nodes, Findings())
+        if request.axes:
+            need.add(_need_of_study(context, request, above, counted, waits))
+        elif any(node.flags & OUTSIDE for node in nodes):
+            need.add(_own_need(context, request, waits))
+    return need
+
+
+def _inner(request: Request) -> list[Request]:
+    subject = [request.subject] if isinstance(request.subject, Request) else []
+    return subject + [one.request for one in dependencies.fields(request.nodes())]
+
+
+def _reaches_outside(context: Context, request: Request, seen: set[Request]) -> bool:
+    if request in seen:
+        return False
+    seen.add(request)
+    nodes = [*request.nodes(), *dependencies.nodes(context.model, request)]
+    others = [*_inner(request), *(one.request for one in dependencies.fields(nodes))]
+    return any(node.flags & OUTSIDE for node in nodes) or any(
+        _reaches_outside(context, one, seen) for one in others
+    )
+
+
+def _need_of_study(
+    context: Context, request: Request, above: tuple[Request, ...], counted: set[object], waits: bool
+) -> Need:
+    def need_at(rows: Sequence[Sequence[float]]) -> Need:
+        need = Need()
+        for row, inner in itertools.product(rows, _inner(request)):
+            values = {axis.param.name: value for axis, value in zip(request.axes, row, strict=False)}
+            need.add(_need(context.varied(values), inner, above, counted))
+        return need
+
+    if request.method == "sweep" and not waits:
+        count = math.prod(axis.count(context.constants) for axis in request.axes)
+        if count <= _ROWS_REHEARSED:
+            return need_at(
+                list(itertools.product(*(axis.points(context.constants) for axis in request.axes)))
+            )
+    counted = set()
+    each = need_at([()]).as_bounds()
+    unit = "row" if request.method == "sweep" else "trial"
+    return Need({}, each.bounds, {f"for each {unit} of the {request.method}": None} | each.remarks)
+
+
+def _own_need(context: Context, request: Request, waits: bool) -> Need:
+    meter = Meter(request, context, _MadeUp())
+    is_fixed = not waits and not any(node.free or calls_in(node.args) for node in meter.calls)
+    try:
+        if is_fixed and not meter.per_draw:
+            with serving(meter):
+                for node in meter.calls:
+                    Constants(context.constants.given)[node]
+        elif is_fixed and request.method in FIXED_POINTS and not _is_large(context, request, meter):
+            with suppress(AnalysisFailedError):
+                metered(request, context, Findings(), meter)
+        elif is_fixed and request.method in _ONLY_DRAWS and "samples" in request.options:
+            draws = int(context.number(request, "samples"))
+            calls = [one.name for node, one in meter.calls.items() if not node.is_random]
+            return Need(
+                {}, Counter(calls) + Counter({one.name: draws * n for one, n in meter.per_draw.items()})
+            )
+        else:
+            return Need({}, Counter({one.name: budget for one, budget in meter.budgets.items()}))
+    except BudgetSpentError:
+        return Need(remarks={"more runs than its budget allows": None})
+    return Need({one: dict.fromkeys(points) for one, points in meter.results.items() if points})
+
+
+def _is_large(context: Context, request: Request, meter: Meter) -> bool:
+    default = meter.draws_left if request.method in ("monte_carlo", "quantile") else 0
+    return context.number(request, "samples", default) > PLENTY

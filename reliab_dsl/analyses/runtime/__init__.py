@@ -1,0 +1,1 @@
+"""What every analysis runs in and what it gives: contexts, executors, results and figures."""

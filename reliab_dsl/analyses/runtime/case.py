@@ -1,0 +1,153 @@
+"""Runs one case whole: its analyses and its requirements, with the inputs that a report lists."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from reliab_dsl.analyses.runtime import dependencies
+from reliab_dsl.analyses.runtime.context import Context
+from reliab_dsl.analyses.runtime.figures import Cell, measure
+from reliab_dsl.analyses.runtime.result import AnalysisFailedError, Findings, Result
+from reliab_dsl.graph.nodes import Node
+from reliab_dsl.kernel.scalar import Constants
+from reliab_dsl.model.checked import Quantity, Requirement, Variable
+from reliab_dsl.numerics.normal import Z_95
+from reliab_dsl.units import Unit
+
+
+class Verdict(NamedTuple):
+    """`detail` says if a result is not ok, or too close to call. `sides` are the compared values, by their text."""
+
+    text: str
+    holds: bool
+    detail: str = ""
+    sides: tuple[tuple[str, Cell], ...] = ()
+    failed: bool = False
+    reserve: float | None = None
+    """By what share of the larger side a single comparison holds; negative where it does not."""
+
+
+class VariableSummary(NamedTuple):
+    name: str
+    family: str
+    mean: Cell
+    sd: Cell
+    cov: float | None
+    characteristic: Cell
+    partial_factor: Cell
+    role: str | None
+
+
+class CorrelationSummary(NamedTuple):
+    first: str
+    second: str
+    kind: str
+    value: float
+
+
+@dataclass(frozen=True)
+class CaseOutcome:
+    """Plain data, which pickles."""
+
+    params: Mapping[str, Cell]
+    variables: tuple[VariableSummary, ...]
+    correlations: tuple[CorrelationSummary, ...]
+    analyses: Mapping[str, Result]
+    requirements: tuple[Verdict, ...]
+
+    @property
+    def has_failed(self) -> bool:
+        """Whether an analysis gave no number."""
+        failed = any(result.status == "failed" for result in self.analyses.values())
+        return failed or any(verdict.failed for verdict in self.requirements)
+
+
+def run_case(context: Context) -> CaseOutcome:
+    model = context.model
+    analyses = {name: context.run(request) for name, request in model.analyses.items()}
+    requirements = tuple(_verdict(context, requirement) for requirement in model.requirements)
+    return CaseOutcome(
+        {name: cell(context, param.quantity) for name, param in model.params.items()},
+        tuple(_summary(context, variable) for variable in model.variables.values()),
+        tuple(
+            CorrelationSummary(one.first.name, one.second.name, one.kind, context.constants[one.value])
+            for one in model.correlations
+        ),
+        analyses,
+        requirements,
+    )
+
+
+def cell(context: Context, quantity: Quantity) -> Cell:
+    """The value of a quantity that is not random."""
+    number = context.constants[quantity.node]
+    return (
+        None
+        if math.isnan(number)
+        else bool(number)
+        if quantity.is_condition
+        else measure(number, quantity.unit)
+    )
+
+
+def _summary(context: Context, variable: Variable) -> VariableSummary:
+    def sized(node: Node | None, unit: Unit) -> Cell:
+        return None if node is None else cell(context, Quantity(node, unit.dimension, unit))
+
+    law, unit = variable.law, variable.unit
+    mean, sd = context.constants[law.mean], context.constants[law.sd]
+    return VariableSummary(
+        variable.name,
+        law.family,
+        sized(law.mean, unit),
+        sized(law.sd, unit),
+        sd / abs(mean) if abs(mean) > 1e-9 * sd else None,
+        sized(variable.characteristic, unit),
+        context.constants[variable.partial_factor] if variable.partial_factor else None,
+        variable.role,
+    )
+
+
+def _verdict(context: Context, requirement: Requirement) -> Verdict:
+    condition, text = requirement.condition, requirement.span.one_line
+    findings = Findings()
+    # The condition may have been folded, so its sides count too.
+    read = [condition.node, *(side.node for side in condition.sides or ())]
+    try:
+        context.resolve(read, findings)
+    except AnalysisFailedError as failure:
+        return Verdict(text, False, str(failure), failed=True)
+    unit = condition.unit
+    sides = tuple(
+        (side.span.one_line, cell(context, Quantity(side.node, unit.dimension, unit)))
+        for side in condition.sides or ()
+        if dependencies.fields([side.node])
+    )
+    truth = context.constants[condition.node]
+    detail = (
+        findings.doubts[0] if findings.doubts else "the condition is undefined" if math.isnan(truth) else ""
+    )
+    holds = truth == 1 and not detail
+    if not detail and _hangs_on_noise(context, condition.node):
+        detail = "the outcome lies within the sampling error; ask for a smaller cov or more samples"
+    return Verdict(text, holds, detail, sides, reserve=_reserve(context, condition))
+
+
+def _hangs_on_noise(context: Context, condition: Node) -> bool:
+    """Whether some result could turn the condition by moving within its 95 % interval."""
+    known = context.constants
+    for field in dependencies.fields([condition]):
+        reach = Z_95 * context.run(field.request).standard_error(field.path)
+        moved = (Constants(known.given | {field: known.given[field] + way}) for way in (reach, -reach))
+        if reach and any(other[condition] != known[condition] for other in moved):
+            return True
+    return False
+
+
+def _reserve(context: Context, condition: Quantity) -> float | None:
+    if condition.sides is None:
+        return None
+    larger, smaller = (context.constants[side.node] for side in condition.sides)
+    reserve = (larger - smaller) / (max(abs(larger), abs(smaller)) or 1.0)
+    return None if math.isnan(reserve) else reserve

@@ -1,0 +1,50 @@
+"""Scales the finite differences across each external call to the scatter of its arguments."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from reliab_dsl.external.external_function import External, Scaled
+from reliab_dsl.graph.nodes import OUTSIDE, Node, find, postorder, rebuild
+from reliab_dsl.kernel.compiler import compile_function
+
+if TYPE_CHECKING:
+    from reliab_dsl.analyses.runtime.context import Context
+
+
+def with_steps(context: Context, root: Node) -> Node:
+    """The same value, whose derivatives across a call step by a share of each argument's sd."""
+    done: dict[Node, Node] = {}
+    for node in postorder([root], lambda node: node.args if node.flags & OUTSIDE else ()):
+        if not node.flags & OUTSIDE:
+            continue
+        args = [done.get(arg, arg) for arg in node.args]
+        if isinstance(node.value, External):
+            scaled = Scaled(node.value, tuple(_spread(context, arg) for arg in node.args))
+            done[node] = node.graph.apply("call", *args, value=scaled)
+            node.graph.origins.setdefault(done[node], node.graph.origins.get(node, node.value.span))
+        else:
+            done[node] = rebuild(node, args)
+    return done.get(root, root)
+
+
+def _spread(context: Context, argument: Node) -> float:
+    """A variable's sd. For an expression, the effect of one sd in each variable. 0 where it is unknown."""
+    if not argument.is_random or argument.free or argument.flags & OUTSIDE:
+        return 0.0
+    if argument.op == "variable":
+        sd = context.constants[context.model.variables[argument.value].law.sd]
+        if math.isfinite(sd):
+            return sd
+    leaves = find([argument], "normal")
+    moves = np.eye(len(leaves))
+    values = compile_function([argument], leaves, context.constants)(
+        np.hstack([moves, -moves, 0 * moves[:, :1]])
+    )[0]
+    # Each side is measured from the centre, since the two sides of abs(e) are equal.
+    with np.errstate(all="ignore"):
+        spread = math.sqrt(np.nansum((values[:-1] - values[-1]) ** 2) / 2)
+    return spread if math.isfinite(spread) else 0.0

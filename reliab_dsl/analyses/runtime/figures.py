@@ -1,0 +1,104 @@
+"""What a result offers for display, as plain data. The report decides how each kind looks."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from reliab_dsl.numerics.arrays import Array
+from reliab_dsl.units import Unit
+
+_BINS = 40
+_SPREAD = 5
+
+
+@dataclass(frozen=True)
+class Measure:
+    """A number and the unit to show it in."""
+
+    si: float
+    unit: Unit
+
+    @property
+    def value(self) -> float:
+        return float(self.unit.from_si(self.si))
+
+
+def measure(si: float, unit: Unit) -> Measure | float:
+    return Measure(float(si), unit) if unit.text else float(si)
+
+
+Cell = Measure | float | int | bool | str | None
+
+
+@dataclass(frozen=True)
+class Table:
+    """A column that is named like a field, such as pf or beta, is printed with that field's digits."""
+
+    title: str
+    columns: tuple[str, ...]
+    rows: tuple[tuple[Cell, ...], ...]
+
+
+class Series(NamedTuple):
+    label: str
+    x: tuple[float, ...]
+    y: tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class Histogram:
+    """In each series, x holds the centres of the bins and y their shares of the draws. `marks` are fixed values."""
+
+    title: str
+    unit: str
+    series: tuple[Series, ...]
+    marks: tuple[tuple[str, float], ...] = ()
+
+
+@dataclass(frozen=True)
+class Bars:
+    """With the unit "%" the values are already percentages."""
+
+    title: str
+    unit: str
+    bars: tuple[tuple[str, float], ...]
+    mark: tuple[str, float] | None = None
+
+
+@dataclass(frozen=True)
+class Curves:
+    """`target` is a horizontal line. Curves that are not `in_terminal` appear only in files."""
+
+    title: str
+    x_label: str
+    y_label: str
+    series: tuple[Series, ...]
+    target: tuple[str, float] | None = None
+    log_x: bool = False
+    log_y: bool = False
+    in_terminal: bool = False
+
+
+Exhibit = Table | Histogram | Bars | Curves
+
+
+def series(label: str, x: Array | list[float], y: Array | list[float]) -> Series:
+    return Series(label, tuple(map(float, x)), tuple(map(float, y)))
+
+
+def histogram(title: str, unit: Unit, draws: dict[str, Array]) -> Histogram | None:
+    """Spans the mean ± 5 sd of every set of SI draws. A set without scatter becomes a mark."""
+    finite = {label: values[np.abs(values) < 1e150] * unit.from_si(1.0) for label, values in draws.items()}
+    finite = {label: values for label, values in finite.items() if values.size}
+    varying = {label: one for label, one in finite.items() if np.ptp(one) > 1e-12 * np.abs(one).max()}
+    if not varying:
+        return None
+    ends = [one.mean() + side * _SPREAD * one.std() for one in varying.values() for side in (-1, 1)]
+    edges = np.linspace(min(ends), max(ends), _BINS + 1)
+    centres = (edges[1:] + edges[:-1]) / 2
+    counted = [
+        series(label, centres, np.histogram(one, edges)[0] / one.size) for label, one in varying.items()
+    ]
+    marks = [(label, float(values[0])) for label, values in finite.items() if label not in varying]
+    return Histogram(title, unit.text, tuple(counted), tuple(marks))

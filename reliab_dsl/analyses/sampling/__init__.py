@@ -1,0 +1,1 @@
+"""Draws from the model's own distribution, and what is summed up from them."""

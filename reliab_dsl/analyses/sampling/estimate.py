@@ -1,0 +1,87 @@
+"""A sampled failure probability with its error, and the fields and warnings that every sampling method shares."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from reliab_dsl.analyses.runtime.figures import Curves, series
+from reliab_dsl.analyses.runtime.result import AnalysisFailedError, Findings
+from reliab_dsl.analyses.sampling import undefined
+from reliab_dsl.analyses.sampling.standard_space import Space
+from reliab_dsl.diagnostics import Span
+from reliab_dsl.graph.nodes import Node
+from reliab_dsl.numerics.arrays import Array, scipy_special
+from reliab_dsl.numerics.normal import Z_95, beta_of
+
+_GAP_THAT_MATTERS = 0.01
+"""As a share of pf."""
+_POINTS_ON_CURVE = 60
+
+
+@dataclass
+class Estimate:
+    """`pf` counts undefined draws as failures. `undefined` is their probability, and `examples` hold their scores.
+
+    `history` pairs the evaluations so far with the estimate so far.
+    """
+
+    pf: float
+    error: float
+    interval: tuple[float, float]
+    evaluations: int
+    undefined: float = 0.0
+    examples: Array = field(default_factory=lambda: np.empty((0, 0)))
+    history: list[tuple[int, float]] = field(default_factory=list)
+
+    @property
+    def cov(self) -> float:
+        return self.error / self.pf if self.pf > 0 else math.inf
+
+
+def binomial_interval(count: int, samples: int) -> tuple[float, float]:
+    """Clopper and Pearson's exact 95 % interval."""
+    inverse = scipy_special().betaincinv
+    lower = inverse(count, samples - count + 1, 0.025) if count else 0.0
+    return float(lower), float(inverse(count + 1, samples - count, 0.975) if count < samples else 1.0)
+
+
+def interval_around(pf: float, error: float, repeats: int | None = None) -> tuple[float, float]:
+    """95 %, symmetric in the logarithm, since such estimates lean to the right. Student's t for few repeats."""
+    if pf <= 0:
+        return 0.0, 0.0
+    factor = Z_95 if repeats is None else float(scipy_special().stdtrit(repeats - 1, 0.975))
+    spread = math.exp(min(factor * error / pf, 50))
+    return pf / spread, min(1.0, pf * spread)
+
+
+def fields_of(
+    estimate: Estimate, space: Space, margin: Node, span: Span, findings: Findings
+) -> dict[str, Any]:
+    pf, share = min(estimate.pf, 1.0), min(estimate.undefined, 1.0)
+    bounds = (max(pf - share, 0.0), pf)
+    if share > 0:
+        cause = undefined.causes(space, margin, estimate.examples, span)
+        if share >= 1:
+            raise AnalysisFailedError(f"every draw is undefined: {cause}")
+        (findings.doubts if share > _GAP_THAT_MATTERS * pf else findings.warnings).append(
+            f"a share of {share:.3g} of the draws is undefined: {cause}. They are counted as failures; "
+            f"pf lies between {bounds[0]:.4g} (if all were safe) and {bounds[1]:.4g}"
+        )
+    if space.context.detailed and len(estimate.history) > 1:
+        history = np.array(estimate.history)
+        kept = history[np.unique(np.geomspace(1, len(history), _POINTS_ON_CURVE).astype(int)) - 1]
+        curve = series("estimate", kept[:, 0], kept[:, 1])
+        findings.show(Curves("Convergence", "evaluations", "pf", (curve,), ("result", pf), log_x=True))
+    return {
+        "pf": pf,
+        "beta": beta_of(pf),
+        "cov": estimate.cov if pf > 0 else 0.0,
+        "interval": estimate.interval,
+        "evaluations": estimate.evaluations,
+        "undefined": share,
+        "pf_bounds": bounds,
+    }

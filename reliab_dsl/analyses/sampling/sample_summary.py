@@ -1,0 +1,174 @@
+"""Sums up any number of draws of one expression in constant memory: moments, both tails and the first few."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from reliab_dsl.analyses.runtime.result import AnalysisFailedError
+from reliab_dsl.analyses.sampling.sampler import Block, Sampler, summaries
+from reliab_dsl.analyses.sampling.standard_space import Space
+from reliab_dsl.analyses.sampling.undefined import EXAMPLES, causes
+from reliab_dsl.diagnostics import Span
+from reliab_dsl.graph.nodes import Node
+from reliab_dsl.numerics.arrays import Array
+
+KEPT = 10_000
+"""How many draws are kept whole, for pictures and for tests of fit."""
+
+
+class Moments(NamedTuple):
+    """`m2`, `m3` and `m4` are sums of powers of the deviations from the mean."""
+
+    size: int = 0
+    mean: float = 0.0
+    m2: float = 0.0
+    m3: float = 0.0
+    m4: float = 0.0
+
+    @classmethod
+    def of(cls, values: Array) -> Moments:
+        if not values.size:
+            return cls()
+        # Measuring from one of the values makes the scatter of a constant exactly zero.
+        deviations = values - values[0]
+        shift = deviations.mean()
+        deviations -= shift
+        squares = deviations * deviations
+        sums = squares.sum(), np.einsum("i,i", squares, deviations), np.einsum("i,i", squares, squares)
+        return cls(values.size, values[0] + shift, *sums)
+
+    def joined(self, other: Moments) -> Moments:
+        """By the pairwise formulas of Pebay (Sandia report SAND2008-6212)."""
+        if not self.size or not other.size:
+            return self if self.size else other
+        size = self.size + other.size
+        a, b, gap = self.size / size, other.size / size, other.mean - self.mean
+        between = size * a * b * gap**2
+        return Moments(
+            size,
+            self.mean + b * gap,
+            self.m2 + other.m2 + between,
+            self.m3 + other.m3 + between * gap * (a - b) + 3 * gap * (a * other.m2 - b * self.m2),
+            self.m4
+            + other.m4
+            + between * gap**2 * (a * a - a * b + b * b)
+            + 6 * gap**2 * (a * a * other.m2 + b * b * self.m2)
+            + 4 * gap * (a * other.m3 - b * self.m3),
+        )
+
+    @property
+    def sd(self) -> float:
+        return math.sqrt(self.m2 / (self.size - 1)) if self.size > 1 else math.nan
+
+    @property
+    def skewness(self) -> float:
+        return float(self.m3 / self.m2 / math.sqrt(self.m2 / self.size)) if self.m2 else math.nan
+
+    @property
+    def sd_error(self) -> float:
+        """The standard error of the sd of independent draws, as a share of the sd."""
+        return math.sqrt(max(self.m4 / self.m2 / self.m2 - 1 / self.size, 0)) / 2 if self.m2 else 0.0
+
+
+class _Smallest:
+    """The `count` smallest of the values seen, at a cost that is linear in the number seen."""
+
+    def __init__(self, count: int) -> None:
+        self._count, self._limit = count, math.inf
+        self._parts: list[Array] = [np.empty(0)]
+        self._held = 0
+
+    def add(self, values: Array) -> None:
+        if self._count:
+            self._parts.append(values[values <= self._limit])
+            self._held += self._parts[-1].size
+            if self._held > 2 * self._count:
+                self._limit = self.values().max()
+
+    def values(self) -> Array:
+        """In no order."""
+        held = np.concatenate(self._parts)
+        if held.size > self._count:
+            held = np.partition(held, self._count - 1)[: self._count].copy()
+        self._parts, self._held = [held], held.size
+        return held
+
+
+@dataclass
+class Draws:
+    """`moments` and `first` are those of the finite draws. The tails hold infinite ones too."""
+
+    lowest: _Smallest
+    highest_negated: _Smallest
+    samples: int = 0
+    undefined: int = 0
+    examples: list[Array] = field(default_factory=list)
+    moments: Moments = field(default_factory=Moments)
+    first: Array = field(default_factory=lambda: np.empty(0))
+
+    @classmethod
+    def keeping(cls, lowest: int, highest: int) -> Draws:
+        return cls(_Smallest(lowest), _Smallest(highest))
+
+    @property
+    def infinite(self) -> int:
+        return self.samples - self.undefined - self.moments.size
+
+    def tails(self) -> tuple[Array, Array]:
+        """The lowest and the highest draws, each from the outermost inwards."""
+        return np.sort(self.lowest.values()), -np.sort(self.highest_negated.values())
+
+    def add_block(self, block: Block) -> None:
+        values = block.outputs[0]
+        self.samples += values.size
+        self.lowest.add(values)
+        self.highest_negated.add(-values)
+        if not np.isfinite(values.sum()):
+            lanes = np.flatnonzero(np.isnan(values))
+            self.undefined += lanes.size
+            self.examples += list(block.scores(lanes[: EXAMPLES - len(self.examples)]).T)
+            values = values[np.isfinite(values)]
+        self._add_finite(Moments.of(values), values)
+
+    def add(self, chunk: Draws) -> None:
+        self.samples += chunk.samples
+        self.undefined += chunk.undefined
+        self.examples = (self.examples + chunk.examples)[:EXAMPLES]
+        self.lowest.add(chunk.lowest.values())
+        self.highest_negated.add(chunk.highest_negated.values())
+        self._add_finite(chunk.moments, chunk.first)
+
+    def _add_finite(self, moments: Moments, values: Array) -> None:
+        self.moments = self.moments.joined(moments)
+        if self.first.size < KEPT:
+            self.first = np.concatenate([self.first, values[: KEPT - self.first.size]])
+
+    def undefined_share(self, space: Space, node: Node, span: Span) -> str:
+        """Says how many draws are undefined, and why. Fails if all are."""
+        cause = causes(space, node, np.array(self.examples).T, span)
+        if self.undefined == self.samples:
+            raise AnalysisFailedError(f"every draw is undefined: {cause}")
+        return f"a share of {self.undefined / self.samples:.3g} of the draws is undefined: {cause}"
+
+
+def _summarize(lowest: int, highest: int, blocks: Iterator[Block]) -> Draws:
+    draws = Draws.keeping(lowest, highest)
+    for block in blocks:
+        with np.errstate(all="ignore"):
+            draws.add_block(block)
+    return draws
+
+
+def draw(space: Space, drawing: Sampler, samples: int, lowest: int, highest: int) -> Draws:
+    """Keeps the `lowest` and the `highest` so many draws of the sampler's first output."""
+    draws = Draws.keeping(lowest, highest)
+    for chunk in summaries(space, drawing, samples, partial(_summarize, lowest, highest)):
+        with np.errstate(all="ignore"):
+            draws.add(chunk)
+    return draws

@@ -1,0 +1,156 @@
+"""Draws from the model's own distribution, in chunks that can run anywhere and in any order.
+
+Each variable has its own stream in each chunk, keyed by its name. So a result does not depend on the number of
+workers, and two models that share a variable see the same draws of it: common random numbers.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from reliab_dsl.analyses.runtime.result import AnalysisFailedError
+from reliab_dsl.analyses.sampling.standard_space import Space
+from reliab_dsl.graph.nodes import Node, postorder
+from reliab_dsl.kernel.compiler import Function, block_lanes, compile_function
+from reliab_dsl.model.correlation_factor import Mixing
+from reliab_dsl.numerics.arrays import Array, scipy_special
+from reliab_dsl.numerics.streams import stream
+
+CHUNK = 1 << 16
+REPEATS = 16
+"""A Latin hypercube or a Sobol sequence has no error estimate of its own, so it is repeated independently."""
+_SMALLEST_REPEAT = 64
+_SOBOL_DIMENSIONS = 21201
+
+Summary = TypeVar("Summary")
+
+
+class Source(NamedTuple):
+    """What is drawn for a variable: its normal score z, or directly the function of `sign` * z that it reads."""
+
+    name: str
+    kind: str = "normal"
+    sign: int = 1
+
+
+class Block(NamedTuple):
+    outputs: Array
+    scores: Callable[[Any], Array]
+    """Gives the variables' normal scores in the chosen lanes."""
+
+
+@dataclass(frozen=True)
+class Sampler:
+    """`scheme` is "random", "latin_hypercube" or "sobol". With the last two, each chunk is a design of its own."""
+
+    function: Function
+    sources: tuple[Source, ...]
+    mixing: Mixing
+    seed: int
+    scheme: str
+
+    def chunks(self, samples: int, first: int = 0) -> Iterator[tuple[int, int]]:
+        """The number and the size of each chunk."""
+        size = CHUNK
+        if self.scheme != "random":
+            size = min(samples // REPEATS, CHUNK, 2 * block_lanes(len(self.sources)))
+            size = samples if size < _SMALLEST_REPEAT else 1 << (size.bit_length() - 1)
+        return (
+            (first + index, min(size, samples - start)) for index, start in enumerate(range(0, samples, size))
+        )
+
+    def blocks(self, chunk: tuple[int, int]) -> Iterator[Block]:
+        """A block is valid until the next is taken."""
+        for drawn in self._random(*chunk) if self.scheme == "random" else [self._design(*chunk)]:
+            inputs = self.mixing.scores(drawn)
+            yield Block(self.function(inputs), partial(self._scores, inputs))
+
+    def _random(self, index: int, size: int) -> Iterator[Array]:
+        streams = [stream(self.seed, source.name, index) for source in self.sources]
+        fills = [getattr(one, _FILLS[source.kind]) for one, source in zip(streams, self.sources, strict=True)]
+        lanes = min(size, self.function.block)
+        inputs = np.empty((len(fills), lanes))
+        for start in range(0, size, lanes):
+            part = inputs[:, : size - start]
+            for fill, row in zip(fills, part, strict=True):
+                fill(out=row)
+            yield part
+
+    def _design(self, index: int, size: int) -> Array:
+        if self.scheme == "sobol" and self.sources:
+            from scipy.stats import qmc
+
+            engine = qmc.Sobol(
+                len(self.sources), bits=52, seed=int(stream(self.seed, index).integers(1 << 62))
+            )
+            shares = engine.random_base2((size - 1).bit_length())[:size].T
+        else:
+            streams = [stream(self.seed, source.name, index) for source in self.sources]
+            shares = np.array([(one.permutation(size) + one.random(size)) / size for one in streams])
+        scores: Array = scipy_special().ndtri(np.clip(shares, 2.0**-54, 1 - 2.0**-53))
+        return np.ascontiguousarray(scores).reshape(len(self.sources), size)
+
+    def _scores(self, inputs: Array, lanes: Any) -> Array:
+        scores: Array = inputs[:, lanes].copy()
+        for row, source in zip(scores, self.sources, strict=True):
+            if source.kind == "hazard":
+                row[...] = -source.sign * scipy_special().ndtri_exp(-row)
+            elif source.kind == "Phi":
+                row[...] = source.sign * scipy_special().ndtri(row)
+        return scores
+
+
+_FILLS = {"normal": "standard_normal", "hazard": "standard_exponential", "Phi": "random"}
+
+
+def sampler(space: Space, outputs: Sequence[Node], seed: int, scheme: str = "random") -> Sampler:
+    if scheme == "sobol" and space.size > _SOBOL_DIMENSIONS:
+        raise AnalysisFailedError(f"a Sobol sequence has at most {_SOBOL_DIMENSIONS:,} dimensions")
+    inputs, sources = list(space.leaves), [Source(variable.name) for variable in space.variables]
+    if scheme == "random" and not space.mixing:
+        readers: dict[Node, list[Node]] = {}
+        for node in postorder(outputs):
+            for arg in node.args:
+                readers.setdefault(arg, []).append(node)
+
+        def only_reader(node: Node) -> Node:
+            return readers[node][0] if len(readers.get(node, ())) == 1 and node not in outputs else node
+
+        # An exponential or a uniform number costs a fraction of a normal one and its transform.
+        for row, leaf in enumerate(space.leaves):
+            signed = only_reader(leaf) if only_reader(leaf).op == "neg" else leaf
+            if (reader := only_reader(signed)).op in ("hazard", "Phi"):
+                inputs[row], sources[row] = reader, Source(leaf.value, reader.op, 1 if signed is leaf else -1)
+    function = compile_function(outputs, inputs, space.context.constants)
+    return Sampler(function, tuple(sources), space.mixing, seed, scheme)
+
+
+def summaries(
+    space: Space,
+    drawing: Sampler,
+    samples: int,
+    summarize: Callable[[Iterator[Block]], Summary],
+    first: int = 0,
+) -> Iterator[Summary]:
+    """One summary per chunk, in order. `summarize` must pickle. `first` continues an earlier run of whole chunks."""
+    session = space.context.session
+    work = partial(_summarized, drawing, summarize)
+    with session.progress("sampling", samples) as advance:
+        for size, summary in session.executor.map(work, drawing.chunks(samples, first)):
+            advance(size)
+            yield summary
+
+
+def _summarized(
+    drawing: Sampler, summarize: Callable[[Iterator[Block]], Summary], chunk: tuple[int, int]
+) -> tuple[int, Summary]:
+    return chunk[1], summarize(drawing.blocks(chunk))
+
+
+def all_outputs(blocks: Iterator[Block]) -> Array:
+    return np.hstack([block.outputs for block in blocks])

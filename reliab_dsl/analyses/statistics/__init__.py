@@ -1,0 +1,1 @@
+"""Representative values, moments and quantiles of an expression."""

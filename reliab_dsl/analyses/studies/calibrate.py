@@ -1,0 +1,216 @@
+"""`calibrate`: the factors that bring beta nearest to a target over weighted design situations."""
+
+import math
+from functools import cache
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from reliab_dsl import size_limits
+from reliab_dsl.analyses.design_values.situations import is_interval
+from reliab_dsl.analyses.runtime.context import Context
+from reliab_dsl.analyses.runtime.figures import Cell, Curves, Table, measure, series
+from reliab_dsl.analyses.runtime.result import AnalysisFailedError, Fields, Findings, Result
+from reliab_dsl.analyses.studies.display import cell_text
+from reliab_dsl.analyses.studies.rows import run_rows
+from reliab_dsl.model.checked import Quantity, Request
+from reliab_dsl.numerics.arrays import Array
+
+_EXACT_STEP, _SAMPLED_STEP = 1e-4, 2e-2
+"""Of the differences, as shares of a factor's range. A sampled beta needs a step that outweighs its noise."""
+_ROUNDS = 40
+_AT_THE_END = 1e-3
+_UNDETERMINED = 2e-3
+
+
+class _Problem:
+    """A factor is handled as its share of the way through its range."""
+
+    def __init__(self, request: Request, context: Context) -> None:
+        assert isinstance(request.subject, Request)
+        self.context, self.analysis = context, request.subject
+        self.factors = [axis.param for axis in request.axes if is_interval(axis)]
+        self.axes = [axis for axis in request.axes if not is_interval(axis)]
+        ends = [
+            [context.constants[end] for end in one.bounds or ()] for one in request.axes if is_interval(one)
+        ]
+        self.lower, self.upper = np.sort(ends).T
+        if not np.all(np.isfinite(ends)) or not np.all(self.lower < self.upper):
+            raise AnalysisFailedError("the range of a factor needs two different, finite ends")
+        if not 0 < math.prod(axis.count(context.constants) for axis in self.axes) <= size_limits.SWEEP_ROWS:
+            raise AnalysisFailedError(f"there must be from 1 to {size_limits.SWEEP_ROWS:,} design situations")
+        names = [axis.param.name for axis in self.axes]
+        points = product(*(axis.points(context.constants) for axis in self.axes))
+        self.situations = [dict(zip(names, point, strict=True)) for point in points]
+        self.written = np.array([context.constants[one.quantity.node] for one in self.factors])
+
+    def values(self, shares: Array) -> Array:
+        return np.asarray(self.lower + shares * (self.upper - self.lower))
+
+    def row(self, factors: Array, situation: dict[str, float]) -> dict[str, float]:
+        return dict(zip([one.name for one in self.factors], factors.tolist(), strict=True)) | situation
+
+    def results(self, *trials: Array) -> list[Result]:
+        rows = [self.row(factors, one) for factors in trials for one in self.situations]
+        return run_rows(self.context, self.analysis, rows)
+
+    def linearized(self, shares: Array, step: float) -> tuple[Array, Array]:
+        """The betas, and their slopes with a column per factor. All rows go in one batch, for speed."""
+        steps = np.where(shares + step > 1, -step, step)
+        trials = [self.values(one) for one in (shares, *(shares + np.diag(steps)))]
+        results = self.results(*trials)
+        betas = _betas(results)
+        for index in np.flatnonzero(~np.isfinite(betas)):
+            trial, situation = divmod(int(index), len(self.situations))
+            reason = next(iter(results[index].warnings), "beta is infinite")
+            raise AnalysisFailedError(f"there is no beta at {self.place(trials[trial], situation)}: {reason}")
+        betas = betas.reshape(len(trials), -1)
+        return betas[0], (betas[1:] - betas[0]).T / steps
+
+    def place(self, factors: Array, index: int) -> str:
+        params = self.context.model.params
+        return ", ".join(
+            f"{name} = {cell_text(measure(value, params[name].quantity.unit))}"
+            for name, value in self.row(factors, self.situations[index]).items()
+        )
+
+
+def _betas(results: list[Result]) -> Array:
+    return np.array([result.number(["beta"]) for result in results])
+
+
+def _weights(request: Request, problem: _Problem, findings: Findings) -> Array:
+    def weight(index: int) -> float:
+        context = problem.context.varied(problem.situations[index])
+        stated = context.own(request).options["weight"]
+        if not isinstance(stated, Quantity) and len(stated) != len(problem.situations):
+            raise AnalysisFailedError(
+                f"{len(stated)} weights are given for {len(problem.situations)} situations"
+            )
+        node = (stated if isinstance(stated, Quantity) else stated[index]).node
+        context.resolve([node], findings)
+        return context.constants[node]
+
+    weights = np.array([weight(index) for index in range(len(problem.situations))])
+    if not (np.all(weights >= 0) and 0 < weights.sum() < math.inf):
+        raise AnalysisFailedError("every weight must be 0 or more, and one at least must be positive")
+    normalized: Array = weights / weights.sum()
+    return normalized
+
+
+def calibrate(request: Request, context: Context, findings: Findings) -> Fields:
+    from scipy.optimize import least_squares
+
+    context.resolve([request.options["target"].node], findings)
+    problem, target = _Problem(request, context), context.number(request, "target")
+    weights = _weights(request, problem, findings)
+    before = problem.results(problem.written)
+    is_sampled = any(result.fields.get("interval") for result in before)
+    step, tolerance = (_SAMPLED_STEP, 1e-3) if is_sampled else (_EXACT_STEP, 1e-5)
+
+    @cache
+    def weighted(shares: tuple[float, ...]) -> tuple[Array, Array]:
+        betas, slopes = problem.linearized(np.array(shares), step)
+        return np.sqrt(weights) * (betas - target), np.sqrt(weights)[:, None] * slopes
+
+    start = np.clip((problem.written - problem.lower) / (problem.upper - problem.lower), 0.05, 0.95)
+    fit = least_squares(
+        lambda shares: weighted(tuple(shares))[0],
+        start,
+        lambda shares: weighted(tuple(shares))[1],
+        (0, 1),
+        xtol=tolerance,
+        ftol=tolerance,
+        gtol=tolerance / 10,
+        max_nfev=_ROUNDS,
+    )
+    factors = problem.values(fit.x)
+    after = problem.results(factors)
+    if not fit.success:
+        findings.doubts.append(f"the factors have not settled after {_ROUNDS} rounds")
+    _judge(problem, fit.x, fit.jac, findings)
+    for index, result in enumerate(after):
+        if result.status != "ok":
+            findings.doubts.append(
+                f"beta is doubtful at {problem.place(factors, index)}: {result.warnings[0]}"
+            )
+            break
+    if any(result.status != "ok" for result in before):
+        findings.warnings.append("some of the betas before the calibration are doubtful or missing")
+    return _fields(
+        problem, factors, weights, {"before": _betas(before), "after": _betas(after)}, target, findings
+    )
+
+
+def _judge(problem: _Problem, shares: Array, slopes: Array, findings: Findings) -> None:
+    for factor, share in zip(problem.factors, shares, strict=True):
+        if not _AT_THE_END < share < 1 - _AT_THE_END:
+            findings.doubts.append(
+                f"'{factor.name}' stops at the end of its range, and the best fit lies beyond"
+            )
+    lengths = np.linalg.norm(slopes, axis=0)
+    if idle := [
+        factor.name for factor, length in zip(problem.factors, lengths, strict=True) if length < 1e-6
+    ]:
+        findings.doubts.append(f"beta does not change with '{idle[0]}'")
+    elif np.linalg.matrix_rank(slopes / lengths, _UNDETERMINED) < len(problem.factors):
+        findings.doubts.append(
+            "these situations do not determine all the factors: other values fit as well. Fix one factor"
+        )
+
+
+def _fields(
+    problem: _Problem,
+    factors: Array,
+    weights: Array,
+    betas: dict[str, Array],
+    target: float,
+    findings: Findings,
+) -> Fields:
+    found = {
+        one.name: measure(value, one.quantity.unit)
+        for one, value in zip(problem.factors, factors, strict=True)
+    }
+    summaries = {
+        when: {
+            "beta_min": float(beta.min()),
+            "beta_max": float(beta.max()),
+            "beta_mean": float(np.sum(weights * beta)) if np.isfinite(beta).all() else None,
+            "rms": math.sqrt(np.sum(weights * (beta - target) ** 2)) if np.isfinite(beta).all() else None,
+        }
+        for when, beta in betas.items()
+    }
+    situations: tuple[dict[str, Any], ...] = tuple(
+        {
+            "params": {
+                one.param.name: measure(at[one.param.name], one.param.quantity.unit) for one in problem.axes
+            },
+            "weight": float(weights[index]),
+            **{f"beta_{when}": float(beta[index]) for when, beta in betas.items()},
+        }
+        for index, at in enumerate(problem.situations)
+    )
+    rows: list[tuple[Cell, ...]] = [
+        (one.name, measure(value, one.quantity.unit), found[one.name])
+        for one, value in zip(problem.factors, problem.written, strict=True)
+    ]
+    rows += [(name, *(summary[name] for summary in summaries.values())) for name in summaries["after"]]
+    findings.show(Table("Calibration", ("", *betas), tuple(rows)))
+    columns = (*(axis.param.name for axis in problem.axes), "weight", "beta_before", "beta_after")
+    lines = tuple((*one["params"].values(), *list(one.values())[1:]) for one in situations)
+    findings.show(Table("Design situations", columns, lines))
+    if len(situations) > 1:
+        findings.show(_curves(problem, betas, target))
+    first = found[problem.factors[0].name]
+    return {"value": first, "factors": found, "target": target, **summaries, "situations": situations}
+
+
+def _curves(problem: _Problem, betas: dict[str, Array], target: float) -> Curves:
+    label, places = "design situation", [float(number + 1) for number in range(len(problem.situations))]
+    if len(problem.axes) == 1:
+        name, unit = problem.axes[0].param.name, problem.axes[0].param.quantity.unit
+        label = f"{name} [{unit.text}]" if unit.text else name
+        places = [unit.from_si(one[name]) for one in problem.situations]
+    lines = tuple(series(when, places, beta) for when, beta in betas.items() if np.isfinite(beta).all())
+    return Curves("Beta before and after", label, "beta", lines, ("target", target))

@@ -1,0 +1,1 @@
+"""Reliability by a kriging surrogate of an external function."""

@@ -1,0 +1,174 @@
+"""A Gaussian process that stands in for one external function, and knows how little it knows."""
+
+from __future__ import annotations
+
+import copy
+import math
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+from sklearn.gaussian_process import GaussianProcessRegressor
+from sklearn.gaussian_process.kernels import ConstantKernel, Matern, WhiteKernel
+
+from reliab_dsl.external.differences import Slope
+from reliab_dsl.external.external_function import External
+from reliab_dsl.external.solvers import Point
+from reliab_dsl.numerics.arrays import Array, Operand
+
+_BLOCK = 2048
+_SURPRISES_KEPT = 12
+_IGNORANCE = 1e9
+"""The sd, in the result's unit, before there are two results."""
+_STEP = 1e-3
+
+Kind = Literal["value", "mean", "sd", "defined"]
+
+
+class Kriging:
+    """In SI numbers. Matern 5/2, since a smoother kernel is too sure of itself where the mode changes."""
+
+    def __init__(self, external: External) -> None:
+        self.external = external
+        self._units = np.array([float(one.unit.scale) for one in external.arguments])
+        self._inputs, self._results = np.empty((0, self._units.size)), np.empty(0)
+        self._centre, self.spreads = np.zeros_like(self._units), np.zeros_like(self._units)
+        self._level, self._range = 0.0, 1.0
+        self._process: Any = None
+        self._tuned_at = 0
+        self._surprises: list[float] = []
+
+    @property
+    def caution(self) -> float:
+        """Widens the sd when the latest runs fell further from their predictions than the sd allowed."""
+        recent = self._surprises[-_SURPRISES_KEPT:]
+        return max(1.0, math.sqrt(sum(one**2 for one in recent) / max(len(recent), 1)))
+
+    def learn(self, runs: Mapping[Point, float]) -> None:
+        """`runs` are all that have been made, in the order in which they were asked for."""
+        if len(runs) == len(self._results):
+            return
+        inputs = np.array(list(runs)) * self._units
+        results = np.array(list(runs.values())) * float(self.external.result.unit.scale)
+        if self._process is not None:
+            new = slice(len(self._results), None)
+            mean, sd = self.mean(inputs[new]), self.sd(inputs[new]) / self.caution
+            misses = np.abs(results[new] - mean) / (sd + 1e-9 * self._range)
+            self._surprises += misses[np.isfinite(misses)].tolist()
+        self._inputs, self._results = inputs, results
+        defined = np.isfinite(results)
+        if defined.sum() < 2:
+            return
+        if self._process is None or defined.sum() >= 1.15 * self._tuned_at:
+            self._tune(inputs[defined], results[defined])
+        else:
+            self._process = self._fitted(self._process.kernel_, None)
+
+    def believing(self, inputs: Array) -> Kriging:
+        """As it would be if runs at these points gave what it predicts. That spreads a batch out."""
+        other = copy.copy(self)
+        if self._process is not None and len(inputs):
+            other._inputs = np.vstack([self._inputs, inputs])
+            other._results = np.concatenate([self._results, self.mean(inputs)])
+            other._process = other._fitted(self._process.kernel_, None)
+        return other
+
+    def mean(self, inputs: Array) -> Array:
+        if self._process is None:
+            return np.zeros(len(inputs))
+        mean: Array = self._level + self._range * (self._covariances(inputs) @ self._process.alpha_)
+        return mean
+
+    def sd(self, inputs: Array) -> Array:
+        from scipy.linalg import solve_triangular
+
+        if self._process is None:
+            return np.full(len(inputs), _IGNORANCE * float(self.external.result.unit.scale))
+        explained = solve_triangular(
+            self._process.L_, self._covariances(inputs).T, lower=True, check_finite=False
+        )
+        variance = self._process.kernel_.diag(self._scaled(inputs[:1])) - np.einsum(
+            "ij,ij->j", explained, explained
+        )
+        sd: Array = self.caution * self._range * np.sqrt(np.maximum(variance, 0))
+        return sd
+
+    def defined(self, inputs: Array) -> Array:
+        """1, or NaN where the nearest run failed: the process itself would call such a place safe."""
+        from scipy.spatial.distance import cdist
+
+        if np.isfinite(self._results).all():
+            return np.ones(len(inputs))
+        nearest = cdist(self._scaled(inputs), self._scaled(self._inputs), "sqeuclidean").argmin(axis=1)
+        return np.where(np.isfinite(self._results[nearest]), 1.0, np.nan)
+
+    def value(self, inputs: Array) -> Array:
+        return self.mean(inputs) * self.defined(inputs)
+
+    def _scaled(self, inputs: Array) -> Array:
+        scaled: Array = (inputs - self._centre) / np.where(self.spreads > 0, self.spreads, self._units)
+        return scaled
+
+    def _covariances(self, inputs: Array) -> Array:
+        found: Array = self._process.kernel_(self._scaled(inputs), self._process.X_train_)
+        return found
+
+    def _tune(self, inputs: Array, results: Array) -> None:
+        if self._process is None:
+            self._centre = inputs.mean(axis=0)
+            self.spreads = np.where(np.ptp(inputs, axis=0) > 0, inputs.std(axis=0), 0)
+        self._level = float(results.mean())
+        self._range = float(results.std()) or abs(self._level) or 1.0
+        # The white term is the solver's own noise, such as that of a finite load step.
+        shape = Matern(np.full(self._units.size, 2.0), (0.1, 50), nu=2.5) + WhiteKernel(1e-6, (1e-11, 0.1))
+        starts = [
+            ConstantKernel(1.0, (1e-2, 1e5)) * shape,
+            *([self._process.kernel_] if self._process else []),
+        ]
+        fits = [self._fitted(kernel, "fmin_l_bfgs_b") for kernel in starts]
+        self._process = max(fits, key=lambda fit: fit.log_marginal_likelihood_value_)
+        self._tuned_at = len(results)
+
+    def _fitted(self, kernel: Any, optimizer: str | None) -> Any:
+        defined = np.isfinite(self._results)
+        inputs, results = (
+            self._scaled(self._inputs[defined]),
+            (self._results[defined] - self._level) / self._range,
+        )
+        # scikit-learn warns when a length ends at its bound, which only means that the function is smooth.
+        with warnings.catch_warnings(action="ignore"):
+            return GaussianProcessRegressor(kernel, optimizer=optimizer).fit(inputs, results)
+
+
+@dataclass(eq=False)
+class Slot:
+    """Where the calls in a compiled kernel find the current process."""
+
+    kriging: Kriging
+
+
+@dataclass(frozen=True)
+class Prediction:
+    """Takes the place of an external in a `call` node."""
+
+    slot: Slot
+    kind: Kind
+
+    @property
+    def name(self) -> str:
+        return self.slot.kriging.external.name
+
+    def __call__(self, *arguments: Operand) -> Array:
+        inputs = np.array(np.broadcast_arrays(*map(np.atleast_1d, arguments)), dtype=float).T
+        lanes, results = np.flatnonzero(np.isfinite(inputs).all(axis=1)), np.full(len(inputs), np.nan)
+        for start in range(0, lanes.size, _BLOCK):
+            block = lanes[start : start + _BLOCK]
+            results[block] = getattr(self.slot.kriging, self.kind)(inputs[block])
+        return results
+
+    def partial(self, position: int) -> Slope:
+        kriging = self.slot.kriging
+        units = tuple(float(one.unit.scale) for one in kriging.external.arguments)
+        return Slope(self, position, _STEP, tuple(kriging.spreads.tolist()), units)

@@ -1,0 +1,119 @@
+"""`reliability` for a costly solver: the ordinary method, applied to a surrogate of the solver."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from importlib.util import find_spec
+from typing import TYPE_CHECKING
+
+from reliab_dsl.analyses.external.metering import Meter, runs_text
+from reliab_dsl.analyses.runtime.context import Context
+from reliab_dsl.analyses.runtime.figures import Curves, series
+from reliab_dsl.analyses.runtime.result import AnalysisFailedError, Fields, Findings
+from reliab_dsl.analyses.sampling.estimate import Estimate, fields_of
+from reliab_dsl.analyses.sampling.standard_space import Space
+from reliab_dsl.model.checked import Request
+
+if TYPE_CHECKING:
+    from reliab_dsl.analyses.surrogate.active_learning import Bounds
+
+_WIDTH_PER_COV = 5
+"""The bounds may lie this many of the asked c.o.v. apart, which about matches the sampling error."""
+_AGREEMENT = 2.0
+"""The bounds come from a small population, whose own pf is good to well within this factor."""
+_FEWEST_DRAWS = 6
+
+
+def reliability(request: Request, context: Context, findings: Findings, meter: Meter) -> Fields:
+    if find_spec("sklearn") is None:
+        raise AnalysisFailedError(
+            "a surrogate of an external function needs scikit-learn: pip install 'reliab-dsl[surrogate]'; "
+            "or use 'form'"
+        )
+    from threadpoolctl import threadpool_limits  # type: ignore[import-untyped]
+
+    from reliab_dsl.analyses.simulation.reliability import failure_probability
+    from reliab_dsl.analyses.surrogate.active_learning import SDS, Learner
+
+    margin = context.prepared(request.limit.margin.node)
+    space, seed, cov = (
+        Space(context, [margin]),
+        int(context.number(request, "seed")),
+        context.number(request, "cov"),
+    )
+    if meter.draws_left < _FEWEST_DRAWS:
+        raise AnalysisFailedError(
+            f"a surrogate needs a budget of at least {_FEWEST_DRAWS} runs for each call"
+        )
+    # Sums in another order would choose other points, and a killed job would not find its stored runs.
+    with threadpool_limits(1):
+        learner = Learner(space, margin, meter, seed)
+        with context.session.progress("learning the external function", None) as advance:
+            is_settled = learner.learn(_WIDTH_PER_COV * cov, advance)
+        if not learner.history:
+            raise AnalysisFailedError(
+                "the budget is spent before the first design of the surrogate; raise 'budget'"
+            )
+        if (
+            all(math.isnan(value) for runs in meter.results.values() for value in runs.values())
+            and meter.runs
+        ):
+            raise AnalysisFailedError("no run of the external function gives a result")
+        sampled = Findings()
+        estimate = failure_probability(context, learner.margin, request.span, sampled, cov=cov, seed=seed)
+        bounds = _around(estimate.pf, learner.bounds)
+        fields = fields_of(
+            _widened(estimate, bounds, meter.runs), space, learner.margin, request.span, sampled
+        )
+    findings.notes.append(
+        f"A Gaussian process stands in for {' and '.join(one.name for one in meter.per_draw)}. "
+        f"Within {SDS:g} of its standard deviations, pf lies between {bounds[0]:.3g} and {bounds[1]:.3g}; "
+        "the interval includes that."
+    )
+    if not learner.failed_draws:
+        findings.doubts.append(
+            f"none of {runs_text(meter.runs)} fails, so pf rests on the surrogate's extrapolation"
+        )
+    elif not is_settled:
+        findings.doubts.append(
+            f"after {runs_text(meter.runs)} the surrogate still leaves pf between {bounds[0]:.3g} and "
+            f"{bounds[1]:.3g}; raise 'budget', and the stored runs are used again"
+        )
+    elif not learner.bounds.least / _AGREEMENT <= estimate.pf <= learner.bounds.most * _AGREEMENT:
+        findings.doubts.append(
+            f"the surrogate was trained on a region of probability {learner.bounds.central:.3g}, "
+            f"which does not account for pf = {estimate.pf:.3g}"
+        )
+    findings.doubts += sampled.doubts
+    findings.warnings += sampled.warnings
+    if context.detailed and len(learner.history) > 2:
+        findings.show(_learning_curves(learner.history, estimate.pf))
+    return {**fields, "surrogate_bounds": bounds, "seed": seed}
+
+
+def _around(pf: float, bounds: Bounds) -> tuple[float, float]:
+    """The population knows the bounds' ratios far better than their size."""
+    if not bounds.central or not pf:
+        return 0.0, max(pf, bounds.most)
+    return pf * bounds.least / bounds.central, min(1.0, pf * bounds.most / bounds.central)
+
+
+def _widened(estimate: Estimate, bounds: tuple[float, float], runs: int) -> Estimate:
+    pf, (lower, upper) = estimate.pf, estimate.interval
+    interval = pf - math.hypot(pf - lower, pf - bounds[0]), pf + math.hypot(upper - pf, bounds[1] - pf)
+    return replace(
+        estimate,
+        error=math.hypot(estimate.error, (bounds[1] - bounds[0]) / 4),
+        interval=(max(0.0, interval[0]), min(1.0, interval[1])),
+        evaluations=runs,
+        history=[],
+    )
+
+
+def _learning_curves(history: list[tuple[int, Bounds]], pf: float) -> Curves:
+    curves = []
+    for place, label in enumerate(("lower bound", "estimate", "upper bound")):
+        shown = [(runs, bounds[place]) for runs, bounds in history if bounds[place] > 0]
+        curves.append(series(label, [runs for runs, _ in shown], [value for _, value in shown]))
+    return Curves("Learning", "runs", "pf", tuple(one for one in curves if one.x), ("result", pf), log_y=True)

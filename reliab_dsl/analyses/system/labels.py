@@ -1,0 +1,61 @@
+"""Names failure modes in the words of the model."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+from reliab_dsl.analyses.runtime.context import Context
+from reliab_dsl.analyses.system.cut_sets import Choice, Mode
+from reliab_dsl.analyses.system.decomposition import without_guards
+from reliab_dsl.graph.nodes import Node, find
+
+_LONGEST = 48
+_SUFFIXES = {"positive": " > 0", "negative": " < 0"}
+
+
+def labels(modes: Sequence[Mode], context: Context) -> list[str]:
+    """Distinct labels, from the choices in which the modes differ."""
+    model = context.model
+    names = {
+        without_guards(context.constants.settle(one.margin.node)): name for name, one in model.limits.items()
+    }
+    texts = [[_text(choice, names) for choice in mode.choices] for mode in modes]
+    shared = set(texts[0]).intersection(*texts) if len(modes) > 1 else set()
+    found = [", ".join(dict.fromkeys(text for text in own if text not in shared)) for own in texts]
+    found = [text or (own[0] if own else "the limit") for text, own in zip(found, texts, strict=True)]
+    for text, count in Counter(found).items():
+        if count > 1:
+            twins = [index for index, other in enumerate(found) if other == text]
+            for index, mark in zip(twins, _marks([modes[index] for index in twins]), strict=True):
+                found[index] = f"{text} ({mark})"
+    return found
+
+
+def _marks(modes: Sequence[Mode]) -> list[str]:
+    """Terms of one min over a range share their text, and differ in the variables that they read."""
+    read = [{leaf.value for leaf in find(mode.atoms, "normal")} for mode in modes]
+    marks = [", ".join(sorted(own - read[0].intersection(*read))[:3]) for own in read]
+    return (
+        marks
+        if all(marks) and len(set(marks)) == len(marks)
+        else [str(index + 1) for index in range(len(modes))]
+    )
+
+
+def _text(choice: Choice, names: dict[Node, str]) -> str:
+    text = names.get(choice.node) if choice.kind == "term" else None
+    text = text or _written(choice.node)
+    return f"not ({text})" if choice.kind == "false" else text + _SUFFIXES.get(choice.kind, "")
+
+
+def _written(node: Node) -> str:
+    origins = node.graph.origins
+    if node.op == "variable":
+        return str(node.value)
+    if node.op == "const":
+        return f"{node.value:g}" if node not in origins else origins[node].one_line
+    if node in origins:
+        text = origins[node].one_line
+        return text if len(text) <= _LONGEST else f"{text[: _LONGEST - 3]}..."
+    if node.op == "sub":
+        return f"{_written(node.args[0])} < {_written(node.args[1])}"
+    return _written(node.args[0]) if node.op in ("strict", "neg") else "a branch"

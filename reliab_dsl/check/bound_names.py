@@ -1,0 +1,158 @@
+"""The forms that bind a name: `solve`, `integral`, and `sum`, `min` and `max` over a range."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from reliab_dsl import size_limits
+from reliab_dsl.check import arguments, quantities
+from reliab_dsl.check.values import BROKEN, AlreadyReportedError, Operand, Scope, Series, Value
+from reliab_dsl.diagnostics import error
+from reliab_dsl.graph import binders
+from reliab_dsl.graph.nodes import Node
+from reliab_dsl.model.checked import Quantity, step_value, steps_between
+from reliab_dsl.syntax import tree
+
+if TYPE_CHECKING:
+    from reliab_dsl.check.checker import Checker
+
+FORMS = {
+    "solve": "solve(x in 0 .. h: lhs == rhs)",
+    "integral": "integral(y in 0 .. h: stress(y))",
+    "sum": "sum(i in 1 .. 10: w[i])",
+    "min": "min(i in 1 .. 10: w[i])",
+    "max": "max(i in 1 .. 10: w[i])",
+}
+
+
+def form(checker: Checker, name: str, call: tree.Call, scope: Scope) -> Value:
+    continuous = name in ("solve", "integral")
+    if not call.binders or (continuous and len(call.binders) > 1):
+        raise error(call.span, f"'{name}' binds one name to a range", f"the form is {FORMS[name]}")
+    for binder in call.binders:
+        if "." in binder.name.name:
+            raise error(
+                binder.name.span, f"'{name}' binds a new name, without a dot", f"the form is {FORMS[name]}"
+            )
+    first = call.arguments[0]
+    if name == "solve" and first.name and first.name.name != "otherwise":
+        raise error(first.span, "expected an equation with '==' here", f"the form is {FORMS[name]}")
+    given = arguments.match(call, ["body"], ["otherwise"] if name == "solve" else [], required=["body"])
+    if not continuous:
+        return _reduce(checker, name, call, given["body"], scope)
+    binder = call.binders[0]
+    ends = checker.attempt(lambda: _ends(checker, name, binder, scope))
+    if not isinstance(ends, list):
+        checker.evaluate(given["body"], scope.child({binder.name.name: BROKEN}))
+        raise AlreadyReportedError
+    variable = quantities.common(ends, checker.graph.bound(), "span a range between")
+    if variable.dimension is None:
+        variable = Quantity(variable.node)
+    lower, upper = (end.quantity.node for end in ends)
+    inner = scope.child({binder.name.name: variable})
+    if name == "integral":
+        body = checker.number(given["body"], inner).quantity
+        area = quantities.multiply(body, "*", variable)
+        _refuse_deep_nesting(variable.node, body.node, call)
+        return area.with_node(binders.integral(variable.node, body.node, lower, upper))
+    residual = _residual(checker, given["body"], inner, variable.node, binder.name.name)
+    _refuse_deep_nesting(variable.node, residual, call)
+    fallback = checker.numbers([given["otherwise"]], scope) if "otherwise" in given else []
+    node = binders.root(
+        variable.node, residual, lower, upper, fallback[0].quantity.node if fallback else None
+    )
+    for part in (node, *(arg for arg in node.args if arg.op == "root")):
+        checker.graph.origins.setdefault(part, call.span)
+    return quantities.common([Operand(variable, binder.span), *fallback], node, "choose between")
+
+
+def _refuse_deep_nesting(variable: Node, body: Node, call: tree.Call) -> None:
+    if binders.nesting(variable, body) > size_limits.SOLVER_NESTING:
+        message = f"solve and integral are nested more than {size_limits.SOLVER_NESTING} deep here"
+        raise error(call.span, message, "each level multiplies the work; do an inner one by hand")
+
+
+def _ends(checker: Checker, name: str, binder: tree.Binder, scope: Scope) -> list[Operand]:
+    if not isinstance(binder.values, tree.Range) or binder.values.step is not None:
+        raise error(
+            binder.values.span, f"'{name}' needs a range without a step", f"the form is {FORMS[name]}"
+        )
+    return checker.numbers([binder.values.lower, binder.values.upper], scope)
+
+
+def equation(expression: tree.Expression, example: str) -> list[tree.Expression]:
+    """The two sides of `lhs == rhs`."""
+    while isinstance(expression, tree.Group):
+        expression = expression.inner
+    if not isinstance(expression, tree.Chain) or expression.operators != ("==",):
+        raise error(expression.span, "expected an equation with '==' here", f"the form is {example}")
+    return list(expression.operands)
+
+
+def _residual(checker: Checker, body: tree.Expression, inner: Scope, unknown: Node, name: str) -> Node:
+    left, right = checker.numbers(equation(body, FORMS["solve"]), inner)
+    residual = quantities.common([left, right], left.quantity.node - right.quantity.node, "equate").node
+    if unknown not in residual.free and not checker.calling:
+        raise error(
+            body.span, f"this equation does not depend on '{name}'", f"use '{name}' on one of its sides"
+        )
+    return residual
+
+
+def _reduce(checker: Checker, name: str, call: tree.Call, body: tree.Expression, scope: Scope) -> Value:
+    scopes = [scope]
+    for binder in call.binders:
+        nested = []
+        for outer in scopes:
+            items = checker.attempt(lambda: items_of(checker, binder.values, outer))  # noqa: B023
+            nested += [
+                outer.child({binder.name.name: item}) for item in (items if type(items) is list else [BROKEN])
+            ]
+            if len(nested) > size_limits.RANGE_TERMS:
+                raise error(
+                    call.span, f"this '{name}' has more than the limit of {size_limits.RANGE_TERMS:,} terms"
+                )
+        scopes = nested
+    terms = [checker.number(body, inner) for inner in scopes]
+    if any(
+        slot.value is BROKEN for inner in scopes[:1] if inner is not scope for slot in inner.slots.values()
+    ):
+        raise AlreadyReportedError
+    if name == "sum":
+        return quantities.common(terms, checker.graph.total([term.quantity.node for term in terms]), "add")
+    if terms:
+        return quantities.extreme(name, terms)
+    if checker.dormant:
+        raise AlreadyReportedError
+    raise error(
+        call.binders[0].values.span, f"this range is empty, so it has no {name}", "put the smaller end first"
+    )
+
+
+def items_of(checker: Checker, values: tree.Expression, scope: Scope) -> list[Value]:
+    """What a name runs through: the numbers of a range, or the items of a list or family."""
+    if not isinstance(values, tree.Range):
+        series = checker.evaluate(values, scope)
+        if not isinstance(series, Series):
+            raise quantities.wrong_kind(series, values.span, "a range such as 1 .. 10, or a list")
+        checker.spend(len(series.items), values.span)
+        return list(series.items)
+    operands = checker.numbers([values.lower, values.upper, *([values.step] if values.step else [])], scope)
+    like = quantities.common(operands, operands[0].quantity.node, "span a range between")
+    lower, upper, step = [*[checker.known_number(operand, "a range") for operand in operands], 1.0][:3]
+    if values.step is None and (like.unit.text or not lower.is_integer() or not upper.is_integer()):
+        raise error(
+            values.span, "a range without a step runs over whole numbers", "add a step: a .. b step s"
+        )
+    if step == 0:
+        raise error(operands[-1].span, "the step of a range cannot be zero")
+    count = steps_between(lower, upper, step)
+    if count > size_limits.RANGE_TERMS:
+        raise error(
+            values.span, f"this range has {count:.3g} values, past the limit of {size_limits.RANGE_TERMS:,}"
+        )
+    checker.spend(int(count), values.span)
+    like = like if like.dimension else Quantity(like.node)
+    return [
+        like.with_node(checker.graph.const(step_value(lower, step, index))) for index in range(int(count))
+    ]

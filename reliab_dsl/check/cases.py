@@ -1,0 +1,216 @@
+"""Checks a whole model, once for each of its cases."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import TypeVar
+
+from reliab_dsl import size_limits
+from reliab_dsl.check import calls, requests, statements
+from reliab_dsl.check.checker import Checker
+from reliab_dsl.check.methods import METHODS
+from reliab_dsl.check.sources import Sources
+from reliab_dsl.check.values import BROKEN, Scope, Value
+from reliab_dsl.check.work_limits import AbandonedError, TooLargeError, deep_recursion
+from reliab_dsl.diagnostics import Diagnostic, ModelError, Span, did_you_mean, error
+from reliab_dsl.graph.nodes import FIELD, Graph, Node
+from reliab_dsl.model import validity
+from reliab_dsl.model.checked import CheckedModel, Limit, Quantity
+from reliab_dsl.model.copula import Dependence
+from reliab_dsl.syntax import tree
+
+DEFAULT_CASE = "default"
+_MOST_FAILING_CASES = 10
+Item = TypeVar("Item")
+
+
+class Case:
+    """One case of a model, checked. Raises ModelError with every error found."""
+
+    def __init__(
+        self,
+        file: tree.File,
+        sources: Sources,
+        settings: Sequence[tree.Setting],
+        fixed: Mapping[str, float] | None = None,
+    ) -> None:
+        def recheck(values: Mapping[str, float]) -> CheckedModel:
+            return Case(file, sources, settings, {**(fixed or {}), **values}).model
+
+        self.model = CheckedModel(file.source, Graph(), recheck)
+        by_name = {_target_name(setting.target): setting for setting in settings}
+        self._checker = checker = Checker(self.model, sources, by_name, fixed or {})
+        try:
+            with deep_recursion():
+                self._check(file)
+        except TooLargeError as stop:
+            raise AbandonedError([*_in_order(checker), stop.diagnostic]) from None
+        if checker.errors:
+            raise ModelError(_in_order(checker))
+
+    @property
+    def scope(self) -> Scope:
+        """The model's top-level names, for reading only."""
+        return self._checker.root
+
+    @property
+    def work(self) -> int:
+        return max(self._checker.steps, len(self.model.graph))
+
+    def evaluate(self, expression: tree.Expression) -> Value:
+        """An expression in the scope of the model, for the Python API."""
+        checker = self._checker
+        checker.errors.clear()
+        checker.steps = 0
+        try:
+            with deep_recursion():
+                value = checker.evaluate(expression, checker.root)
+        except TooLargeError as stop:
+            raise ModelError([stop.diagnostic]) from None
+        if value is BROKEN or checker.errors:
+            raise ModelError(_in_order(checker))
+        return value
+
+    def _check(self, file: tree.File) -> None:
+        checker, model = self._checker, self.model
+        checker.modules[file.source] = None
+        statements.check_file(checker, file, checker.root)
+        for name, setting in checker.settings.items():
+            checker.attempt(partial(self._check_setting, name, setting))
+        uncalled = [
+            one for one, called in checker.closures.items() if not called and not one.scope.source.is_library
+        ]
+        for closure in uncalled:
+            checker.attempt(partial(calls.dry_run, checker, closure))
+        if not any(isinstance(statement, tree.Analysis) for statement in file.statements):
+            for name, limit in model.limits.items():
+                model.analyses[name] = model.requests[limit.span] = requests.default_request(
+                    model.graph, "reliability", limit
+                )
+        for request in model.requests.values():
+            verify = METHODS[request.method].verify
+            if verify:
+                checker.attempt(partial(verify, request, model))
+        self._check_numbers()
+        self._restore_written_order()
+
+    def _check_setting(self, name: str, setting: tree.Setting) -> None:
+        checker = self._checker
+        if "." in name or name in checker.root.slots:
+            if checker.evaluate(setting.target, checker.root) is BROKEN or name in self.model.params:
+                return
+            raise error(
+                setting.target.span, f"'{name}' is not a param", "declare it with 'param' to change it"
+            )
+        cure = (
+            did_you_mean(name, self.model.params)
+            or f"the params are: {', '.join(self.model.params) or 'none'}"
+        )
+        raise error(setting.target.span, f"unknown param '{name}'", cure)
+
+    def _check_numbers(self) -> None:
+        checker, model = self._checker, self.model
+        broken = validity.broken_rules(model.rules, checker.constants)
+        undefined = validity.undefined_constants(self._roots(), checker.constants)
+        stated = {problem.message for problem in broken}
+        problems = broken + [problem for problem in undefined if problem.message not in stated]
+        if problems:
+            checker.report(ModelError(problems))
+        bad_lines = {(problem.span.source, problem.span.line) for problem in problems}
+        ready = [
+            one
+            for one in model.correlations
+            if not (one.value.flags | one.first.node.flags | one.second.node.flags) & FIELD
+            and not any(
+                (variable.span.source, variable.span.line) in bad_lines
+                for variable in (one.first, one.second)
+            )
+        ]
+        checker.attempt(lambda: Dependence(ready, checker.constants))
+
+    def _roots(self) -> list[tuple[Node, Span]]:
+        """What is surely evaluated. A `let` that something reads counts only where that reads it."""
+        model = self.model
+        roots = [(param.quantity.node, param.span) for param in model.params.values()]
+        roots += [(node, request.span) for request in model.requests.values() for node in request.nodes()]
+        roots += [(one.condition.node, one.span) for one in model.requirements]
+        for slot in self._checker.root.slots.values():
+            value = slot.value.margin if isinstance(slot.value, Limit) else slot.value
+            if slot.definition and isinstance(value, Quantity) and not slot.is_read:
+                roots.append((value.node, slot.definition.span))
+        return roots + self._checker.distribution_arguments
+
+    def _restore_written_order(self) -> None:
+        """Definitions are evaluated on demand, but a report lists them as the author did."""
+        model = self.model
+        place = {name: index for index, name in enumerate(self._checker.root.slots)}
+
+        def ordered(named: dict[str, Item]) -> dict[str, Item]:
+            return dict(
+                sorted(named.items(), key=lambda item: place.get(item[0].split(".")[0].split("[")[0], 0))
+            )
+
+        model.params, model.variables = ordered(model.params), ordered(model.variables)
+        model.limits, model.analyses = ordered(model.limits), ordered(model.analyses)
+
+
+def _target_name(target: tree.Expression) -> str:
+    """As the parser reads it, which may differ from the text: the micro sign is the letter mu."""
+    if isinstance(target, tree.Member):
+        return f"{_target_name(target.owner)}.{target.name.name}"
+    return target.name if isinstance(target, tree.Name) else target.span.one_line
+
+
+def _in_order(checker: Checker) -> list[Diagnostic]:
+    return sorted(checker.errors.values(), key=lambda one: (one.span.source.name, one.span.start))
+
+
+def check_cases(file: tree.File, sources: Sources, settings: Sequence[tree.Setting] = ()) -> dict[str, Case]:
+    """`settings` come from the command line, and apply on top of every case."""
+    cases: dict[str, Case] = {}
+    problems: dict[tuple[Span, str], Diagnostic] = {}
+    written = [statement for statement in file.statements if isinstance(statement, tree.Case)]
+    seen = {DEFAULT_CASE}
+    work = failures = 0
+    for case in [None, *written]:
+        name = case.name.name if case else DEFAULT_CASE
+        try:
+            if case:
+                _check_case_header(case, seen)
+            cases[name] = Case(file, sources, [*(case.settings if case else ()), *settings])
+            work += cases[name].work
+            _refuse_too_many_cases(written, work * (1 + len(written)) / len(cases))
+        except ModelError as problem:
+            for one in problem.diagnostics:
+                outside = case is not None and not case.span.start <= one.span.start <= case.span.end
+                note = ((case.name.span, f"in the case '{name}'"),) if case and outside else ()
+                problems.setdefault((one.span, one.message), replace(one, related=(*one.related, *note)))
+            failures += 1
+            if isinstance(problem, AbandonedError) or failures >= _MOST_FAILING_CASES:
+                break
+    if problems:
+        raise ModelError(problems.values())
+    return cases
+
+
+def _refuse_too_many_cases(written: list[tree.Case], expected_work: float) -> None:
+    if written and expected_work > size_limits.STEPS_OF_ALL_CASES:
+        limit = f"the limit of {size_limits.STEPS_OF_ALL_CASES:,} steps"
+        message = f"the model is too large: its {len(written):,} cases together pass {limit}"
+        raise AbandonedError([Diagnostic(written[-1].name.span, message, "use sweep, or several files")])
+
+
+def _check_case_header(case: tree.Case, seen: set[str]) -> None:
+    name = case.name.name
+    if name in seen:
+        cure = "the unchanged model is the case 'default'" if name == DEFAULT_CASE else "rename or remove one"
+        raise error(case.name.span, f"the case '{name}' is defined twice", cure)
+    seen.add(name)
+    targets: set[str] = set()
+    for setting in case.settings:
+        target = _target_name(setting.target)
+        if target in targets:
+            raise error(setting.target.span, f"'{target}' is set twice in this case", "remove one")
+        targets.add(target)

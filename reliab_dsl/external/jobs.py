@@ -1,0 +1,130 @@
+"""One piece of work for a solver, and how it is done. Both ends pickle, so it can be done anywhere."""
+
+from __future__ import annotations
+
+import math
+import shutil
+import tempfile
+import time
+from contextlib import suppress
+from pathlib import Path
+from typing import NamedTuple
+
+from reliab_dsl.external import exchange
+from reliab_dsl.external.errors import CannotStartError
+from reliab_dsl.external.processes import Host, RunStoppedError, ending, host_for, tail
+from reliab_dsl.external.solvers import Command, Point, Program, PythonFunction
+from reliab_dsl.files.text import why_unreadable
+
+_SECONDS_TO_LOAD = 120
+_STDOUT = "reliab-stdout.txt"
+_STDERR = "reliab-stderr.txt"
+
+
+class Job(NamedTuple):
+    """`digest` identifies the solver, and `owner` who asks. A command's folder is made in `home`."""
+
+    owner: str
+    digest: str
+    solver: Program
+    names: tuple[str, ...]
+    points: tuple[Point, ...]
+    home: Path
+    label: str
+
+
+class Done(NamedTuple):
+    """`problem` and `log` explain the values that are NaN. `refusal` says why no run at all can work."""
+
+    digest: str
+    home: Path
+    points: tuple[Point, ...]
+    values: list[float]
+    seconds: float
+    problem: str = ""
+    log: str = ""
+    refusal: str = ""
+
+
+def perform(job: Job) -> Done:
+    start = time.monotonic()
+    values, problem, log, refusal = [math.nan] * len(job.points), "", "", ""
+    try:
+        with host_for(job.owner, job.digest) as host:
+            if isinstance(job.solver, PythonFunction):
+                values, problem, log = _call(host, job.solver, job)
+            else:
+                values, problem, log = _execute(host, job.solver, job)
+    except CannotStartError as reason:
+        refusal = str(reason)
+    except OSError as reason:
+        refusal = f"cannot prepare a run: {why_unreadable(reason)} ({reason.filename})"
+    return Done(job.digest, job.home, job.points, values, time.monotonic() - start, problem, log, refusal)
+
+
+def _call(host: Host, solver: PythonFunction, job: Job) -> tuple[list[float], str, str]:
+    try:
+        if not host.is_loaded:
+            path = host.places(solver.files)[solver.files[0]]
+            request = {"load": str(path), "function": solver.function, "names": job.names}
+            host.ask(request, max(solver.timeout, _SECONDS_TO_LOAD))
+            host.is_loaded = True
+        reply = host.ask({"points": job.points, "vectorized": solver.vectorized}, solver.timeout)
+    except RunStoppedError as stop:
+        if not host.is_loaded:
+            raise CannotStartError(f"while loading {solver.files[0].name}, {stop}") from None
+        return [math.nan] * len(job.points), str(stop), host.output()
+    if any(map(math.isnan, reply["values"])):
+        return reply["values"], reply["problem"], host.output()
+    return reply["values"], "", ""
+
+
+def _execute(host: Host, solver: Command, job: Job) -> tuple[list[float], str, str]:
+    folder = _new_folder(job)
+    request = {"command": _prepare(host, solver, job, folder), "folder": str(folder)}
+    try:
+        code = host.ask(request | {"stdout": str(folder / _STDOUT)}, solver.timeout)["code"]
+        if code:
+            raise RunStoppedError(f"the solver {ending(code)}")
+        output = (folder / (solver.output or _STDOUT)).read_bytes()
+        return [exchange.result_in(exchange.as_text(output), solver.pattern)], "", ""
+    except (RunStoppedError, ValueError) as reason:
+        problem = str(reason)
+    except OSError as reason:
+        problem = f"cannot read the solver's output {solver.output or _STDOUT}: {why_unreadable(reason)}"
+    finally:
+        with suppress(OSError):
+            (folder / _STDERR).write_text(host.output(), encoding="utf-8")
+    printed = ""
+    with suppress(OSError), (folder / _STDOUT).open("rb") as file:
+        printed = tail(file)
+    return [math.nan], problem, f"folder: {folder}\n\n{printed}\n{host.output()}"
+
+
+def _new_folder(job: Job) -> Path:
+    """Always an empty one, so that the output of an earlier attempt is never taken for the result."""
+    parent = job.home / "runs" if job.home.is_dir() else Path(tempfile.gettempdir())
+    parent.mkdir(exist_ok=True)
+    return Path(tempfile.mkdtemp(prefix=f"{job.label}-", dir=parent))
+
+
+def _prepare(host: Host, solver: Command, job: Job, folder: Path) -> list[str]:
+    """Puts the files in the folder, and gives the command line."""
+    values = dict(zip(job.names, job.points[0], strict=True))
+    places = host.places(solver.files)
+    for file, place in list(places.items()):
+        is_inside = not Path(file.name).is_absolute() and ".." not in Path(file.name).parts
+        if file != solver.arguments[0] and (is_inside or file not in solver.arguments):
+            copy = Path(file.name if is_inside else file.path.name)
+            (folder / copy).parent.mkdir(parents=True, exist_ok=True)
+            shutil.copy(place, folder / copy)
+            places[file] = copy
+    if solver.output:
+        (folder / solver.output).unlink(missing_ok=True)
+    if solver.template and solver.input:
+        (folder / solver.input).parent.mkdir(parents=True, exist_ok=True)
+        (folder / solver.input).unlink(missing_ok=True)
+        (folder / solver.input).write_bytes(exchange.filled_file(solver.template.content or b"", values))
+    return [
+        exchange.filled(one, values) if isinstance(one, str) else str(places[one]) for one in solver.arguments
+    ]

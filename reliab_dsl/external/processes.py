@@ -1,0 +1,178 @@
+"""Starts, reuses and ends the processes in which solvers run, on whichever machine does the work."""
+
+from __future__ import annotations
+
+import json
+import os
+import signal
+import subprocess
+import sys
+import tempfile
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import IO, Any
+
+from reliab_dsl.external.errors import CannotStartError
+from reliab_dsl.external.solvers import SolverFile, digest_on_disk
+
+_LOG_BYTES = 200_000
+_SECONDS_TO_EXIT = 2
+_MOST_IDLE = 64
+
+
+class RunStoppedError(Exception):
+    """The process crashed, or was killed at its time limit."""
+
+
+def tail(file: IO[bytes]) -> str:
+    file.seek(max(0, file.seek(0, os.SEEK_END) - _LOG_BYTES))
+    return file.read().decode(errors="replace")
+
+
+def ending(code: int) -> str:
+    if code >= 0:
+        return f"ended with exit code {code}"
+    return f"was killed by signal {-code} ({signal.strsignal(-code)})"
+
+
+class Host:
+    """One process of `host.py`, with whatever it starts. It serves one solver, one run at a time."""
+
+    def __init__(self, owner: str, solver: str) -> None:
+        self.owner, self.solver = owner, solver
+        self.is_loaded = self._is_late = False
+        self._scratch = tempfile.TemporaryDirectory(prefix="reliab-", ignore_cleanup_errors=True)
+        self._log = Path(self._scratch.name, "log").open("a+b", buffering=0)  # noqa: SIM115
+        self._process = subprocess.Popen(
+            [sys.executable, "-P", "-B", "-u", str(Path(__file__).with_name("host.py"))],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=self._log,
+            start_new_session=True,
+        )
+
+    @property
+    def is_alive(self) -> bool:
+        return not self._is_late and self._process.poll() is None
+
+    def ask(self, request: dict[str, Any], seconds: float) -> dict[str, Any]:
+        assert self._process.stdin and self._process.stdout
+        self._log.truncate(0)
+        timer = threading.Timer(min(seconds, threading.TIMEOUT_MAX), self._expire)
+        timer.daemon = True
+        timer.start()
+        try:
+            self._process.stdin.write(json.dumps(request).encode() + b"\n")
+            self._process.stdin.flush()
+            line = self._process.stdout.readline()
+        except OSError:
+            line = b""
+        finally:
+            timer.cancel()
+        if not line.endswith(b"\n"):
+            self.kill()
+            late = f"passed its time limit of {seconds:g} s"
+            code = self._process.wait()
+            raise RunStoppedError(f"the solver {late if self._is_late else ending(code)}")
+        reply: dict[str, Any] = json.loads(line)
+        if "refusal" in reply:
+            raise CannotStartError(reply["refusal"])
+        return reply
+
+    def output(self) -> str:
+        """What the latest run has printed."""
+        return tail(self._log)
+
+    def places(self, files: tuple[SolverFile, ...]) -> dict[SolverFile, Path]:
+        """Where the files are. Unless this machine has them as they were read, they are laid out afresh."""
+        if all(file.is_in_place() for file in files):
+            return {file: file.path for file in files}
+        return {file: self._laid_out(file) for file in files}
+
+    def _laid_out(self, file: SolverFile) -> Path:
+        if file.content is None:
+            if not file.is_in_place():
+                raise CannotStartError(
+                    f"{file.path} is missing or has changed on the machine that makes the run"
+                )
+            return file.path
+        copy = Path(self._scratch.name, "files", *file.path.parts[1:])
+        if not copy.exists() or digest_on_disk(copy) != file.digest:
+            copy.parent.mkdir(parents=True, exist_ok=True)
+            copy.write_bytes(file.content)
+            copy.chmod(0o700)
+        return copy
+
+    def _expire(self) -> None:
+        self._is_late = True
+        self.kill()
+
+    def kill(self) -> None:
+        with suppress(OSError):
+            if sys.platform == "win32":
+                subprocess.run(["taskkill", "/F", "/T", "/PID", str(self._process.pid)], capture_output=True)
+            elif self._process.returncode is None:
+                os.killpg(self._process.pid, signal.SIGKILL)
+
+    def close(self) -> None:
+        """Lets the solver's own clean-up run, if it is quick."""
+        assert self._process.stdin and self._process.stdout
+        with suppress(OSError, subprocess.TimeoutExpired):
+            self._process.stdin.write(b"null\n")
+            self._process.stdin.flush()
+            self._process.wait(_SECONDS_TO_EXIT)
+        self.kill()
+        self._process.wait()
+        for stream in (self._process.stdin, self._process.stdout, self._log):
+            with suppress(OSError):
+                stream.close()
+        self._scratch.cleanup()
+
+
+# A Dask worker keeps nothing between tasks but its modules, so the hosts are kept here.
+_idle: list[Host] = []
+_busy: set[Host] = set()
+_lock = threading.Lock()
+
+
+@contextmanager
+def host_for(owner: str, solver: str) -> Iterator[Host]:
+    """`owner` names the job. Two jobs never share a process, since a solver may have state."""
+    with _lock:
+        host = next(
+            (one for one in _idle if (one.owner, one.solver) == (owner, solver) and one.is_alive), None
+        )
+        if host:
+            _idle.remove(host)
+        host = host or Host(owner, solver)
+        _busy.add(host)
+    try:
+        yield host
+    except BaseException:
+        host.kill()
+        host.close()
+        raise
+    finally:
+        with _lock:
+            _busy.discard(host)
+    if not host.is_alive:
+        return host.close()
+    with _lock:
+        _idle.append(host)
+        oldest = _idle.pop(0) if len(_idle) > _MOST_IDLE else None
+    if oldest:
+        oldest.close()
+
+
+def release(owner: str) -> None:
+    """Ends every process of a job, also in the middle of a run."""
+    with _lock:
+        for host in _busy:
+            if host.owner == owner:
+                host.kill()
+        done = [host for host in _idle if host.owner == owner]
+        _idle[:] = [host for host in _idle if host.owner != owner]
+    for host in done:
+        host.close()

@@ -1,0 +1,234 @@
+"""The table of runs that an engineer makes by hand. Rows are only ever added, in the table's own layout."""
+
+from __future__ import annotations
+
+import codecs
+import csv
+import io
+import math
+import os
+import re
+import zipfile
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from reliab_dsl.diagnostics import ModelError, Span, error
+from reliab_dsl.external.external_function import RECORDED_DIGITS, Column, External, rounded
+from reliab_dsl.external.solvers import Point, Recorded, shown
+from reliab_dsl.files import table as tables
+from reliab_dsl.files.atomic import write_atomically
+from reliab_dsl.files.table_cells import Cell
+from reliab_dsl.files.text import encoding_of, read_from_disk, why_unreadable
+from reliab_dsl.units import ONE, describe
+
+FORMAT = 1
+"""A table without a mark has format 1. Any later format says so in a title row."""
+_MARK = re.compile(r"reliab recorded runs, format (\d{1,9})")
+_FAILED = "failed"
+_LISTED = 12
+_PLAIN_WORKBOOK = re.compile(
+    r"\[Content_Types\]\.xml|_rels/.*|docProps/.*|"
+    r"xl/(_rels/.*|theme/.*|worksheets/sheet\d+\.xml|(workbook|styles|sharedStrings)\.xml)"
+)
+
+
+class Contents(NamedTuple):
+    """`columns` are the arguments, then the result. `listed` holds every row, whether filled in or not."""
+
+    table: tables.Table
+    columns: list[tables.Column]
+    results: dict[Point, float]
+    listed: set[Point]
+
+
+def read(content: bytes, solver: Recorded, wanted: Sequence[Column]) -> Contents:
+    """Raises ModelError, located in the table."""
+    table = tables.read_table(content, shown(solver.path), solver.sheet, solver.decimal)
+    source = table.header.source
+    if (mark := _MARK.search(source.text)) and int(mark[1]) > FORMAT:
+        message = f"this table has format {mark[1]}, and this version of reliab reads format {FORMAT}"
+        raise error(Span(source, *mark.span()), message, "upgrade reliab; the table is left as it is")
+    columns = [_column(table, one, wanted) for one in wanted]
+    if len(set(columns)) < len(columns):
+        raise _not_this_table(table, "one column would serve two names", wanted)
+    contents, places = Contents(table, columns, {}, set()), dict[Point, Span]()
+    scales = [float(one.unit.scale) for one in wanted]
+    for *inputs, outcome in zip(*(column.cells for column in columns), strict=True):
+        if not any(cell.text for cell in (*inputs, outcome)):
+            continue
+        numbers = map(table.number, columns, inputs)
+        point = tuple(
+            rounded(si / scale, RECORDED_DIGITS) for si, scale in zip(numbers, scales, strict=False)
+        )
+        contents.listed.add(point)
+        if not outcome.text:
+            continue
+        is_failed = outcome.text.casefold() == _FAILED
+        value = math.nan if is_failed else rounded(_result(table, columns[-1], outcome) / scales[-1], 14)
+        if repr(contents.results.setdefault(point, value)) != repr(value):
+            related = ((places[point], "the other result is here"),)
+            raise error(
+                outcome.span, "this run is recorded twice, with two results", "delete one row", related
+            )
+        places.setdefault(point, outcome.span)
+    return contents
+
+
+def _result(table: tables.Table, column: tables.Column, cell: Cell) -> float:
+    if not any(char.isdigit() for char in cell.text) and not cell.text.startswith("="):
+        cure = f"write a number, '{_FAILED}' if the run gave none, or nothing if it has yet to be made"
+        raise error(cell.span, f"'{cell.text[:40]}' is not a result", cure)
+    return table.number(column, cell)
+
+
+def _not_this_table(table: tables.Table, problem: str, wanted: Sequence[Column]) -> ModelError:
+    cure = f"it needs the columns {', '.join(one.heading for one in wanted)}; or name a new file"
+    return error(table.header, f"this is not the table of '{wanted[-1].name}': {problem}", cure)
+
+
+def _column(table: tables.Table, one: Column, wanted: Sequence[Column]) -> tables.Column:
+    column = table.column(one.name)
+    if column is None:
+        raise _not_this_table(table, f"it has no column '{one.name}'", wanted)
+    unit = table.unit(column)
+    # A bare heading over percentages or degrees could mean either those or plain numbers.
+    if (unit or ONE).dimension != one.unit.dimension or (unit is None and one.unit.text):
+        found = describe(unit.dimension) if unit else "no unit"
+        message = f"the column '{column.name}' has {found}, and must have {describe(one.unit.dimension)}"
+        raise error(column.span, message, f"head it {one.heading}")
+    return column
+
+
+def instructions(external: External, points: Sequence[Point], obstacle: str) -> str:
+    assert isinstance(external.solver, Recorded)
+    count = f"{len(points)} recorded run{'s' * (len(points) > 1)}"
+    where, column = shown(external.solver.path), external.result.heading
+    if not obstacle:
+        return f"waiting for {count}: fill in the column '{column}' of {where}, and run again"
+    listed = "; ".join(map(external.describe, points[:_LISTED])) + "; ..." * (len(points) > _LISTED)
+    return f"waiting for {count}. Add to {where}, which reliab leaves as it is because {obstacle}: {listed}"
+
+
+def add_rows(external: External, points: Sequence[Point], anywhere: bool) -> str:
+    """Lists the points that the table lacks. Gives the reason if it cannot, and else ""."""
+    solver, wanted = external.solver, [*external.arguments, external.result]
+    assert isinstance(solver, Recorded)
+    path = Path(os.path.realpath(solver.path))
+    try:
+        old = read_from_disk(path) if path.exists() else b""
+        start = old if old.strip() else _new_table(path, wanted)
+        contents = read(start, solver, wanted)
+        fresh = [point for point in dict.fromkeys(points) if point not in contents.listed]
+        if not fresh:
+            return ""
+        if not anywhere:
+            _refuse_elsewhere(external, path)
+        rows = [_in_own_units(contents, external, point) for point in fresh]
+        if contents.table.delimiter:
+            new = start + _text_rows(start, contents, rows)
+        elif _is_plain(start):
+            new = _extended_workbook(start, contents, rows)
+        else:
+            return "saving it could lose its formulas or pictures"
+        if not _reads_back(new, solver, wanted, contents, fresh):
+            return "added rows would not read back in its layout"
+        path.parent.mkdir(parents=True, exist_ok=True)
+        if old.strip() and contents.table.delimiter:
+            with path.open("ab") as file:
+                file.write(new[len(old) :])
+        else:
+            write_atomically(path, new)
+    except OSError as problem:
+        return f"it cannot be written ({why_unreadable(problem)}; is it open in another program?)"
+    return ""
+
+
+def _refuse_elsewhere(external: External, path: Path) -> None:
+    """A table needs no permission, so a model from a stranger must not be able to write where it likes."""
+    folder = Path(os.path.realpath(external.folder))
+    parts = path.relative_to(folder).parts if path.is_relative_to(folder) else ("..",)
+    if any(part.startswith(".") for part in parts) or path.suffix.lower() not in (".csv", ".xlsx"):
+        raise error(
+            external.span,
+            f"reliab does not write to {path}: a table must lie in the model's folder, and not be hidden",
+            "move the table beside the model, or add --allow-external if you trust the model",
+        )
+
+
+def _reads_back(
+    content: bytes, solver: Recorded, wanted: list[Column], before: Contents, added: list[Point]
+) -> bool:
+    try:
+        after = read(content, solver, wanted)
+    except ModelError:
+        return False
+    return after.listed == before.listed | set(added) and repr(after.results) == repr(before.results)
+
+
+def _new_table(path: Path, wanted: Sequence[Column]) -> bytes:
+    headings = [one.heading for one in wanted]
+    if path.suffix.lower() == ".xlsx":
+        import openpyxl
+
+        workbook, saved = openpyxl.Workbook(), io.BytesIO()
+        workbook.active.append(headings)
+        workbook.save(saved)
+        return saved.getvalue()
+    text = ",".join(headings) + "\n"
+    # Excel reads UTF-8 only after a byte-order mark.
+    return text.encode("utf-8" if text.isascii() else "utf-8-sig")
+
+
+def _in_own_units(contents: Contents, external: External, point: Point) -> list[float]:
+    units = [contents.table.unit(column) or ONE for column in contents.columns]
+    triples = zip(point, external.arguments, units, strict=False)
+    return [rounded(value * float(one.unit.scale / unit.scale), 10) for value, one, unit in triples]
+
+
+def _text_rows(content: bytes, contents: Contents, rows: list[list[float]]) -> bytes:
+    table = contents.table
+    width = max(column.position for column in table.columns) + 1
+    encoding = encoding_of(content)
+    text = content.decode(encoding)
+    line_end = found[0] if (found := re.search(r"\r\n|\r|\n", text)) else "\n"
+    added = io.StringIO()
+    added.write("" if text.endswith(("\n", "\r")) else line_end)
+    writer = csv.writer(added, delimiter=table.delimiter, lineterminator=line_end)
+    for row in rows:
+        cells = {
+            column.position: _numeral(value, table.decimal)
+            for column, value in zip(contents.columns, row, strict=False)
+        }
+        writer.writerow([cells.get(position, "") for position in range(width)])
+    is_big_endian = content.startswith((codecs.BOM_UTF16_BE, codecs.BOM_UTF32_BE))
+    unmarked = encoding + ("-be" if is_big_endian else "-le") * (encoding in ("utf-16", "utf-32"))
+    return added.getvalue().encode(unmarked.removesuffix("-sig"))
+
+
+def _numeral(value: float, decimal: str) -> str:
+    text = f"{value:.10g}"
+    # 434,783 could be read as a group of thousands.
+    return (text + "0" * bool(re.fullmatch(r"-?[1-9]\d{0,2}\.\d{3}", text))).replace(".", decimal)
+
+
+def _is_plain(workbook: bytes) -> bool:
+    """Whether openpyxl keeps all of it. It drops the stored results of formulas, and most kinds of object."""
+    with zipfile.ZipFile(io.BytesIO(workbook)) as archive:
+        return all(
+            _PLAIN_WORKBOOK.fullmatch(name) and not re.search(rb"<(\w+:)?f[ >/]", archive.read(name))
+            for name in archive.namelist()
+        )
+
+
+def _extended_workbook(content: bytes, contents: Contents, rows: list[list[float]]) -> bytes:
+    import openpyxl
+
+    workbook, saved = openpyxl.load_workbook(io.BytesIO(content), rich_text=True), io.BytesIO()
+    page = workbook[contents.table.sheet]
+    last = max(cell.row for cells in page.iter_rows() for cell in cells if cell.value is not None)
+    for number, row in enumerate(rows, last + 1):
+        for column, value in zip(contents.columns, row, strict=False):
+            page.cell(number, column.position + 1, value)
+    workbook.save(saved)
+    return saved.getvalue()

@@ -1,0 +1,159 @@
+"""Gives the results of external functions: from the store where it can, and by new runs where it must."""
+
+from __future__ import annotations
+
+import hashlib
+import math
+import threading
+import uuid
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager
+from pathlib import Path
+from typing import NamedTuple
+
+from reliab_dsl.diagnostics import error
+from reliab_dsl.external import recorded
+from reliab_dsl.external.errors import RunsUnavailableError
+from reliab_dsl.external.external_function import External, Service, rounded
+from reliab_dsl.external.jobs import Done, Job, perform
+from reliab_dsl.external.solvers import Point, PythonFunction, Recorded, shown
+from reliab_dsl.external.store import Store, key_of
+from reliab_dsl.files.atomic import write_atomically
+
+_LARGEST_BATCH = 4096
+_SAME_FAILURE_DIGITS = 10
+"""Tracing an undefined draw computes its arguments by another route, which must not cost another run."""
+
+Wanted = Mapping[External, Iterable[Point]]
+
+
+class Workers(NamedTuple):
+    """`spread` does the jobs and gives each result as it finishes. `progress` opens a task with a total."""
+
+    spread: Callable[[Callable[[Job], Done], Iterable[Job]], Iterator[Done]]
+    size: int
+    progress: Callable[[str, float | None], AbstractContextManager[Callable[[float], None]]]
+
+
+class Runs(Service):
+    """A failed run is remembered here but not stored, so the next job tries it again.
+
+    Without `workers` it runs nothing. `adds_rows` lets it extend the tables of recorded runs.
+    """
+
+    def __init__(self, workers: Workers | None = None, adds_rows: bool = False) -> None:
+        self.owner = uuid.uuid4().hex
+        self._workers, self._adds_rows = workers, adds_rows
+        self._stores: dict[Path, Store] = {}
+        self._failures: dict[tuple[str, Point], str] = {}
+        self._lock = threading.RLock()
+
+    def __call__(self, external: External, points: Sequence[Point]) -> list[float]:
+        with self._lock:
+            missing = self.missing(external, points)
+            if missing and not external.runs_code:
+                raise RunsUnavailableError(self._list(external, missing))
+            self._make({external: missing})
+            return [math.nan if value is None else value for value in self._finished(external, points)]
+
+    def missing(self, external: External, points: Sequence[Point]) -> list[Point]:
+        """Those whose runs have yet to be made."""
+        pairs = zip(points, self._finished(external, points), strict=True)
+        return [point for point, value in pairs if value is None and not self.failure(external, point)]
+
+    def _finished(self, external: External, points: Sequence[Point]) -> list[float | None]:
+        if isinstance(external.solver, Recorded):
+            return [external.solver.results.get(point) for point in points]
+        return self._store(external).get(external.digest, points)
+
+    def failure(self, external: External, point: Point) -> str:
+        known = self._failures and self._failures.get(_failure_key(external, point))
+        return known or super().failure(external, point)
+
+    def fetch(self, wanted: Wanted) -> None:
+        """Makes the runs that are missing, all side by side. Recorded ones are added to their tables."""
+        with self._lock:
+            missing = {external: self.missing(external, list(points)) for external, points in wanted.items()}
+            for external, points in missing.items():
+                if points and not external.runs_code:
+                    self._list(external, points)
+            self._make({one: points for one, points in missing.items() if one.runs_code})
+
+    def close(self) -> None:
+        for store in self._stores.values():
+            store.close()
+
+    def _store(self, external: External) -> Store:
+        if external.folder not in self._stores:
+            self._stores[external.folder] = Store(external.folder)
+        return self._stores[external.folder]
+
+    def _list(self, external: External, points: list[Point]) -> str:
+        """Puts the runs in the table of a recorded external, and says what the engineer has to do."""
+        is_trusted = self._workers is not None
+        obstacle = (
+            recorded.add_rows(external, points, is_trusted) if self._adds_rows else "it is not on the disk"
+        )
+        return recorded.instructions(external, points, obstacle)
+
+    def _make(self, missing: dict[External, list[Point]]) -> None:
+        missing = {external: points for external, points in missing.items() if points}
+        if not missing:
+            return
+        if self._workers is None:
+            raise next(iter(missing)).refusal()
+        # Each case of a model has its own externals, and those that are equal share their runs.
+        merged: dict[tuple[str, Path], tuple[External, dict[Point, None]]] = {}
+        for external, points in missing.items():
+            self._store(external).create()
+            merged.setdefault((external.digest, external.folder), (external, {}))[1].update(
+                dict.fromkeys(points)
+            )
+        count = self._workers.size
+        jobs = (job for one, points in merged.values() for job in self._jobs(one, list(points), count))
+        names = ", ".join(dict.fromkeys(one.name for one in missing))
+        with self._workers.progress(
+            f"running {names}", sum(len(one[1]) for one in merged.values())
+        ) as advance:
+            for done in self._workers.spread(perform, jobs):
+                self._keep(merged[done.digest, done.home.parent][0], done)
+                advance(len(done.points))
+
+    def _jobs(self, external: External, points: list[Point], workers: int) -> Iterator[Job]:
+        solver = external.solver
+        assert not isinstance(solver, Recorded)
+        at_once = isinstance(solver, PythonFunction) and solver.vectorized
+        size = min(_LARGEST_BATCH, math.ceil(len(points) / workers)) if at_once else 1
+        names, home = tuple(one.name for one in external.arguments), self._store(external).home
+        for start in range(0, len(points), size):
+            # Another process may have made the run in the meantime.
+            batch = tuple(self.missing(external, points[start : start + size]))
+            if batch:
+                yield Job(self.owner, external.digest, solver, names, batch, home, _label(external, batch[0]))
+
+    def _keep(self, external: External, done: Done) -> None:
+        if done.refusal:
+            raise error(external.span, f"'{external.name}' cannot run: {done.refusal}")
+        store = self._store(external)
+        results = list(zip(done.points, done.values, strict=True))
+        finished = [(point, value) for point, value in results if not math.isnan(value)]
+        store.put(external.digest, finished, done.seconds / len(results))
+        failed = [point for point, value in results if math.isnan(value)]
+        if failed:
+            log = store.home / "logs" / f"{_label(external, failed[0])}.log"
+            log.parent.mkdir(exist_ok=True)
+            heading = [f"{external.name} = {external.solver}", *map(external.describe, failed), done.problem]
+            write_atomically(log, "\n".join([*heading, done.log]).encode(errors="replace"))
+            for point in failed:
+                reason = f"at {external.describe(point)}: {done.problem} (log: {shown(log)})"
+                self._failures[_failure_key(external, point)] = reason
+
+
+def _failure_key(external: External, point: Point) -> tuple[str, Point]:
+    return external.digest, tuple([rounded(value, _SAME_FAILURE_DIGITS) for value in point])
+
+
+def _label(external: External, point: Point) -> str:
+    return (
+        f"{external.name[:40]}-{hashlib.sha256((external.digest + key_of(point)).encode()).hexdigest()[:12]}"
+    )

@@ -1,0 +1,65 @@
+"""A compiled program together with its constants: arrays in, arrays out."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from reliab_dsl.graph.nodes import OUTSIDE, Node, operands, postorder
+from reliab_dsl.kernel.ir import Program, listing, lower
+from reliab_dsl.kernel.scalar import Constants
+from reliab_dsl.numerics.arrays import Array
+
+# Long enough that threads seldom wait for the interpreter lock, short enough to stay in the cache.
+_BLOCK_LANES = 65536
+_BLOCK_NUMBERS = 1 << 21
+
+
+def block_lanes(rows: int) -> int:
+    """How many lanes to work on at once when each needs `rows` numbers."""
+    return max(256, min(_BLOCK_LANES, _BLOCK_NUMBERS // max(rows, 1)))
+
+
+@dataclass(frozen=True)
+class Function:
+    """Maps a matrix with one row per input to one with a row per output. Columns are lanes. It pickles."""
+
+    program: Program
+    constants: tuple[np.float64, ...]
+
+    @property
+    def block(self) -> int:
+        return block_lanes(self.program.buffer_count + self.program.input_count - len(self.constants))
+
+    def __call__(self, inputs: Array) -> Array:
+        lanes, block = inputs.shape[1], self.block
+        if lanes > block:
+            return np.hstack([self(inputs[:, start : start + block]) for start in range(0, lanes, block)])
+        with np.errstate(all="ignore"):
+            return self.program.run([*inputs, *self.constants], lanes)
+
+    def listing(self, input_names: Sequence[str]) -> list[str]:
+        return listing(self.program, [*input_names, *(f"{constant:.12g}" for constant in self.constants)])
+
+
+def compile_function(outputs: Sequence[Node], inputs: Sequence[Node], constants: Constants) -> Function:
+    """Any node may be an input. The program is built once per graph; other params only change the constants."""
+    if not outputs:
+        return Function(lower([], inputs), ())
+    key = ("program", tuple(outputs), tuple(inputs))
+    program, invariants = outputs[0].graph.cached(key, lambda: _compile(outputs, inputs))
+    return Function(program, tuple(np.float64(constants[node]) for node in invariants))
+
+
+def _compile(outputs: Sequence[Node], inputs: Sequence[Node]) -> tuple[Program, list[Node]]:
+    """Hoists whatever no input reaches: it is computed once, and enters the program as a number."""
+    given = frozenset(inputs)
+    varying = set(inputs)
+    for node in postorder(outputs, lambda node: () if node in given else operands(node)):
+        if node.flags & OUTSIDE or any(operand in varying for operand in operands(node)):
+            varying.add(node)
+    reached = postorder(outputs, lambda node: operands(node) if node in varying and node not in given else ())
+    invariants = [node for node in reached if node not in varying]
+    return lower(outputs, [*inputs, *invariants]), invariants

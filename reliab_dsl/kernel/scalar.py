@@ -1,0 +1,62 @@
+"""Values of the nodes that do not change from lane to lane."""
+
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+
+import numpy as np
+
+from reliab_dsl.graph.nodes import Node, bypass, operands, postorder
+from reliab_dsl.graph.operations import FUNCTIONS, NAMED, compute
+from reliab_dsl.kernel.ir import lower
+
+
+class Constants:
+    """Evaluates nodes for one choice of params, and remembers what it has computed.
+
+    `given` maps a node's `value` (a param's or variable's name, a result's field) to a number.
+    A random leaf takes its median, and a field that is not given is NaN.
+    """
+
+    def __init__(self, given: Mapping[Hashable, float] | None = None) -> None:
+        self.given = dict(given or {})
+        self._known: dict[Node, float] = {}
+
+    def __getitem__(self, node: Node) -> float:
+        if node.op == "const":
+            return float(node.value)
+        if node not in self._known:
+            for inner in postorder([node], self._needed):
+                if inner not in self._known:
+                    self._known[inner] = self._compute(inner)
+        return self._known[node]
+
+    def _is_given(self, node: Node) -> bool:
+        return (node.op in NAMED or node.op == "field") and node.value in self.given
+
+    def _needed(self, node: Node) -> Sequence[Node]:
+        return () if node in self._known or self._is_given(node) else operands(node)
+
+    def _compute(self, node: Node) -> float:
+        if self._is_given(node):
+            return self.given[node.value]
+        if not node.args and node.op != "call":
+            return float(node.value) if node.op == "const" else 0.0 if node.op == "normal" else np.nan
+        if node.op in FUNCTIONS:
+            return compute(node.op, [self._known[arg] for arg in node.args])
+        inputs = list(dict.fromkeys(operands(node)))
+        with np.errstate(all="ignore"):
+            return float(lower([node], inputs).run([np.float64(self._known[one]) for one in inputs], 1)[0, 0])
+
+    def taken(self, node: Node, varying: Iterable[Node] = ()) -> Node | None:
+        """For a `select` or `guard` that the params decide, the argument that it passes on."""
+        if node.op not in ("select", "guard"):
+            return None
+        condition = node.args[0 if node.op == "select" else 1]
+        if not condition.is_fixed or (varying and not set(varying).isdisjoint(postorder([condition]))):
+            return None
+        if node.op == "guard":
+            return node.args[0] if self[condition] == 1 else None
+        return {1.0: node.args[1], 0.0: node.args[2]}.get(self[condition])
+
+    def settle(self, node: Node, varying: Sequence[Node] = ()) -> Node:
+        """The node without the branches and assumptions that the params decide, other than `varying` ones."""
+        return bypass(node, lambda inner: self.taken(inner, varying))

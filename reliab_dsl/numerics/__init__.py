@@ -1,0 +1,1 @@
+"""General numerical methods on arrays. Nothing here knows of graphs or models."""

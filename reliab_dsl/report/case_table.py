@@ -1,0 +1,114 @@
+"""Several cases side by side, and which of them governs."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+from reliab_dsl.analyses.runtime.case import CaseOutcome
+from reliab_dsl.analyses.runtime.figures import Cell
+from reliab_dsl.analyses.runtime.result import Result
+from reliab_dsl.report import digits
+from reliab_dsl.report.blocks import Block, Grid, Paragraph, Row
+
+Cases = Mapping[str, CaseOutcome]
+_PAGE_WIDTH = 80
+_HEADLINES = (
+    ("pf", "beta"),
+    ("value",),
+    ("Rd", "gamma_R"),
+    ("characteristic", "design"),
+    ("bias", "cov"),
+    ("mean", "sd"),
+)
+
+
+def headline(result: Result) -> tuple[str, ...]:
+    """The fields that sum up a result. A result that is a table has none."""
+    return next((names for names in _HEADLINES if all(name in result.fields for name in names)), ())
+
+
+def _lowest_beta(case: CaseOutcome) -> float | None:
+    betas = [result.number(["beta"]) for result in case.analyses.values() if "pf" in result.fields]
+    return min((beta for beta in betas if not math.isnan(beta)), default=None)
+
+
+def _least_reserve(case: CaseOutcome) -> float | None:
+    reserves = [verdict.reserve for verdict in case.requirements]
+    return min((reserve for reserve in reserves if reserve is not None), default=None)
+
+
+def governing(cases: Cases) -> tuple[str, str] | None:
+    """The case that governs, and why. A case that breaks a requirement goes before any that does not."""
+    broken = {
+        name: case for name, case in cases.items() if not all(verdict.holds for verdict in case.requirements)
+    }
+    among = " among the cases that break a requirement" if 0 < len(broken) < len(cases) else ""
+    if len(broken) == 1 and among:
+        return next(iter(broken)), "it alone breaks a requirement"
+    for rank, reason in ((_lowest_beta, "the lowest beta"), (_least_reserve, "the least reserve")):
+        ranks = {name: found for name, case in (broken or cases).items() if (found := rank(case)) is not None}
+        if ranks:
+            return min(ranks, key=ranks.__getitem__), f"it has {reason}{among}"
+    return (next(iter(broken)), "it is the first that breaks a requirement") if broken else None
+
+
+def comparison(cases: Cases) -> Iterator[Block]:
+    chosen, reason = governing(cases) or (None, "")
+    columns = [("case", [f"{name} (governing)" if name == chosen else name for name in cases])]
+    first = next(iter(cases.values()))
+    for name in first.params:
+        values = [case.params.get(name) for case in cases.values()]
+        if len(set(values)) > 1:
+            heading, cells = digits.without_unit(name, values)
+            columns.append((heading, [digits.shown_as_given(cell) for cell in cells]))
+    for name in first.analyses:
+        results = [case.analyses[name] for case in cases.values()]
+        for path in _compared(results):
+            heading, texts = digits.column(".".join([name, *path]), [_field(one, path) for one in results])
+            columns.append((heading, [_flagged(*pair) for pair in zip(texts, results, strict=True)]))
+    if first.requirements:
+        columns.append(("requirements", [_tally(case) for case in cases.values()]))
+    yield _table(columns, list(cases).index(chosen) if chosen else None)
+    if chosen:
+        yield Paragraph(f"The governing case is {chosen}: {reason}.", "strong")
+    if unknown := [name for name, case in cases.items() if case.has_failed and name != chosen]:
+        yield Paragraph(f"An analysis failed in {', '.join(unknown)}, which may be worse.", "bad")
+
+
+def _table(columns: list[tuple[str, list[str]]], chosen: int | None) -> Grid:
+    """A row for each case, unless that is too wide for a page and a column for each is narrower."""
+    by_quantity = [[heading, *cells] for heading, cells in columns]
+    by_case = list(zip(*by_quantity, strict=True))
+    width, turned_width = (sum(max(map(len, one)) + 2 for one in lines) for lines in (by_quantity, by_case))
+    if width > max(_PAGE_WIDTH, turned_width):
+        return Grid("<".ljust(len(by_case), ">"), [Row(cells) for cells in by_quantity[1:]], by_quantity[0])
+    rows = [Row(cells, "strong" if index == chosen else "plain") for index, cells in enumerate(by_case[1:])]
+    return Grid("<".ljust(len(columns), ">"), rows, by_case[0])
+
+
+def _compared(results: Sequence[Result]) -> list[tuple[str, ...]]:
+    """The headline, or else the design resistance of each safety format."""
+    formats = [
+        (name, "Rd")
+        for result in results
+        for name, group in result.fields.items()
+        if isinstance(group, Mapping) and "Rd" in group
+    ]
+    return [(field,) for field in headline(results[0])] or list(dict.fromkeys(formats))
+
+
+def _field(result: Result, path: Sequence[str]) -> Cell:
+    found: Any = result.fields
+    for name in path:
+        found = found.get(name) if isinstance(found, Mapping) else None
+    cell: Cell = found
+    return cell
+
+
+def _flagged(text: str, result: Result) -> str:
+    return {"ok": text, "doubtful": f"{text} (doubtful)", "failed": "failed"}[result.status]
+
+
+def _tally(case: CaseOutcome) -> str:
+    broken = sum(not verdict.holds for verdict in case.requirements)
+    return f"{broken} of {len(case.requirements)} NOT MET" if broken else "all hold"

@@ -1,0 +1,1 @@
+"""What `reliab explain` prints."""

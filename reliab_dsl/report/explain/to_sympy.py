@@ -1,0 +1,204 @@
+"""One definition as a sympy term, in the names of the model, ready to be differentiated.
+
+Other definitions stay names, so no formula grows with the model. Symbols are built from the syntax tree, and
+no text is parsed.
+"""
+
+import operator
+import re
+from collections.abc import Callable, Mapping, Sequence
+
+import sympy
+
+from reliab_dsl.graph.symbolic import SMOOTH, number
+from reliab_dsl.report.explain import notation
+from reliab_dsl.report.explain.notation import Term, call, choice, extreme, written
+from reliab_dsl.report.formulas import path_of
+from reliab_dsl.syntax import tree
+
+Bound = Mapping[str, Term]
+Callee = Callable[[list[str]], tuple[Sequence[str], Sequence[str]] | None]
+"""For a user's function or kind of section: its parameters, and the varying names that it also reads."""
+_SIGNS = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}
+_CLAMP = ("x", "lower", "upper")
+
+
+class Translation:
+    """`names` gathers the symbol of every name, member or item that is read, with the path it starts from."""
+
+    def __init__(self, callee: Callee) -> None:
+        self.callee = callee
+        self.names: dict[Term, list[str]] = {}
+
+    def symbol(self, text: str, path: list[str]) -> Term:
+        symbol = sympy.Symbol(text)
+        self.names.setdefault(symbol, path)
+        return symbol
+
+    def margin(self, condition: tree.Expression) -> Term:
+        if isinstance(condition, tree.Group):
+            return self.margin(condition.inner)
+        if isinstance(condition, tree.Unary) and condition.operator == "not":
+            return -self.margin(condition.operand)
+        if isinstance(condition, tree.Conditional):
+            branches = map(self.margin, (condition.then, condition.otherwise))
+            return choice(self.term(condition.condition, {}), *branches)
+        if not isinstance(condition, tree.Chain):
+            return self.term(condition, {})
+        if condition.operators[0] in ("and", "or"):
+            weakest = "min" if condition.operators[0] == "and" else "max"
+            return extreme(weakest, [self.margin(part) for part in condition.operands])
+        sides = [self.term(side, {}) for side in condition.operands]
+        pairs = zip(sides, sides[1:], condition.operators, strict=False)
+        return extreme("min", [b - a if sign[0] in "<≤" else a - b for a, b, sign in pairs])
+
+    def term(self, node: tree.Expression, bound: Bound) -> Term:
+        if path := path_of(node):
+            return bound[path[0]] if path[0] in bound and not path[1:] else self.symbol(".".join(path), path)
+        match node:
+            case tree.Number(unit=None):
+                return number(float(node.digits))
+            case tree.Number():
+                return sympy.Symbol(f"({node.span.one_line})")
+            case tree.Group():
+                return self.term(node.inner, bound)
+            case tree.Unary():
+                inner = self.term(node.operand, bound)
+                return {"-": -inner, "+": inner}.get(node.operator, written("not ({})", inner))
+            case tree.Chain():
+                return _chain(node.operators, [self.term(operand, bound) for operand in node.operands])
+            case tree.Power():
+                return notation.power(self.term(node.base, bound), self.term(node.exponent, bound))
+            case tree.Conditional():
+                return choice(
+                    *(self.term(part, bound) for part in (node.condition, node.then, node.otherwise))
+                )
+            case tree.Call() if node.binders:
+                return self._form(node, bound)
+            case tree.Call() if path := path_of(node.callee):
+                return self._function(path, node, bound)
+            case tree.Member() | tree.Call():
+                return self._in_place(node, bound)
+            case tree.Index():
+                return self.symbol(node.span.one_line, path_of(node.owner) or [])
+        return sympy.Symbol(node.span.one_line)
+
+    def _arguments(self, node: tree.Call, parameters: Sequence[str], bound: Bound) -> list[tuple[str, Term]]:
+        places = [*parameters, *(f"argument {n + 1}" for n in range(len(parameters), len(node.arguments)))]
+        return [
+            (argument.name.name if argument.name else place, self.term(argument.value, bound))
+            for argument, place in zip(node.arguments, places, strict=False)
+        ]
+
+    def _captured(self, path: list[str], names: Sequence[str]) -> list[tuple[str, Term]]:
+        paths = [[*path[:-1], *name.split(".")] for name in names]
+        return [(name, self.symbol(".".join(one), one)) for name, one in zip(names, paths, strict=True)]
+
+    def _function(self, path: list[str], node: tree.Call, bound: Bound) -> Term:
+        name, signature = ".".join(path), self.callee(path)
+        given = self._arguments(node, signature[0] if signature else _CLAMP, bound)
+        terms = [term for _, term in given]
+        if signature:
+            # Named arguments stay named, since their order is free.
+            shown = [
+                written(f"{argument.name.name} = {{}}", term) if argument.name else term
+                for argument, term in zip(node.arguments, terms, strict=True)
+            ]
+            inputs = given + self._captured(path, signature[1])
+            return call(
+                name,
+                shown,
+                lambda x: sum(call(f"(∂{name}/∂{by})", shown) * term.diff(x) for by, term in inputs),
+                [term for _, term in inputs],
+            )
+        if name == "clamp":
+            return notation.clamp(*(dict(given)[one] for one in _CLAMP))
+        if name in ("min", "max"):
+            return extreme(name, terms)
+        if name == "abs":
+            return notation.absolute(*terms)
+        return SMOOTH[name](*terms) if name in SMOOTH else sympy.Symbol(node.span.one_line)
+
+    def _in_place(self, node: tree.Expression, bound: Bound) -> Term:
+        """`Rect(b, h).A` and `Rect(b, h).stress(y)` are functions of all the arguments in them."""
+        words: list[str] = []
+        inputs: list[tuple[str, Term]] = []
+        signature = None
+        while isinstance(node, tree.Member | tree.Call) and not path_of(node):
+            if isinstance(node, tree.Member):
+                words.insert(0, node.name.name)
+                node = node.owner
+                continue
+            path = path_of(node.callee)
+            signature = self.callee(path) if path else None
+            if path and not signature:
+                return sympy.Symbol(".".join([node.span.one_line, *words]))
+            inputs += self._arguments(node, signature[0] if signature else (), bound)
+            inputs += self._captured(path, signature[1]) if path and signature else []
+            node = node.callee
+        owner = notation.literally(node.span.one_line)
+        name = ".".join([owner, *words])
+        return written(
+            ".".join([f"{owner}(...)", *words]),
+            *(term for _, term in inputs),
+            slope=lambda x: sum(
+                (written(f"(∂{name}/∂{by})") * term.diff(x) for by, term in inputs), sympy.S.Zero
+            ),
+        )
+
+    def _form(self, node: tree.Call, bound: Bound) -> Term:
+        name, binder, body = node.callee.span.text, node.binders[0], node.arguments[0].value
+        ranges = notation.literally(", ".join(one.span.one_line for one in node.binders))
+        if name in ("sum", "min", "max"):
+            return self._reduction(name, ranges, node, bound)
+        if name not in ("solve", "integral") or not isinstance(binder.values, tree.Range):
+            return sympy.Symbol(node.span.one_line)
+        # Not equal to a name of the model that is spelled the same.
+        x = sympy.Symbol(binder.name.name, commutative=True, finite=True)
+        inner = {**bound, binder.name.name: x}
+        if name == "integral":
+            ends = [self.term(end, bound) for end in (binder.values.lower, binder.values.upper)]
+            at_ends = [self.term(body, {**bound, binder.name.name: end}) for end in ends]
+            return notation.integral(ranges, self.term(body, inner), ends, at_ends)
+        while isinstance(body, tree.Group):
+            body = body.inner
+        assert isinstance(body, tree.Chain)
+        left, right = (self.term(side, inner) for side in body.operands)
+        root = notation.root(binder.name.name, x, left - right)
+        if len(node.arguments) == 1:
+            return root
+        return choice(sympy.Symbol("there is a root"), root, self.term(node.arguments[1].value, bound))
+
+    def _reduction(self, name: str, ranges: str, node: tree.Call, bound: Bound) -> Term:
+        """An item such as w[i] belongs to one term of the sum; any other name acts through all of them."""
+        indices = [binder.name.name for binder in node.binders]
+        inner = dict(bound)
+        for index, binder in zip(indices, node.binders, strict=True):
+            is_range = isinstance(binder.values, tree.Range)
+            inner[index] = (
+                sympy.Symbol(index) if is_range else self.symbol(index, path_of(binder.values) or [])
+            )
+        body = self.term(node.arguments[0].value, inner)
+
+        def slope(x: Term) -> Term:
+            inside = body.diff(x)
+            is_item = not set(indices).isdisjoint(re.findall(r"\w+", x.name.partition("[")[2] or x.name))
+            if inside == 0 or (name == "sum" and is_item):
+                return inside
+            if name == "sum":
+                return written(f"sum({ranges}: {{}})", inside)
+            return written(f"({{}}, at the {', '.join(indices)} that gives the {name})", inside)
+
+        return written(f"{name}({ranges}: {{}})", body, slope=slope)
+
+
+def _chain(signs: Sequence[str], terms: Sequence[Term]) -> Term:
+    if signs[0] not in _SIGNS:
+        template = "{}" + "".join(f" {sign} {{}}" for sign in signs)
+        return written(f"({template})" if signs[0] == "or" else template, *terms)
+    result = terms[0]
+    for sign, term in zip(signs, terms[1:], strict=True):
+        # x / 1.1 should not read 0.909091*x.
+        divisor = sign == "/" and (term.is_Float or term == 0)
+        result = _SIGNS[sign](result, sympy.Symbol(notation.text_of(term)) if divisor else term)
+    return result

@@ -1,0 +1,190 @@
+"""The formulas that a model rests on, as their authors wrote them, from used files and the library too."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from itertools import groupby
+from typing import NamedTuple
+
+from reliab_dsl.check.cases import Case
+from reliab_dsl.check.values import Closure, Namespace, Scope, Slot
+from reliab_dsl.diagnostics import Source
+from reliab_dsl.loading import Loaded
+from reliab_dsl.report.blocks import Block, Formulas, Heading, Paragraph
+from reliab_dsl.syntax import tree
+
+_MOST_TYPESET = 1000
+_FORMULAS = (tree.Let, tree.Function, tree.Limit, tree.Assume, tree.Section, tree.External, tree.Data)
+_TABULATED = ("mean", "sd", "cov", "characteristic", "partial_factor", "role")
+
+
+@dataclass
+class Formula:
+    """`scopes` has one scope for each instance of the `kind` of section that holds the statement."""
+
+    statement: tree.Statement
+    kind: tree.SectionKind | None
+    scopes: list[Scope] = field(default_factory=list)
+
+
+class Wording(NamedTuple):
+    """What a report quotes from the model: each analysis as it is written, and the formulas."""
+
+    calls: dict[str, str]
+    formulas: list[Block]
+    appendix: list[Block]
+
+
+def path_of(expression: tree.Syntax) -> list[str] | None:
+    """The names in `a.b.c`, or None for any other expression."""
+    names: list[str] = []
+    while isinstance(expression, tree.Member):
+        names.insert(0, expression.name.name)
+        expression = expression.owner
+    return [expression.name, *names] if isinstance(expression, tree.Name) else None
+
+
+def references(root: tree.Syntax) -> Iterator[list[str]]:
+    """The paths that a statement reads from its surroundings, in written order."""
+    stack: list[tuple[tree.Syntax, frozenset[str]]] = [(root, frozenset())]
+    while stack:
+        node, bound = stack.pop()
+        if path := path_of(node):
+            if path[0] not in bound:
+                yield path
+            continue
+        own = [*getattr(node, "binders", ()), *getattr(node, "parameters", ())]
+        if isinstance(node, tree.SectionKind):
+            own += [member for member in node.body if isinstance(member, tree.Definition)]
+        bound |= {one.name.name for one in own}
+        label = getattr(node, "name", None)
+        stack += [(child, bound) for child in reversed(node.children()) if child is not label]
+
+
+def look_up(path: list[str], scope: Scope) -> Iterator[tuple[Slot, Scope]]:
+    """Each step of the path with the scope that holds it, as far as the checker has followed it."""
+    holder = scope.owner(path[0])
+    for name in path:
+        if holder is None or name not in holder.slots:
+            return
+        slot = holder.slots[name]
+        yield slot, holder
+        holder = slot.value.scope if isinstance(slot.value, Namespace) else None
+
+
+def outline(case: Case, file: tree.File) -> list[Formula]:
+    """Every formula of the file and those that they reach, by file and in written order."""
+    found: dict[tree.Statement, Formula] = {}
+    seen: set[tuple[tree.Statement, Scope]] = set()
+    kinds: dict[tree.Statement, tree.SectionKind] = {}
+    stack = [(one, case.scope) for one in file.statements if not isinstance(one, tree.SectionKind)]
+
+    def enter(kind: tree.SectionKind, scope: Scope) -> None:
+        kinds.update(dict.fromkeys(kind.body, kind))
+        stack.extend((member, scope) for member in kind.body)
+
+    while stack:
+        statement, scope = step = stack.pop()
+        if step in seen or isinstance(statement, tree.Use | tree.Case | tree.Property):
+            continue
+        seen.add(step)
+        if isinstance(statement, tree.SectionKind):
+            enter(statement, _without_arguments(statement, scope))
+            continue
+        if isinstance(statement, _FORMULAS) or _says_more_than_its_row(statement):
+            found.setdefault(statement, Formula(statement, None)).scopes.append(scope)
+        instance = _instance(statement, scope)
+        if instance:
+            enter(*instance)
+        for path in references(statement):
+            for slot, holder in look_up(path, scope):
+                if slot.definition and not (instance and slot.definition is instance[0]):
+                    stack.append((slot.definition, holder))
+    for formula in found.values():
+        formula.kind = kinds.get(formula.statement)
+    return sorted(found.values(), key=lambda one: _place(one, file.source))
+
+
+def _says_more_than_its_row(statement: tree.Statement) -> bool:
+    """The table of variables shows neither bounds nor fitted data nor a formula for a moment."""
+    if not isinstance(statement, tree.Random) or not isinstance(statement.distribution, tree.Call):
+        return False
+    return not all(
+        one.name
+        and one.name.name in _TABULATED
+        and (one.name.name == "role" or isinstance(one.value, tree.Number))
+        for one in statement.distribution.arguments
+    )
+
+
+def _place(formula: Formula, main: Source) -> tuple[bool, bool, str, int, int]:
+    span = formula.statement.span
+    kind = formula.kind.span.start if formula.kind else -1
+    return span.source is not main, span.source.is_library, span.source.name, kind, span.start
+
+
+def _instance(statement: tree.Statement, scope: Scope) -> tuple[tree.SectionKind, Scope] | None:
+    """The kind of a named section, and the scope that holds its members."""
+    if not isinstance(statement, tree.Section) or not isinstance(statement.value, tree.Call):
+        return None
+    section, path = scope.slots[statement.name.name].value, path_of(statement.value.callee)
+    for slot, _ in look_up(path, scope) if path and isinstance(section, Namespace) else ():
+        if isinstance(slot.value, Closure) and isinstance(slot.value.definition, tree.SectionKind):
+            assert isinstance(section, Namespace)
+            return slot.value.definition, section.scope
+    return None
+
+
+def _without_arguments(kind: tree.SectionKind, outer: Scope) -> Scope:
+    """For a kind that is used in place, as in `Rect(...).A`: its names, without their values."""
+    scope = outer.child({parameter.name.name: None for parameter in kind.parameters})
+    scope.slots |= {one.name.name: Slot(one) for one in kind.body if isinstance(one, tree.Definition)}
+    return scope
+
+
+def grouped(formulas: Iterable[Formula], main: Source) -> Iterator[tuple[Heading | None, list[Formula]]]:
+    """A group for each file and kind of section. The model's own formulas need no heading."""
+    for (source, kind), group in groupby(formulas, lambda one: (one.statement.span.source, one.kind)):
+        if kind:
+            yield Heading(3, f"Section {kind.name.name}", f"{source.name}:{kind.span.line}"), list(group)
+        else:
+            yield None if source is main else Heading(3, f"From {source.name}"), list(group)
+
+
+def wording(loaded: Loaded, case_name: str, with_formulas: bool = True) -> Wording:
+    case, main = loaded.case(case_name), loaded.file.source
+    calls = {
+        name: request.span.one_line
+        for name, request in case.model.analyses.items()
+        if re.match(rf"{request.method}\s*\(", request.span.text)
+    }
+    formulas = outline(case, loaded.file) if with_formulas else []
+    own = [one for one in formulas if not one.statement.span.source.is_library]
+    return Wording(
+        calls,
+        _typeset("Formulas", own, main),
+        _typeset("Formulas from the library", formulas[len(own) :], main),
+    )
+
+
+def _typeset(title: str, formulas: list[Formula], main: Source) -> list[Block]:
+    blocks: list[Block] = [Heading(2, title)] if formulas else []
+    for heading, group in grouped(formulas[:_MOST_TYPESET], main):
+        blocks += [heading] if heading else []
+        parameters = group[0].kind.parameters if group[0].kind else ()
+        if parameters:
+            blocks.append(Paragraph(", ".join(one.span.one_line for one in parameters), "quiet", "arguments"))
+        blocks.append(Formulas([formula.statement for formula in group]))
+    if len(formulas) > _MOST_TYPESET:
+        blocks.append(Paragraph(f"{len(formulas) - _MOST_TYPESET:,} more formulas are left out.", "quiet"))
+    return blocks
+
+
+def size_of(root: tree.Syntax) -> int:
+    stack, size = [root], 0
+    while stack:
+        stack += stack.pop().children()
+        size += 1
+    return size

@@ -1,0 +1,113 @@
+"""Copies expressions out of models into one graph, where what two models share becomes one node."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
+
+from reliab_dsl.analyses.runtime.context import Context
+from reliab_dsl.graph.nodes import FIELD, PARAM, Graph, Node, postorder
+from reliab_dsl.graph.operations import BINDERS
+from reliab_dsl.model.checked import Field
+from reliab_dsl.model.fingerprint import COMMUTATIVE
+
+
+class Shared:
+    """The common graph. A name means the variable or param of the model that was first to bring it."""
+
+    def __init__(self) -> None:
+        self.graph = Graph()
+        self.named: dict[tuple[str, Hashable], Node] = {}
+        self.discrete: set[Node] = set()
+        self.externals: dict[str, Hashable] = {}
+
+
+class Copier:
+    """Params become numbers, except the `varying` ones. Results of analyses become numbers too, unless
+    `name_field` gives each a name, which makes it a param. `renamed` gives variables their common names.
+    """
+
+    def __init__(
+        self,
+        shared: Shared,
+        context: Context,
+        varying: Collection[str] = (),
+        renamed: Mapping[str, str] | None = None,
+        name_field: Callable[[Field], Hashable] | None = None,
+    ) -> None:
+        self._shared, self._context, self._varying = shared, context, varying
+        self._renamed, self._name_field = renamed or {}, name_field
+        self._kept = (PARAM if varying else 0) | (FIELD if name_field else 0)
+        self._closed: dict[Node, Node] = {}
+
+    def __call__(self, root: Node) -> Node:
+        order = postorder([root], self._children)
+        levels = _levels([node for node in order if node.op in BINDERS and self._children(node)])
+        done: dict[Node, Node] = {}
+        for node in order:
+            if node in self._closed:
+                done[node] = self._closed[node]
+            elif node.op == "bound":
+                done[node] = self._shared.graph.make("bound", (), levels[node])
+            else:
+                done[node] = self._copy(node, [done[arg] for arg in self._children(node)])
+        self._closed |= {node: copy for node, copy in done.items() if not node.free}
+        return done[root]
+
+    def _is_number(self, node: Node) -> bool:
+        return node.is_fixed and not node.flags & self._kept
+
+    def _children(self, node: Node) -> Sequence[Node]:
+        return () if node in self._closed or self._is_number(node) else node.args
+
+    def _copy(self, node: Node, args: list[Node]) -> Node:
+        shared, graph, constants = self._shared, self._shared.graph, self._context.constants
+        if self._is_number(node):
+            return graph.const(constants[node])
+        if node.op == "normal":
+            return graph.make("normal", (), self._renamed.get(node.value, node.value))
+        if node.op == "variable":
+            return self._variable(node.value, args[0])
+        if node.op == "param":
+            return (
+                self._named("param", node.value, graph.const(constants[node]))
+                if node.value in self._varying
+                else args[0]
+            )
+        if node.op == "field" and self._name_field:
+            return self._named("param", self._name_field(node.value), graph.const(math.nan))
+        if node.op == "select" and args[0].op == "const" and math.isnan(args[0].value):
+            return args[0]
+        if node.op in COMMUTATIVE:
+            args.sort(key=lambda arg: arg.id)
+        external = shared.externals.setdefault(node.value.digest, node.value) if node.op == "call" else None
+        return graph.apply(node.op, *args, value=external)
+
+    def _named(self, op: str, name: Hashable, inner: Node) -> Node:
+        return self._shared.named.setdefault((op, name), self._shared.graph.make(op, (inner,), name))
+
+    def _variable(self, name: str, quantile: Node) -> Node:
+        if not quantile.is_random:
+            return quantile
+        node = self._named("variable", self._renamed.get(name, name), quantile)
+        if self._context.model.variables[name].law.discrete:
+            self._shared.discrete.add(node)
+        return node
+
+
+def _levels(binders: Sequence[Node]) -> dict[Node, int]:
+    """Numbers each bound variable above all that its binder reads, so that equal binders get equal variables."""
+    levels = {binder.args[0]: 0 for binder in binders}
+    settled = False
+    while not settled:
+        settled = True
+        for binder in reversed(binders):
+            level = max((levels[outer] + 1 for outer in binder.free), default=0)
+            if level > levels[binder.args[0]]:
+                levels[binder.args[0]], settled = level, False
+    return levels
+
+
+def above_inputs(roots: Sequence[Node]) -> list[Node]:
+    """The nodes of a common graph, arguments first, without what lies inside its variables and params."""
+    return postorder(roots, lambda node: () if node.op in ("variable", "param") else node.args)

@@ -1,0 +1,1 @@
+"""What an edit changed in the meaning of a model."""

@@ -1,0 +1,209 @@
+"""What an edit changed in meaning, which statements are the cause, and which limits each change reaches."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+from reliab_dsl.check.cases import DEFAULT_CASE
+from reliab_dsl.check.sources import beside
+from reliab_dsl.diagnostics import Span
+from reliab_dsl.external.external_function import declared
+from reliab_dsl.loading import Loaded
+from reliab_dsl.review.diff.compare import Finding, Meanings, read_by
+from reliab_dsl.review.diff.model_text import Entry, Written
+from reliab_dsl.syntax import tree
+from reliab_dsl.syntax.format import written
+
+_ORDER = "use data external param random correlate assume let fn section limit analysis require property case"
+
+
+@dataclass
+class Change:
+    """`aspect` is "added", "removed", "formula" or "contents", with statements in `before` and `after`.
+
+    Else it says which of the statement's values they are, such as "cov".
+    """
+
+    keyword: str
+    name: str
+    aspect: str
+    before: str | None
+    after: str | None
+    reached: set[tuple[str, str]] = field(default_factory=set)
+    """Pairs of a case and a limit."""
+    cases: list[str] = field(default_factory=list)
+    """Empty if it is the same in all cases."""
+
+    @property
+    def limits(self) -> list[str]:
+        return sorted({limit for _, limit in self.reached})
+
+
+@dataclass
+class _Effect:
+    """A change in what the model states, with the statement that states it on each side."""
+
+    change: Change
+    entries: tuple[Entry | None, Entry | None]
+    is_explained: bool = False
+
+
+def changes(before: Loaded, after: Loaded) -> list[Change]:
+    return _Comparison(before, after).changes()
+
+
+def _aspect(before: object, after: object) -> str:
+    return "added" if before is None else "removed" if after is None else "formula"
+
+
+class _Comparison:
+    def __init__(self, before: Loaded, after: Loaded) -> None:
+        self._loaded = before, after
+        self._written = Written(before), Written(after)
+        self._meanings = {
+            name: Meanings(case.model, after.cases[name].model)
+            for name, case in before.cases.items()
+            if name in after.cases
+        }
+
+    def changes(self) -> list[Change]:
+        effects = self._effects()
+        found = list(self._causes(effects))
+        for effect in effects:
+            first, second = effect.entries
+            only_follows = first and second and first.wording == second.wording and effect.is_explained
+            if effect.change.aspect != "formula" or not only_follows:
+                found.append(effect.change)
+        return sorted([*found, *self._cases()], key=lambda change: _ORDER.split().index(change.keyword))
+
+    def _effects(self) -> list[_Effect]:
+        """The same finding in several cases, or for several members of a family, is one effect."""
+        effects: dict[tuple[str | None, ...], _Effect] = {}
+        for case, meanings in self._meanings.items():
+            reads = [
+                (name, read_by(model, one)) for model in meanings.models for name, one in model.limits.items()
+            ]
+            for finding in meanings.findings():
+                effect = self._effect(finding)
+                change = effect.change
+                key = change.keyword, change.name, change.aspect, change.before, change.after
+                change = effects.setdefault(key, effect).change
+                change.reached |= {(case, limit) for limit, read in reads if finding.subject in read}
+                change.cases += [case] if case not in change.cases else []
+        for effect in effects.values():
+            if len(effect.change.cases) == len(self._meanings):
+                effect.change.cases = []
+        return list(effects.values())
+
+    def _effect(self, finding: Finding) -> _Effect:
+        keyword, name = finding.subject
+        spans = list(finding.spans)
+        if keyword == "random":
+            name = name.partition("[")[0]
+            families = [one.entries.get(name) for one in self._written]
+            if all(one and isinstance(one.statement, tree.Random) for one in families):
+                spans = [one.statement.span for one in families if one]
+        first, second = (span and side.at(span) for side, span in zip(self._written, spans, strict=True))
+        before, after = (_text(entry, span) for entry, span in zip((first, second), spans, strict=True))
+        values = finding.values or (_aspect(before, after), before, after)
+        return _Effect(Change(keyword, name, *values), (first, second))
+
+    def _causes(self, effects: list[_Effect]) -> Iterator[Change]:
+        """The intermediate definitions whose edits have an effect, or that nothing in this model reads."""
+        names = self._written[0].entries | self._written[1].entries
+        pairs = {name: [side.entries.get(name) for side in self._written] for name in names}
+        edits = {
+            name: self._edit(*pair)
+            for name, pair in pairs.items()
+            if any(one and one.is_helper for one in pair)
+        }
+        edited = {name: pairs[name] for name, edit in edits.items() if edit}
+        renamed = self._renamed(edited)
+        for name, (before, after) in edited.items():
+            owner = name.rpartition(".")[0]
+            if name in renamed or (owner in edited and None in edited[owner] and owner not in renamed):
+                continue
+            readers = [side.readers(name) for side in self._written]
+            caused = [
+                effect
+                for effect in effects
+                if any(
+                    entry and entry.name in read for entry, read in zip(effect.entries, readers, strict=True)
+                )
+            ]
+            is_read = any(
+                not side.entries[one].is_helper
+                for side, read in zip(self._written, readers, strict=True)
+                for one in read
+            )
+            is_import = all(one is None or isinstance(one.statement, tree.Use) for one in (before, after))
+            if (change := edits[name]) and (caused or not (is_read or is_import)):
+                for effect in caused:
+                    effect.is_explained = True
+                    change.reached |= effect.change.reached
+                yield change
+
+    def _edit(self, before: Entry | None, after: Entry | None) -> Change | None:
+        entry = after if after and after.is_helper else before
+        assert entry
+        old, new = (one.lines if one and one.is_helper else [] for one in (before, after))
+        if not (before and after and old and new):
+            texts = (old[0] if old else None), (new[0] if new else None)
+            return Change(entry.keyword, entry.name, _aspect(*texts), *texts)
+        if before.wording == after.wording:
+            has_changed = self._has_other_contents(before, after)
+            return Change(entry.keyword, entry.name, "contents", old[0], new[0]) if has_changed else None
+        if self._is_same_value(entry.name, entry.name):
+            return None
+        gone = "\n".join(line for line in old if line not in new)
+        come = "\n".join(line for line in new if line not in old)
+        return Change(entry.keyword, entry.name, "formula", gone or None, come or None)
+
+    def _has_other_contents(self, before: Entry, after: Entry) -> bool:
+        """Whether the table or the solver behind an unchanged line is another."""
+        if isinstance(before.statement, tree.External):
+            first, second = (declared(one.cases[DEFAULT_CASE].model).get(before.name) for one in self._loaded)
+            return (first and first.digest) != (second and second.digest)
+        if not isinstance(before.statement, tree.Data):
+            return False
+        first_table, second_table = (
+            [
+                loaded.sources.read(beside(one.span.source, one.value), one.span)
+                for one in tree.walk(entry.parts)
+                if isinstance(one, tree.Text)
+            ][:1]
+            for loaded, entry in zip(self._loaded, (before, after), strict=True)
+        )
+        return first_table != second_table
+
+    def _is_same_value(self, old: str, new: str) -> bool:
+        for meanings in self._meanings.values():
+            before, after = meanings.models[0].quantities.get(old), meanings.models[1].quantities.get(new)
+            if not before or not after or not meanings.same_value(before.node, after.node):
+                return False
+        return True
+
+    def _renamed(self, edited: dict[str, list[Entry | None]]) -> set[str]:
+        gone = [before for before, after in edited.values() if before and not after]
+        new = [after for before, after in edited.values() if after and not before]
+        return {
+            entry.name
+            for old in gone
+            for fresh in new
+            if old.wording == fresh.wording or self._is_same_value(old.name, fresh.name)
+            for entry in (old, fresh)
+        }
+
+    def _cases(self) -> Iterator[Change]:
+        for side, loaded in enumerate(self._loaded):
+            for case in loaded.file.statements:
+                if isinstance(case, tree.Case) and (name := case.name.name) not in self._meanings:
+                    text = f"case {name} {{ {', '.join(map(written, case.settings))} }}"
+                    texts = (None, text) if side else (text, None)
+                    reached = {(name, limit) for limit in loaded.cases[name].model.limits}
+                    yield Change("case", name, _aspect(*texts), texts[0], texts[1], reached)
+
+
+def _text(entry: Entry | None, span: Span | None) -> str | None:
+    return entry.lines[0] if entry else span.one_line if span else None

@@ -1,0 +1,269 @@
+"""Whether two models have the same joint distribution, and limits of the same name that fail on the same set."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Literal
+
+from reliab_dsl.analyses.runtime.context import Context
+from reliab_dsl.analyses.runtime.figures import measure
+from reliab_dsl.analyses.runtime.result import AnalysisFailedError, Findings
+from reliab_dsl.analyses.sampling.undefined import cause_at
+from reliab_dsl.check.cases import Case
+from reliab_dsl.diagnostics import Span
+from reliab_dsl.external.errors import RunsUnavailableError
+from reliab_dsl.graph.nodes import Node
+from reliab_dsl.loading import Loaded
+from reliab_dsl.model.checked import Field, Quantity
+from reliab_dsl.review.access import externals_of
+from reliab_dsl.review.common_graph import Copier, Shared
+from reliab_dsl.review.defaults import SEED, TIME_LIMIT, TOLERANCE, TRIALS
+from reliab_dsl.review.equivalence import joint_comparison, pairing
+from reliab_dsl.review.falsify.box import Box, variables_read
+from reliab_dsl.review.falsify.claims import SameFailures, SameValues
+from reliab_dsl.review.falsify.counterexample import Counterexample, exactly, told_apart
+from reliab_dsl.review.falsify.search import Found, search
+from reliab_dsl.review.proof.prover import Prover
+from reliab_dsl.units import describe
+
+Outcome = Literal["proved", "no difference found", "undecided", "different"]
+OUTCOMES: tuple[Outcome, ...] = ("proved", "no difference found", "undecided", "different")
+"""Each overrules those before it."""
+
+
+@dataclass(frozen=True)
+class Options:
+    """`renamed` maps names in the first model to names in the second."""
+
+    values: Sequence[str] = ()
+    renamed: Mapping[str, str] = field(default_factory=dict)
+    cases: Sequence[str] = ()
+    tolerance: float = TOLERANCE
+    trials: int = TRIALS
+    seed: int = SEED
+    time_limit: float = TIME_LIMIT
+    allow_external: bool = False
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """`kind` is "variable", "correlation", "limit", "value" or "model"."""
+
+    case: str
+    kind: str
+    name: str
+    outcome: Outcome
+    detail: str = ""
+    trials: int = 0
+    counterexample: Counterexample | None = None
+
+
+@dataclass(frozen=True)
+class Equivalence:
+    names: tuple[str, str]
+    fingerprints: tuple[str, str]
+    comparisons: tuple[Comparison, ...]
+    notes: tuple[str, ...]
+
+    @property
+    def outcome(self) -> Outcome:
+        return max((one.outcome for one in self.comparisons), key=OUTCOMES.index, default="undecided")
+
+    @property
+    def trials(self) -> int:
+        return sum(one.trials for one in self.comparisons)
+
+    @property
+    def exit_code(self) -> int:
+        return {"different": 1, "undecided": 3}.get(self.outcome, 0)
+
+
+def compare(first: Loaded, second: Loaded, options: Options) -> Equivalence:
+    """Each case that both models have, with the params at their values in that case."""
+    names = options.cases or [name for name in first.cases if name in second.cases]
+    notes = [
+        f"the case {name} is only in {loaded.name}, and is not compared"
+        for loaded in (() if options.cases else (first, second))
+        for name in loaded.cases
+        if name not in names
+    ]
+    comparisons: list[Comparison] = []
+    with externals_of([first, second], options.allow_external):
+        for name in names:
+            try:
+                for one in _Pair(name, (first.case(name), second.case(name)), options).comparisons():
+                    comparisons.append(one)
+            except AnalysisFailedError as failure:
+                comparisons.append(Comparison(name, "model", "", "undecided", str(failure)))
+    if not options.values and not any(loaded.case(names[0]).model.limits for loaded in (first, second)):
+        notes.append("the models have no limits; name the quantities to compare with --value")
+    return Equivalence(
+        (first.name, second.name),
+        (first.fingerprint, second.fingerprint),
+        tuple(comparisons),
+        tuple(notes),
+    )
+
+
+class _Pair:
+    """One case of both models. Everything goes by its name in the first."""
+
+    def __init__(self, case: str, cases: tuple[Case, Case], options: Options) -> None:
+        self._case, self._options = case, options
+        self._contexts = first, second = Context(cases[0].model), Context(cases[1].model)
+        self._values = [pairing.values(cases, text) for text in options.values]
+        self._common = pairing.common_names(first.model, second.model, options.renamed)
+        self._variables = (
+            first.model.variables,
+            {self._common[k]: v for k, v in second.model.variables.items()},
+        )
+        self._limits = first.model.limits, {self._common[k]: v for k, v in second.model.limits.items()}
+        self._shared = Shared()
+        self._copiers = Copier(self._shared, first), Copier(self._shared, second, renamed=self._common)
+        self._prover = Prover(self._shared, options.time_limit)
+
+    def comparisons(self) -> Iterator[Comparison]:
+        for side, context in enumerate(self._contexts):
+            model = context.model
+            read = [one.node for one in model.variables.values()] + [one.value for one in model.correlations]
+            read += [model.guarded(one.margin.node) for one in model.limits.values()]
+            context.resolve(
+                read + [model.guarded(one.quantities[side].node) for one in self._values], Findings()
+            )
+        unmatched = list(self._unmatched_variables())
+        yield from unmatched
+        # Without a counterpart for each variable, every limit would differ for that reason alone.
+        if not unmatched:
+            yield from map(self._without_sampling_noise, self._compare_all())
+
+    def _found(self, kind: str, name: str, outcome: Outcome, detail: str = "") -> Comparison:
+        return Comparison(self._case, kind, name, outcome, detail)
+
+    def _only_in(self, side: int) -> str:
+        return f"it is only in {self._contexts[side].model.source.name}; if it was renamed, say so with --map"
+
+    def _unmatched_variables(self) -> Iterator[Comparison]:
+        for side, context in enumerate(self._contexts):
+            for name, variable in self._variables[side].items():
+                if name not in self._variables[1 - side] and not joint_comparison.is_constant(
+                    context, variable
+                ):
+                    yield self._found("variable", name, "different", self._only_in(side))
+
+    def _compare_all(self) -> Iterator[Comparison]:
+        yield from (self._variable(name) for name in self._variables[0] if name in self._variables[1])
+        first, second = self._contexts
+        copulas = joint_comparison.copula(first, {}), joint_comparison.copula(second, self._common)
+        for pair, detail in joint_comparison.copula_differences(*copulas, self._options.tolerance):
+            found = self._found("correlation", ", ".join(pair), "different", detail or "")
+            yield found if detail else replace(found, outcome="no difference found", trials=1)
+        for name in self._limits[0] | self._limits[1]:
+            one, other = (limits.get(name) for limits in self._limits)
+            if one and other:
+                yield self._expressions("limit", name, (one.margin, other.margin), (one.span, other.span))
+            else:
+                yield self._found("limit", name, "different", self._only_in(0 if one else 1))
+        for values in self._values:
+            dimensions = [quantity.dimension for quantity in values.quantities]
+            if dimensions[0] and dimensions[1] and dimensions[0] != dimensions[1]:
+                detail = f"its dimension is {describe(dimensions[0])} against {describe(dimensions[1])}"
+                yield self._found("value", values.name, "different", detail)
+            else:
+                yield self._expressions("value", values.name, values.quantities, values.spans)
+
+    def _without_sampling_noise(self, comparison: Comparison) -> Comparison:
+        """Two samples of one thing differ too."""
+        first, second = (
+            sorted(
+                number
+                for read, number in context.constants.given.items()
+                if isinstance(read, Field) and "seed" in context.run(read.request).fields
+            )
+            for context in self._contexts
+        )
+        alike = len(first) == len(second) and all(map(math.isclose, first, second))
+        if alike or comparison.outcome != "different" or not comparison.counterexample:
+            return comparison
+        detail = f"{comparison.detail}, but the models read sampled results, whose error may be the cause"
+        return replace(comparison, outcome="undecided", detail=detail)
+
+    def _variable(self, name: str) -> Comparison:
+        pair = self._variables[0][name], self._variables[1][name]
+        first, second = (copy(one.node.args[0]) for copy, one in zip(self._copiers, pair, strict=True))
+        # The first model's variable must be the one that stands for both.
+        self._copiers[0](pair[0].node)
+        is_proved = pair[0].unit.dimension == pair[1].unit.dimension and self._prover.same_value(
+            first, second
+        )
+        if is_proved:
+            return self._found("variable", name, "proved")
+        difference = joint_comparison.marginal_difference(self._contexts, pair, self._options.tolerance)
+        if difference is None:
+            return replace(
+                self._found("variable", name, "no difference found"), trials=joint_comparison.SCORES.size
+            )
+        point = Counterexample({name: measure(float(f"{difference[1]:.8g}"), pair[0].unit)})
+        return replace(self._found("variable", name, "different", difference[0]), counterexample=point)
+
+    def _expressions(
+        self, kind: str, name: str, pair: Sequence[Quantity], spans: Sequence[Span]
+    ) -> Comparison:
+        written = [context.model.guarded(one.node) for context, one in zip(self._contexts, pair, strict=True)]
+        nodes = [copy(node) for copy, node in zip(self._copiers, written, strict=True)]
+        prove = self._prover.same_failures if kind == "limit" else self._prover.same_value
+        if prove(nodes[0], nodes[1], False):
+            return self._found(kind, name, "proved")
+        variables = self._variables[0] | self._variables[1] | self._variables[0]
+        box = Box([], variables_read(nodes, variables))
+        kind_of_claim = SameFailures if kind == "limit" else SameValues
+        claim = kind_of_claim(box, self._shared.discrete, nodes, self._options.tolerance)
+        try:
+            found = search(claim, self._options.trials, self._options.seed)
+        except RunsUnavailableError as failure:
+            return self._found(kind, name, "undecided", str(failure))
+        if found.counterexample:
+            there = dict(zip((one.name for one in box.coordinates), found.counterexample.values, strict=True))
+            readings = claim.readings(found.counterexample.values)
+            texts = (
+                _margins(readings, pair)
+                if kind == "limit"
+                else told_apart(readings[0], readings[1], pair[0].unit)
+            )
+            parts = [self._stated(side, texts[side], written[side], spans[side], there) for side in (0, 1)]
+            point = Counterexample.at(box, found.counterexample)
+            return Comparison(self._case, kind, name, "different", "; ".join(parts), found.trials, point)
+        if prove(nodes[0], nodes[1], True):
+            return self._found(kind, name, "proved")
+        return replace(
+            self._found(kind, name, "no difference found", _caveat(found, kind)), trials=found.trials
+        )
+
+    def _stated(self, side: int, text: str, node: Node, span: Span, there: Mapping[str, float]) -> str:
+        context = self._contexts[side]
+        if text == "undefined":
+            own = {one.name: there[name] for name, one in self._variables[side].items() if name in there}
+            text += f": {cause_at(context, node, own, span)}"
+        return f"in {context.model.source.name} it is {text}"
+
+
+def _margins(margins: Sequence[float], pair: Sequence[Quantity]) -> list[str]:
+    texts = []
+    for margin, quantity in zip(margins, pair, strict=True):
+        # A strict inequality fails at zero by the smallest float.
+        size = exactly(measure(margin if abs(margin) > 1e-300 else 0.0, quantity.unit), 4)
+        texts.append(
+            "undefined" if math.isnan(margin) else f"{'safe' if margin >= 0 else 'failed'} (margin {size})"
+        )
+    return texts
+
+
+def _caveat(found: Found, kind: str) -> str:
+    if found.budget is not None:
+        return f"an external function limits the trials to its budget of {found.budget} runs"
+    if not found.met_surface and kind == "limit":
+        return "the search never met the limit surface, which may lie beyond u = 6; compare the margins with --value"
+    if found.ties > found.trials / 1000 and kind == "limit":
+        return "over a whole region a margin is zero to within rounding, which then decides about failure"
+    return ""

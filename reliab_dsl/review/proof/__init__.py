@@ -1,0 +1,1 @@
+"""Proves two expressions equal."""

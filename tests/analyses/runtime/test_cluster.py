@@ -1,0 +1,127 @@
+"""Against a real Dask scheduler with two workers, all on loopback."""
+
+import json
+import shutil
+import socket
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+
+from reliab_dsl import running
+from reliab_dsl.analyses.runtime import dask_cluster
+from reliab_dsl.diagnostics import ModelError
+from reliab_dsl.loading import load_file
+from reliab_dsl.report.as_json import as_json, document
+from tests.external.models import has_ended, solver, wait_until, write_model
+
+PLAIN = """
+use "steel.rel" as steel
+param load = 400 MPa
+param terms = 2
+random w[1 .. 3] ~ normal(mean = 0 MPa, sd = 10 MPa)
+limit g: steel.fy >= load + sum(i in 1 .. terms: w[i])
+analysis sampled = monte_carlo(g, samples = 3e5)
+analysis rows = sweep(load in 420 MPa .. 480 MPa step 20 MPa, terms in [1, 3]: monte_carlo(g, samples = 1e4))
+"""
+
+
+class Cluster:
+    def __init__(self, folder):
+        self.folder, self.processes = folder, []
+        self._start("scheduler", "--host", "127.0.0.1", "--port", "0", "--no-dashboard", "--no-jupyter")
+        self.workers = [
+            self._start("worker", "--host", "127.0.0.1", "--nthreads", "1", "--no-nanny", "--no-dashboard")
+            for _ in "ab"
+        ]
+
+    def _start(self, role, *flags):
+        command = [sys.executable, "-m", f"distributed.cli.dask_{role}", "--scheduler-file", "address.json"]
+        command += ["--dashboard-address", "127.0.0.1:0", *flags]
+        with (self.folder / f"{len(self.processes)}.log").open("w") as log:
+            self.processes.append(subprocess.Popen(command, cwd=self.folder, stdout=log, stderr=log))
+        return self.processes[-1]
+
+    def connect(self):
+        from distributed import Client
+
+        file = self.folder / "address.json"
+        wait_until(lambda: file.exists() and file.read_text().endswith("}"))
+        self.address = json.loads(file.read_text())["address"]
+        self.client = Client(self.address, set_as_default=False)
+        self.client.wait_for_workers(2, timeout=120)
+
+    def tasks_done(self):
+        return list(self.client.run(lambda dask_worker: dask_worker.state.executed_count).values())
+
+
+@pytest.fixture(scope="module")
+def cluster(tmp_path_factory):
+    started = Cluster(tmp_path_factory.mktemp("cluster"))
+    try:
+        started.connect()
+        yield started
+        started.client.close()
+    finally:
+        for process in started.processes:
+            process.kill()
+            process.wait()
+
+
+def report(loaded, **options):
+    return as_json(document(running.run(loaded, running.RunOptions(allow_external=True, **options))))
+
+
+@pytest.mark.parametrize(("cases", "tasks"), [("", 5 + 8), ("case heavy { load = 450 MPa }", 2)])
+def test_blocks_rows_and_cases_give_the_local_numbers_without_shared_files(
+    cluster, tmp_path, monkeypatch, cases, tasks
+):
+    (tmp_path / "steel.rel").write_text("random fy ~ lognormal(mean = 500 MPa, cov = 7 %)")
+    (tmp_path / "model.rel").write_text(PLAIN + cases)
+    monkeypatch.chdir(tmp_path)
+    loaded = load_file((tmp_path / "model.rel").relative_to(tmp_path), ["load = 1.01 * load"][: not cases])
+    for file in tmp_path.iterdir():
+        file.unlink()
+    before = sum(cluster.tasks_done())
+    assert report(loaded, scheduler=cluster.address) == report(loaded, workers=1)
+    assert sum(cluster.tasks_done()) - before == tasks
+
+
+def test_no_scheduler_at_the_address_is_bad_input(tmp_path, monkeypatch):
+    monkeypatch.setattr(dask_cluster, "_SECONDS_TO_CONNECT", 0.2)
+    with socket.socket() as reserved:
+        reserved.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{reserved.getsockname()[1]}"
+        with pytest.raises(ModelError, match="cannot reach a Dask scheduler"):
+            report(load_file(write_model(tmp_path)), scheduler=address)
+
+
+def test_outside_runs_give_the_local_numbers_when_a_worker_is_killed_midway(cluster, tmp_path):
+    """This comes last, since it leaves the cluster with one worker."""
+    victim = cluster.workers[0]
+    code = solver(
+        f"""print(os.getppid(), file=open("parents.txt", "a"), flush=True)
+    assert fc > 27
+    if os.getppid() == {victim.pid} and open("parents.txt").read().split().count("{victim.pid}") == 3:
+        open("stuck.tmp", "w").write(str(os.getpid())); os.rename("stuck.tmp", "stuck"); time.sleep(300)
+    while os.getppid() == {cluster.workers[1].pid} and not os.path.exists("stuck"): time.sleep(0.01)"""
+    )
+    uses = "limit g: R >= 68 kN/m\nanalysis a = monte_carlo(g, samples = 30)\nanalysis b = ecov(R)"
+    loaded = load_file(write_model(tmp_path, uses, code=code))
+
+    def kill_when_stuck():
+        try:
+            wait_until((tmp_path / "stuck").exists)
+        finally:
+            victim.kill()
+
+    with ThreadPoolExecutor(1) as pool:
+        killing = pool.submit(kill_when_stuck)
+        spread = report(loaded, scheduler=cluster.address)
+        killing.result()
+    assert set((tmp_path / "parents.txt").read_text().split()) == {str(one.pid) for one in cluster.workers}
+    wait_until(lambda: has_ended(int((tmp_path / "stuck").read_text())))
+    shutil.rmtree(tmp_path / ".reliab")
+    assert spread == report(loaded)
+    assert "gave no result" in spread
