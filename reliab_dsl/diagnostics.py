@@ -78,7 +78,7 @@ class Span(NamedTuple):
 class Diagnostic:
     span: Span
     message: str
-    cure: str = ""
+    hint: str = ""
     related: tuple[tuple[Span, str], ...] = ()
     severity: str = "error"
 
@@ -86,8 +86,8 @@ class Diagnostic:
         lines = [f"{self.span.location}: {self.severity}: {self.message}"]
         lines += [self.span.underlined()] if self.span.source.text else []
         lines += [f"  note: {note} ({span.location})" for span, note in self.related]
-        if self.cure:
-            lines.append(f"  help: {self.cure}")
+        if self.hint:
+            lines.append(f"  help: {self.hint}")
         return _printable("\n".join(lines))
 
 
@@ -108,8 +108,8 @@ class ModelError(Exception):
         return "\n\n".join(str(diagnostic) for diagnostic in self.diagnostics)
 
 
-def error(span: Span, message: str, cure: str = "", related: tuple[tuple[Span, str], ...] = ()) -> ModelError:
-    return ModelError([Diagnostic(span, message, cure, related)])
+def error(span: Span, message: str, hint: str = "", related: tuple[tuple[Span, str], ...] = ()) -> ModelError:
+    return ModelError([Diagnostic(span, message, hint, related)])
 
 
 def whole_text(name: str, text: str = "") -> Span:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
-from reliab_dsl.check.cases import Case, check_cases
+from reliab_dsl.check.cases import CheckedCase, check_cases
 from reliab_dsl.check.sources import Sources
 from reliab_dsl.diagnostics import Diagnostic, did_you_mean, error, whole_text
 from reliab_dsl.external.external_function import External, declared
@@ -23,7 +23,7 @@ class Loaded:
     file: tree.File
     sources: Sources
     settings: tuple[str, ...]
-    cases: dict[str, Case]
+    cases: dict[str, CheckedCase]
     reader: Reader = read_from_disk
 
     @property
@@ -42,10 +42,10 @@ class Loaded:
     def fingerprint(self) -> str:
         return fingerprint({name: case.model for name, case in self.cases.items()})
 
-    def case(self, name: str) -> Case:
+    def case(self, name: str) -> CheckedCase:
         if name not in self.cases:
-            cure = did_you_mean(name, self.cases) or f"the cases are: {', '.join(self.cases)}"
-            raise error(whole_text("--case", name), f"{self.name} has no case '{name}'", cure)
+            hint = did_you_mean(name, self.cases) or f"the cases are: {', '.join(self.cases)}"
+            raise error(whole_text("--case", name), f"{self.name} has no case '{name}'", hint)
         return self.cases[name]
 
     def with_settings(self, settings: Sequence[str]) -> "Loaded":

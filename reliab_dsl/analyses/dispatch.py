@@ -7,13 +7,13 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 from reliab_dsl.analyses import design_values, external
-from reliab_dsl.analyses.runtime.result import Fields, Findings
+from reliab_dsl.analyses.runtime.result import Diagnostics, Fields
 from reliab_dsl.model.checked import Request
 
 if TYPE_CHECKING:
     from reliab_dsl.analyses.runtime.context import Context
 
-Runner = Callable[[Request, "Context", Findings], Fields]
+Runner = Callable[[Request, "Context", Diagnostics], Fields]
 
 RUNNERS = design_values.RUNNERS | {
     "value": "statistics.representative:value",
@@ -30,8 +30,8 @@ RUNNERS = design_values.RUNNERS | {
 }
 
 
-def runner(method: str, calls_outside: bool = False) -> Runner:
+def runner(method: str, is_external: bool = False) -> Runner:
     """A method may have a thriftier runner for a model that calls another program."""
-    module, function = ((calls_outside and external.RUNNERS.get(method)) or RUNNERS[method]).split(":")
+    module, function = ((is_external and external.RUNNERS.get(method)) or RUNNERS[method]).split(":")
     found: Runner = getattr(import_module(f"reliab_dsl.analyses.{module}"), function)
     return found

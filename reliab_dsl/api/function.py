@@ -15,7 +15,7 @@ from reliab_dsl.external.errors import RunsUnavailableError
 from reliab_dsl.graph.derivatives import gradient
 from reliab_dsl.graph.nodes import Node
 from reliab_dsl.kernel import compiler as kernel
-from reliab_dsl.model.checked import Quantity
+from reliab_dsl.model.checked import TypedNode
 from reliab_dsl.numerics.arrays import Array
 
 
@@ -28,13 +28,13 @@ class Function:
     def __init__(
         self,
         span: Span,
-        quantity: Quantity,
+        quantity: TypedNode,
         context: Context,
         access: AbstractContextManager[object],
         standard: bool,
     ) -> None:
         self._span, self._access, self._standard = span, access, standard
-        self._node = context.prepared(quantity.node)
+        self._node = context.specialize(quantity.node)
         self._space = space = Space(context, [self._node])
         self._leaves = space.leaves if standard else space.nodes
         used = set(space.variables)
@@ -58,22 +58,22 @@ class Function:
         value, *rows = self._run(self._slopes, points)
         slopes = np.reshape(rows, (len(rows), value.size))
         if self._standard:
-            slopes = self._space.mixing.gradient_in_coordinates(slopes)
+            slopes = self._space.factor.gradient_in_coordinates(slopes)
         slopes = np.where(np.isnan(value), np.nan, slopes * (self._input_scales / self._scale)[:, None])
         return slopes[np.argsort(self._order)].T.reshape(points.shape)
 
     @cached_property
-    def _value(self) -> kernel.Function:
+    def _value(self) -> kernel.Kernel:
         return self._compiled([self._node])
 
     @cached_property
-    def _slopes(self) -> kernel.Function:
+    def _slopes(self) -> kernel.Kernel:
         return self._compiled([self._node, *gradient(self._node, self._leaves)])
 
-    def _compiled(self, outputs: list[Node]) -> kernel.Function:
-        return kernel.compile_function(outputs, self._leaves, self._space.context.constants)
+    def _compiled(self, outputs: list[Node]) -> kernel.Kernel:
+        return kernel.compile_kernel(outputs, self._leaves, self._space.context.constants)
 
-    def _run(self, function: kernel.Function, points: Array) -> Array:
+    def _run(self, function: kernel.Kernel, points: Array) -> Array:
         lanes = int(np.prod(points.shape[:-1]))
         rows = points.reshape(lanes, len(self.inputs)).T[self._order] * self._input_scales[:, None]
         if not lanes:

@@ -15,7 +15,7 @@ import numpy as np
 from reliab_dsl import running
 from reliab_dsl.analyses.runtime.case import cell
 from reliab_dsl.analyses.runtime.context import Context
-from reliab_dsl.analyses.runtime.result import AnalysisFailedError, Findings
+from reliab_dsl.analyses.runtime.result import AnalysisFailedError, Diagnostics
 from reliab_dsl.api.function import Function
 from reliab_dsl.api.records import Quantity, Record
 from reliab_dsl.api.results import Results, frozen
@@ -95,18 +95,18 @@ class Model:
         loaded = self._loaded.with_current_solvers()
         chosen, span = loaded.case(case), whole_text("<expression>", normalize(expression).strip())
         value = chosen.evaluate(parse_expression(span))
-        quantity = value.margin if isinstance(value, checked.Limit) else value
-        if not isinstance(quantity, checked.Quantity):
+        quantity = value.margin if isinstance(value, checked.LimitState) else value
+        if not isinstance(quantity, checked.TypedNode):
             raise wrong_kind(value, span, "a number or a limit")
         access = running.externals(loaded, running.RunOptions(allow_external=allow_external))
-        context, findings = Context(chosen.model), Findings()
+        context, diagnostics = Context(chosen.model), Diagnostics()
         try:
             with access:
-                context.resolve([chosen.model.guarded(quantity.node)], findings)
+                context.resolve([chosen.model.guarded(quantity.node)], diagnostics)
                 function = Function(span, quantity, context, access, standard)
         except AnalysisFailedError as failure:
             raise error(span, str(failure)) from None
-        for doubt in findings.doubts:
+        for doubt in diagnostics.doubts:
             warn(doubt, stacklevel=2)
         return function
 

@@ -22,19 +22,19 @@ def match(
     for place, argument in enumerate(call.arguments):
         seen_name |= argument.name is not None
         if argument.name is None and (seen_name or place >= len(positional)):
-            cure = (
+            hint = (
                 f"write it as name = value; the names are {', '.join(_names(accepted))}"
                 if named or seen_name
                 else ""
             )
             noun = "argument" if len(positional) == 1 else "arguments"
             count = f"'{callee}' takes {len(positional)} {noun}, and this is one more"
-            problems.append(Diagnostic(argument.span, "this argument needs a name" if cure else count, cure))
+            problems.append(Diagnostic(argument.span, "this argument needs a name" if hint else count, hint))
             break
         name = argument.name.name if argument.name else positional[place]
         if name not in accepted:
-            cure = did_you_mean(name, _names(accepted)) or f"it takes {', '.join(accepted) or 'none'}"
-            problems.append(Diagnostic(argument.span, f"'{callee}' has no argument '{name}'", cure))
+            hint = did_you_mean(name, _names(accepted)) or f"it takes {', '.join(accepted) or 'none'}"
+            problems.append(Diagnostic(argument.span, f"'{callee}' has no argument '{name}'", hint))
         elif name in given:
             problems.append(Diagnostic(argument.span, f"the argument '{name}' is given twice", "remove one"))
         given[name] = argument.value
@@ -58,6 +58,6 @@ def word(expression: tree.Expression, choices: Sequence[str], option: str) -> st
     """An option word, as in `at = mean`. It is read as written, so it takes no name from the user."""
     written = expression.value if isinstance(expression, tree.Text) else expression.span.one_line
     if written not in choices:
-        cure = did_you_mean(written, choices) or f"write one of: {', '.join(choices)}"
-        raise ModelError([Diagnostic(expression.span, f"'{written}' is not a choice for '{option}'", cure)])
+        hint = did_you_mean(written, choices) or f"write one of: {', '.join(choices)}"
+        raise ModelError([Diagnostic(expression.span, f"'{written}' is not a choice for '{option}'", hint)])
     return written

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING
 
 from reliab_dsl import size_limits
 from reliab_dsl.check import arguments, quantities
-from reliab_dsl.check.values import BROKEN, AlreadyReportedError, Operand, Scope, Series, Value
+from reliab_dsl.check.values import BROKEN, AlreadyReportedError, ListValue, Operand, Scope, Value
 from reliab_dsl.diagnostics import error
 from reliab_dsl.graph import binders
 from reliab_dsl.graph.nodes import Node
-from reliab_dsl.model.checked import Quantity, step_value, steps_between
+from reliab_dsl.model.checked import TypedNode, step_value, steps_between
 from reliab_dsl.syntax import tree
 
 if TYPE_CHECKING:
@@ -47,7 +47,7 @@ def form(checker: Checker, name: str, call: tree.Call, scope: Scope) -> Value:
         raise AlreadyReportedError
     variable = quantities.common(ends, checker.graph.bound(), "span a range between")
     if variable.dimension is None:
-        variable = Quantity(variable.node)
+        variable = TypedNode(variable.node)
     lower, upper = (end.quantity.node for end in ends)
     inner = scope.child({binder.name.name: variable})
     if name == "integral":
@@ -133,7 +133,7 @@ def items_of(checker: Checker, values: tree.Expression, scope: Scope) -> list[Va
     """What a name runs through: the numbers of a range, or the items of a list or family."""
     if not isinstance(values, tree.Range):
         series = checker.evaluate(values, scope)
-        if not isinstance(series, Series):
+        if not isinstance(series, ListValue):
             raise quantities.wrong_kind(series, values.span, "a range such as 1 .. 10, or a list")
         checker.spend(len(series.items), values.span)
         return list(series.items)
@@ -152,7 +152,7 @@ def items_of(checker: Checker, values: tree.Expression, scope: Scope) -> list[Va
             values.span, f"this range has {count:.3g} values, past the limit of {size_limits.RANGE_TERMS:,}"
         )
     checker.spend(int(count), values.span)
-    like = like if like.dimension else Quantity(like.node)
+    like = like if like.dimension else TypedNode(like.node)
     return [
         like.with_node(checker.graph.const(step_value(lower, step, index))) for index in range(int(count))
     ]

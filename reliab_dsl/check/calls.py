@@ -20,7 +20,7 @@ from reliab_dsl.check.values import (
 )
 from reliab_dsl.diagnostics import ModelError, Span, arrows, did_you_mean, error, foreign_letter, latin_twin
 from reliab_dsl.graph.nodes import Node
-from reliab_dsl.model.checked import Assumption, Quantity, guarded
+from reliab_dsl.model.checked import Assumption, TypedNode, guarded
 from reliab_dsl.syntax import tree
 
 if TYPE_CHECKING:
@@ -46,9 +46,9 @@ def call(checker: Checker, written: tree.Call, scope: Scope, prefix: str | None 
     target = checker.evaluate(callee, scope)
     if written.binders or not isinstance(target, Closure | Native):
         _check_arguments_alone(checker, written, scope)
-        if isinstance(target, Quantity) and not written.binders:
-            cure = "to multiply, write '*' before the bracket"
-            raise error(callee.span, f"'{callee.span.one_line[:40]}' is not a function", cure)
+        if isinstance(target, TypedNode) and not written.binders:
+            hint = "to multiply, write '*' before the bracket"
+            raise error(callee.span, f"'{callee.span.one_line[:40]}' is not a function", hint)
         raise quantities.wrong_kind(
             target, callee.span, "a function or a kind of section before the brackets"
         )
@@ -143,7 +143,7 @@ def expand(checker: Checker, closure: Closure, inner: Scope, site: Span) -> Valu
     checker.closures[closure] = True
     checker.spend(len(inner.slots), site)
     for slot in inner.slots.values() if checker.rehearsing else ():
-        if isinstance(slot.value, Quantity):
+        if isinstance(slot.value, TypedNode):
             slot.value = slot.value.with_node(_unknown(checker))
     key = (closure, inner.prefix, checker.dormant, *[slot.value for slot in inner.slots.values()])
     if key not in checker.memo:
@@ -201,7 +201,7 @@ def _reserved(name: tree.Name) -> ModelError:
 def assumption(checker: Checker, statement: tree.Assume, scope: Scope) -> list[tuple[Node, Assumption]]:
     """Empty when the condition is in error."""
     condition = checker.attempt(lambda: checker.condition(statement.condition, scope))
-    if not isinstance(condition, Quantity):
+    if not isinstance(condition, TypedNode):
         return []
     message = statement.message.value if statement.message else statement.condition.span.one_line
     site = checker.user_site() if statement.span.source.is_library else None
@@ -217,7 +217,9 @@ def with_assumptions(member: Value, assumptions: list[tuple[Node, Assumption]], 
         result = expand(checker, member, member.scope.child(values), site)
         if isinstance(result, Namespace):
             return replace(result, assumptions=[*assumptions, *result.assumptions])
-        return result.with_node(guarded(result.node, assumptions)) if isinstance(result, Quantity) else result
+        return (
+            result.with_node(guarded(result.node, assumptions)) if isinstance(result, TypedNode) else result
+        )
 
     return Native(member.definition.name.name, member.definition.parameters, member.scope, apply)
 
@@ -234,19 +236,19 @@ def _built_in(checker: Checker, callee: tree.Name, written: tree.Call, scope: Sc
     if name in DISTRIBUTIONS:
         raise error(callee.span, f"'{name}' is a distribution", f"declare a variable: random X ~ {name}(...)")
     if written.binders:
-        cure = did_you_mean(name, [*bound_names.FORMS, "sweep", "design"])
-        raise error(callee.span, f"'{name}' does not take 'name in range'", cure)
+        hint = did_you_mean(name, [*bound_names.FORMS, "sweep", "design"])
+        raise error(callee.span, f"'{name}' does not take 'name in range'", hint)
     known = [*scope.visible_names(), *FUNCTIONS, *bound_names.FORMS, *METHODS]
-    cure = _FOREIGN_FUNCTIONS.get(name) or did_you_mean(name, known) or "define it with fn"
-    raise error(callee.span, f"unknown function '{name}'", cure)
+    hint = _FOREIGN_FUNCTIONS.get(name) or did_you_mean(name, known) or "define it with fn"
+    raise error(callee.span, f"unknown function '{name}'", hint)
 
 
 def _function(checker: Checker, name: str, written: tree.Call, scope: Scope) -> Value:
     names = {"clamp": ["x", "lower", "upper"]}.get(name, ["x"])
     if name in ("min", "max"):
         if len(written.arguments) < 2:
-            cure = f"over a family or a list, write {bound_names.FORMS[name]}"
-            raise error(written.span, f"'{name}' needs two or more arguments", cure)
+            hint = f"over a family or a list, write {bound_names.FORMS[name]}"
+            raise error(written.span, f"'{name}' needs two or more arguments", hint)
         names = [f"argument {place + 1}" for place in range(len(written.arguments))]
     given = arguments.match(written, names, required=names)
     operands = checker.numbers([given[one] for one in names], scope)
@@ -260,8 +262,8 @@ def _function(checker: Checker, name: str, written: tree.Call, scope: Scope) -> 
             and lower.value > upper.value
             and not written.span.source.is_library
         ):
-            cure = "the order is clamp(x, lower, upper)"
-            checker.warn(written.span, "the lower bound is above the upper one, so this is a constant", cure)
+            hint = "the order is clamp(x, lower, upper)"
+            checker.warn(written.span, "the lower bound is above the upper one, so this is a constant", hint)
         return quantities.common(
             operands, graph.apply("min", graph.apply("max", first.node, lower), upper), "clamp"
         )
@@ -272,7 +274,7 @@ def _function(checker: Checker, name: str, written: tree.Call, scope: Scope) -> 
     argument = quantities.plain(operands[0], f"the argument of {name}", empirical=True)
     if name in ("sin", "cos", "tan"):
         literals.check_angle(checker, operands[0])
-    return Quantity(graph.apply(name, argument))
+    return TypedNode(graph.apply(name, argument))
 
 
 def dry_run(checker: Checker, closure: Closure) -> None:
@@ -280,7 +282,7 @@ def dry_run(checker: Checker, closure: Closure) -> None:
     given: dict[str, tuple[Value, Span]] = {}
     for parameter in closure.definition.parameters:
         if parameter.default is None:
-            unknown = Quantity(_unknown(checker), None)
+            unknown = TypedNode(_unknown(checker), None)
             given[parameter.name.name] = (unknown if parameter.unit else BROKEN, parameter.span)
     inner = bind(checker, closure.definition.parameters, given, closure.scope)
     checker.rehearsing = True

@@ -15,10 +15,10 @@ from reliab_dsl.check.sources import Sources
 from reliab_dsl.check.values import BROKEN, Scope, Value
 from reliab_dsl.check.work_limits import AbandonedError, TooLargeError, deep_recursion
 from reliab_dsl.diagnostics import Diagnostic, ModelError, Span, did_you_mean, error
-from reliab_dsl.graph.nodes import FIELD, Graph, Node
+from reliab_dsl.graph.nodes import RESULT, Graph, Node
 from reliab_dsl.model import validity
-from reliab_dsl.model.checked import CheckedModel, Limit, Quantity
-from reliab_dsl.model.copula import Dependence
+from reliab_dsl.model.checked import CheckedModel, LimitState, TypedNode
+from reliab_dsl.model.copula import GaussianCopula
 from reliab_dsl.syntax import tree
 
 DEFAULT_CASE = "default"
@@ -26,7 +26,7 @@ _MOST_FAILING_CASES = 10
 Item = TypeVar("Item")
 
 
-class Case:
+class CheckedCase:
     """One case of a model, checked. Raises ModelError with every error found."""
 
     def __init__(
@@ -37,7 +37,7 @@ class Case:
         fixed: Mapping[str, float] | None = None,
     ) -> None:
         def recheck(values: Mapping[str, float]) -> CheckedModel:
-            return Case(file, sources, settings, {**(fixed or {}), **values}).model
+            return CheckedCase(file, sources, settings, {**(fixed or {}), **values}).model
 
         self.model = CheckedModel(file.source, Graph(), recheck)
         by_name = {_target_name(setting.target): setting for setting in settings}
@@ -104,11 +104,11 @@ class Case:
             raise error(
                 setting.target.span, f"'{name}' is not a param", "declare it with 'param' to change it"
             )
-        cure = (
+        hint = (
             did_you_mean(name, self.model.params)
             or f"the params are: {', '.join(self.model.params) or 'none'}"
         )
-        raise error(setting.target.span, f"unknown param '{name}'", cure)
+        raise error(setting.target.span, f"unknown param '{name}'", hint)
 
     def _check_numbers(self) -> None:
         checker, model = self._checker, self.model
@@ -122,13 +122,13 @@ class Case:
         ready = [
             one
             for one in model.correlations
-            if not (one.value.flags | one.first.node.flags | one.second.node.flags) & FIELD
+            if not (one.value.flags | one.first.node.flags | one.second.node.flags) & RESULT
             and not any(
                 (variable.span.source, variable.span.line) in bad_lines
                 for variable in (one.first, one.second)
             )
         ]
-        checker.attempt(lambda: Dependence(ready, checker.constants))
+        checker.attempt(lambda: GaussianCopula(ready, checker.constants))
 
     def _roots(self) -> list[tuple[Node, Span]]:
         """What is surely evaluated. A `let` that something reads counts only where that reads it."""
@@ -137,8 +137,8 @@ class Case:
         roots += [(node, request.span) for request in model.requests.values() for node in request.nodes()]
         roots += [(one.condition.node, one.span) for one in model.requirements]
         for slot in self._checker.root.slots.values():
-            value = slot.value.margin if isinstance(slot.value, Limit) else slot.value
-            if slot.definition and isinstance(value, Quantity) and not slot.is_read:
+            value = slot.value.margin if isinstance(slot.value, LimitState) else slot.value
+            if slot.definition and isinstance(value, TypedNode) and not slot.is_read:
                 roots.append((value.node, slot.definition.span))
         return roots + self._checker.distribution_arguments
 
@@ -167,9 +167,11 @@ def _in_order(checker: Checker) -> list[Diagnostic]:
     return sorted(checker.errors.values(), key=lambda one: (one.span.source.name, one.span.start))
 
 
-def check_cases(file: tree.File, sources: Sources, settings: Sequence[tree.Setting] = ()) -> dict[str, Case]:
+def check_cases(
+    file: tree.File, sources: Sources, settings: Sequence[tree.Setting] = ()
+) -> dict[str, CheckedCase]:
     """`settings` come from the command line, and apply on top of every case."""
-    cases: dict[str, Case] = {}
+    cases: dict[str, CheckedCase] = {}
     problems: dict[tuple[Span, str], Diagnostic] = {}
     written = [statement for statement in file.statements if isinstance(statement, tree.Case)]
     seen = {DEFAULT_CASE}
@@ -179,7 +181,7 @@ def check_cases(file: tree.File, sources: Sources, settings: Sequence[tree.Setti
         try:
             if case:
                 _check_case_header(case, seen)
-            cases[name] = Case(file, sources, [*(case.settings if case else ()), *settings])
+            cases[name] = CheckedCase(file, sources, [*(case.settings if case else ()), *settings])
             work += cases[name].work
             _refuse_too_many_cases(written, work * (1 + len(written)) / len(cases))
         except ModelError as problem:
@@ -205,8 +207,8 @@ def _refuse_too_many_cases(written: list[tree.Case], expected_work: float) -> No
 def _check_case_header(case: tree.Case, seen: set[str]) -> None:
     name = case.name.name
     if name in seen:
-        cure = "the unchanged model is the case 'default'" if name == DEFAULT_CASE else "rename or remove one"
-        raise error(case.name.span, f"the case '{name}' is defined twice", cure)
+        hint = "the unchanged model is the case 'default'" if name == DEFAULT_CASE else "rename or remove one"
+        raise error(case.name.span, f"the case '{name}' is defined twice", hint)
     seen.add(name)
     targets: set[str] = set()
     for setting in case.settings:

@@ -12,9 +12,9 @@ from reliab_dsl.check.sources import Sources
 from reliab_dsl.check.values import BROKEN, AlreadyReportedError, Closure, Namespace, Operand, Scope, Value
 from reliab_dsl.check.work_limits import TooLargeError, too_large
 from reliab_dsl.diagnostics import Diagnostic, ModelError, Source, Span, arrows, error
-from reliab_dsl.graph.nodes import FIELD, OUTSIDE, PARAM, Graph, Node, postorder
-from reliab_dsl.kernel.scalar import Constants
-from reliab_dsl.model.checked import CheckedModel, Quantity, Rule
+from reliab_dsl.graph.nodes import EXTERNAL, PARAM, RESULT, Graph, Node, postorder
+from reliab_dsl.kernel.scalar import ScalarEvaluator
+from reliab_dsl.model.checked import CheckedModel, Rule, TypedNode
 from reliab_dsl.syntax import tree
 from reliab_dsl.units.dimension import ExponentError
 
@@ -33,7 +33,7 @@ class Checker:
         self.graph: Graph = model.graph
         self.settings, self.fixed = settings, fixed
         self.root = Scope(model.source, prefix="")
-        self.constants = Constants()
+        self.constants = ScalarEvaluator()
         self.errors: dict[tuple[Span, str], Diagnostic] = {}
         self.modules: dict[Source, Namespace | None] = {}
         self.closures: dict[Closure, bool] = {}
@@ -66,7 +66,7 @@ class Checker:
             return BROKEN
         finally:
             self._depth -= 1
-        if isinstance(value, Quantity):
+        if isinstance(value, TypedNode):
             self.graph.origins.setdefault(value.node, expression.span)
         return value
 
@@ -77,7 +77,7 @@ class Checker:
         values = [self.evaluate(expression, scope) for expression in expressions]
         return [quantities.number(value, one.span) for value, one in zip(values, expressions, strict=True)]
 
-    def condition(self, expression: tree.Expression, scope: Scope) -> Quantity:
+    def condition(self, expression: tree.Expression, scope: Scope) -> TypedNode:
         return quantities.condition(self.evaluate(expression, scope), expression.span)
 
     def attempt(self, action: Callable[[], Value]) -> Value:
@@ -123,14 +123,14 @@ class Checker:
                 Diagnostic(problem.diagnostics[0].span, "too many errors; the check stops here")
             )
 
-    def warn(self, span: Span, message: str, cure: str = "") -> None:
-        warning = Diagnostic(span, message, cure, severity="warning")
+    def warn(self, span: Span, message: str, hint: str = "") -> None:
+        warning = Diagnostic(span, message, hint, severity="warning")
         if len(self.model.warnings) < size_limits.REPORTED_ERRORS and warning not in self.model.warnings:
             self.model.warnings.append(warning)
 
     def decided(self, value: Value) -> float | None:
         """1 or 0 for a condition that the params alone decide."""
-        if isinstance(value, Quantity) and value.is_condition and value.node.is_fixed:
+        if isinstance(value, TypedNode) and value.is_condition and value.node.is_fixed:
             return self.constants[value.node]
         return None
 
@@ -151,14 +151,14 @@ class Checker:
             return replace(diagnostic, span=site, related=((diagnostic.span, "found inside the library"),))
         return replace(diagnostic, related=(*diagnostic.related, (site, "in this call")))
 
-    def demand(self, condition: Node, span: Span, message: str, cure: str = "") -> None:
+    def demand(self, condition: Node, span: Span, message: str, hint: str = "") -> None:
         """States what the params must satisfy. It is checked for every case, and in every row of a sweep."""
         if not condition.equals(1):
-            self.model.rules.append(Rule(condition, self.located(Diagnostic(span, message, cure))))
+            self.model.rules.append(Rule(condition, self.located(Diagnostic(span, message, hint))))
 
     def fixed_node(self, operand: Operand, what: str) -> Node:
         node = as_result(self, operand.quantity, operand.span).node
-        if node.is_random or node.flags & OUTSIDE:
+        if node.is_random or node.flags & EXTERNAL:
             source = "a random variable" if node.is_random else "an external function"
             raise error(
                 operand.span, f"{what} must be a constant, and this depends on {source}", "use a param"
@@ -170,7 +170,7 @@ class Checker:
         node = self.fixed_node(operand, what)
         if any(variable.value == "unknown" for variable in node.free):
             raise AlreadyReportedError
-        if node.free or node.flags & FIELD:
+        if node.free or node.flags & RESULT:
             raise error(
                 operand.span, f"{what} must be known before the model runs", "use a number or a param"
             )

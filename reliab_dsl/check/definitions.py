@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Any
 
 from reliab_dsl import size_limits
 from reliab_dsl.check import bound_names, calls, literals, quantities, statements
-from reliab_dsl.check.random_variables import Distribution, distribution
+from reliab_dsl.check.random_variables import Declared, declared_distribution
 from reliab_dsl.check.sources import beside
-from reliab_dsl.check.values import BROKEN, Closure, Namespace, Operand, Scope, Series, Value
+from reliab_dsl.check.values import BROKEN, Closure, ListValue, Namespace, Operand, Scope, Value
 from reliab_dsl.diagnostics import ModelError, Span, arrows, error
-from reliab_dsl.graph.nodes import FIELD
+from reliab_dsl.graph.nodes import RESULT
 from reliab_dsl.model.causes import broken_assumption
-from reliab_dsl.model.checked import Limit, Param, Quantity, Request, Rule, Variable
+from reliab_dsl.model.checked import LimitState, Param, Request, Rule, TypedNode, Variable
 from reliab_dsl.syntax import tree
 
 if TYPE_CHECKING:
@@ -57,26 +57,26 @@ def _use(checker: Checker, use: tree.Use, scope: Scope) -> Value:
 def _param(checker: Checker, param: tree.Param, scope: Scope) -> Value:
     name, span = _qualified(param, scope), param.value.span
     value = calls.annotated(checker.evaluate(param.value, scope), span, param.unit, f"'{name}'")
-    if not isinstance(value, Quantity):
+    if not isinstance(value, TypedNode):
         raise quantities.wrong_kind(value, span, "a number, true or false")
     if param.unit:
         literals.check_scale(checker, value, span, value.unit)
     if name in checker.settings:
         value, span = _replaced(checker, name, value), checker.settings[name].value.span
     node = checker.fixed_node(Operand(value, span), "a param")
-    if node.flags & FIELD:
+    if node.flags & RESULT:
         raise error(span, "a param cannot depend on an analysis", "define it with 'let'")
     if name in checker.fixed:
         node = checker.graph.const(checker.fixed[name])
     # A bare 0 fits any dimension, but a param can be replaced, so it must have one.
-    quantity = (value if value.dimension else Quantity(node)).with_node(
+    quantity = (value if value.dimension else TypedNode(node)).with_node(
         checker.graph.make("param", (node,), name)
     )
     checker.model.params[name] = Param(name, quantity, param.span)
     return quantity
 
 
-def _replaced(checker: Checker, name: str, original: Quantity) -> Quantity:
+def _replaced(checker: Checker, name: str, original: TypedNode) -> TypedNode:
     """Within its own setting a param's name means its original value, so `N = 1.1 * N` works."""
     expression = checker.settings[name].value
     value = checker.evaluate(expression, checker.root.child({name: original}))
@@ -90,12 +90,14 @@ def _random(checker: Checker, random: tree.Random, scope: Scope) -> Value:
     name = _qualified(random, scope)
     family = random.family
     indices = checker.attempt(lambda: _indices(checker, family, scope)) if family else None
-    described = distribution(checker, random.distribution, scope)
+    described = declared_distribution(checker, random.distribution, scope)
     if indices is None:
         return _variable(checker, name, described, random.span)
     if not isinstance(indices, range):
         return BROKEN
-    return Series(tuple(_variable(checker, f"{name}[{i}]", described, random.span) for i in indices), indices)
+    return ListValue(
+        tuple(_variable(checker, f"{name}[{i}]", described, random.span) for i in indices), indices
+    )
 
 
 def _indices(checker: Checker, family: tree.Range, scope: Scope) -> range:
@@ -109,18 +111,18 @@ def _indices(checker: Checker, family: tree.Range, scope: Scope) -> range:
     return range(int(values[0]), int(values[-1]) + step, step)
 
 
-def _variable(checker: Checker, name: str, described: Distribution, span: Span) -> Quantity:
+def _variable(checker: Checker, name: str, described: Declared, span: Span) -> TypedNode:
     if len(checker.model.variables) >= size_limits.VARIABLES:
         raise error(span, f"the model has more than the limit of {size_limits.VARIABLES:,} random variables")
     checker.spend(1, span)
     score = checker.graph.make("normal", (), name)
-    node = checker.graph.make("variable", (described.law.quantile(score),), name)
+    node = checker.graph.make("variable", (described.distribution.from_standard_normal(score),), name)
     checker.graph.origins[node] = span
     checker.model.variables[name] = Variable(
         name,
         node,
         score,
-        described.law,
+        described.distribution,
         described.unit,
         span,
         described.characteristic,
@@ -134,7 +136,7 @@ def _let(checker: Checker, let: tree.Let, scope: Scope) -> Value:
     value = calls.annotated(
         checker.evaluate(let.value, scope), let.value.span, let.unit, f"'{let.name.name}'"
     )
-    if isinstance(value, Quantity) and scope.prefix is not None:
+    if isinstance(value, TypedNode) and scope.prefix is not None:
         checker.model.quantities[_qualified(let, scope)] = value
     return value
 
@@ -162,7 +164,7 @@ def _section(checker: Checker, section: tree.Section, scope: Scope) -> Value:
     return value
 
 
-def _limit(checker: Checker, limit: tree.Limit, scope: Scope) -> Limit:
+def _limit(checker: Checker, limit: tree.Limit, scope: Scope) -> LimitState:
     name = _qualified(limit, scope)
     checked = quantities.limit_of(name, checker.condition(limit.condition, scope), limit.span)
     if scope is checker.root:

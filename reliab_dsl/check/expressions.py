@@ -14,15 +14,15 @@ from reliab_dsl.check.values import (
     BROKEN,
     AlreadyReportedError,
     FieldGroup,
+    ListValue,
     Namespace,
     Operand,
     Scope,
-    Series,
     Value,
     kind_of,
 )
 from reliab_dsl.diagnostics import Span, did_you_mean, error
-from reliab_dsl.model.checked import Field, Limit, Quantity, Request, guarded
+from reliab_dsl.model.checked import LimitState, Request, ResultField, TypedNode, guarded
 from reliab_dsl.syntax import tree
 from reliab_dsl.units import PLAIN, UNIT_NAMES
 
@@ -41,15 +41,15 @@ def _name(checker: Checker, name: tree.Name, scope: Scope) -> Value:
     if owner is not None:
         return checker.read(name.name, owner, name.span)
     if name.name in ("pi", "π"):
-        return Quantity(checker.graph.const(math.pi))
-    cure = did_you_mean(name.name, [*scope.visible_names(), "pi"])
-    if name.name in UNIT_NAMES and (len(name.name) > 1 or not cure):
-        cure = f"define it, or for the unit write '1 {name.name}': a unit stands only directly after a number"
+        return TypedNode(checker.graph.const(math.pi))
+    hint = did_you_mean(name.name, [*scope.visible_names(), "pi"])
+    if name.name in UNIT_NAMES and (len(name.name) > 1 or not hint):
+        hint = f"define it, or for the unit write '1 {name.name}': a unit stands only directly after a number"
     if name.name in calls.FUNCTIONS:
-        cure = f"define it, or call the function as in {name.name}(x)"
+        hint = f"define it, or call the function as in {name.name}(x)"
     if name.name in library_modules():
-        cure = f"add the line 'use {name.name}'"
-    raise error(name.span, f"unknown name '{name.name}'", cure or "define it with param, random or let")
+        hint = f"add the line 'use {name.name}'"
+    raise error(name.span, f"unknown name '{name.name}'", hint or "define it with param, random or let")
 
 
 def _unary(checker: Checker, unary: tree.Unary, scope: Scope) -> Value:
@@ -94,7 +94,7 @@ def _logic(checker: Checker, chain: tree.Chain, scope: Scope) -> Value:
         value = checker.evaluate(operand, scope)
         if value is not BROKEN or settled is None:
             spanned.append((value, operand.span))
-        if settled is None and isinstance(value, Quantity) and checker.decided(value) == (op == "or"):
+        if settled is None and isinstance(value, TypedNode) and checker.decided(value) == (op == "or"):
             settled, checker.dormant = Operand(value, operand.span), True
     checker.dormant = was_dormant
     if settled and len(spanned) < len(chain.operands):
@@ -102,7 +102,7 @@ def _logic(checker: Checker, chain: tree.Chain, scope: Scope) -> Value:
     return _joined(op, [quantities.condition(value, span) for value, span in spanned])
 
 
-def _joined(op: str, conditions: list[Quantity]) -> Quantity:
+def _joined(op: str, conditions: list[TypedNode]) -> TypedNode:
     if len(conditions) == 1:
         return conditions[0]
     node = conditions[0].node
@@ -118,7 +118,7 @@ def _power(checker: Checker, power: tree.Power, scope: Scope) -> Value:
     base, exponent = checker.numbers([power.base, power.exponent], scope)
     node = base.quantity.node ** quantities.plain(exponent, "an exponent")
     if base.quantity.dimension in (PLAIN, None):
-        return Quantity(node)
+        return TypedNode(node)
     value = checker.known_number(exponent, "the exponent of a number with a unit")
     ratio = Fraction(value).limit_denominator(1000) if abs(value) <= _LARGEST_POWER_OF_A_UNIT else None
     if ratio is None or abs(ratio - value) > 1e-12:
@@ -139,12 +139,12 @@ def _conditional(checker: Checker, conditional: tree.Conditional, scope: Scope) 
         branches.append(checker.evaluate(branch, scope))
     checker.dormant = was_dormant
     node = quantities.condition(test, conditional.condition.span).node
-    then, otherwise = [branch.condition if isinstance(branch, Limit) else branch for branch in branches]
-    if not isinstance(then, Quantity) or not isinstance(otherwise, Quantity):
+    then, otherwise = [branch.condition if isinstance(branch, LimitState) else branch for branch in branches]
+    if not isinstance(then, TypedNode) or not isinstance(otherwise, TypedNode):
         if decided not in (0, 1) and BROKEN in (then, otherwise):
             raise AlreadyReportedError
         what = f"a choice between {kind_of(then)} and {kind_of(otherwise)}"
-        chosen = checker.known_number(Operand(Quantity(node), conditional.condition.span), what)
+        chosen = checker.known_number(Operand(TypedNode(node), conditional.condition.span), what)
         return then if chosen else otherwise
     selected = checker.graph.apply("select", node, then.node, otherwise.node)
     if then.is_condition:
@@ -164,7 +164,7 @@ def _conditional(checker: Checker, conditional: tree.Conditional, scope: Scope) 
 def _member(checker: Checker, member: tree.Member, scope: Scope) -> Value:
     owner, name = checker.evaluate(member.owner, scope), member.name.name
     if isinstance(owner, Request):
-        owner = FieldGroup(Field(owner, ()), owner.fields)
+        owner = FieldGroup(ResultField(owner, ()), owner.fields)
     if not isinstance(owner, Namespace | FieldGroup):
         raise quantities.wrong_kind(
             owner, member.owner.span, "a section, a module or an analysis before the dot"
@@ -172,13 +172,13 @@ def _member(checker: Checker, member: tree.Member, scope: Scope) -> Value:
     known = owner.types if isinstance(owner, FieldGroup) else owner.scope.slots
     if name not in known:
         noun = "numeric field" if isinstance(owner, FieldGroup) else "member"
-        cure = did_you_mean(name, known) or (f"it has: {', '.join(list(known)[:30])}" if known else "")
-        raise error(member.name.span, f"'{member.owner.span.one_line[:40]}' has no {noun} '{name}'", cure)
+        hint = did_you_mean(name, known) or (f"it has: {', '.join(list(known)[:30])}" if known else "")
+        raise error(member.name.span, f"'{member.owner.span.one_line[:40]}' has no {noun} '{name}'", hint)
     if isinstance(owner, FieldGroup):
-        field, kind = Field(owner.field.request, (*owner.field.path, name)), owner.types[name]
+        field, kind = ResultField(owner.field.request, (*owner.field.path, name)), owner.types[name]
         if isinstance(kind, Mapping):
             return FieldGroup(field, kind)
-        return Quantity(checker.graph.make("field", (), field), kind.dimension, kind)
+        return TypedNode(checker.graph.make("field", (), field), kind.dimension, kind)
     return _within(checker, owner, checker.read(name, owner.scope, member.name.span), member.span)
 
 
@@ -187,18 +187,20 @@ def _within(checker: Checker, section: Namespace, member: Value, span: Span) -> 
     if not section.assumptions:
         return member
     checker.spend(1 + len(section.assumptions) // 10, span)
-    if isinstance(member, Quantity):
+    if isinstance(member, TypedNode):
         return member.with_node(guarded(member.node, section.assumptions))
     if isinstance(member, Namespace):
         return Namespace(member.kind, member.scope, section.assumptions)
-    if isinstance(member, Series):
-        return Series(tuple([_within(checker, section, item, span) for item in member.items]), member.indices)
+    if isinstance(member, ListValue):
+        return ListValue(
+            tuple([_within(checker, section, item, span) for item in member.items]), member.indices
+        )
     return calls.with_assumptions(member, section.assumptions, checker)
 
 
 def _index(checker: Checker, index: tree.Index, scope: Scope) -> Value:
     series, position = checker.evaluate(index.owner, scope), checker.number(index.index, scope)
-    if not isinstance(series, Series):
+    if not isinstance(series, ListValue):
         raise quantities.wrong_kind(series, index.owner.span, "a family or a list before the square brackets")
     quantities.plain(position, "an index")
     value = checker.known_number(position, "an index")
@@ -215,7 +217,7 @@ def _index(checker: Checker, index: tree.Index, scope: Scope) -> Value:
 def _list(checker: Checker, written: tree.ListOf, scope: Scope) -> Value:
     literals.refuse_decimal_comma([item.span for item in written.items], certain=False)
     items = [checker.evaluate(item, scope) for item in written.items]
-    return BROKEN if BROKEN in items else Series.of(items)
+    return BROKEN if BROKEN in items else ListValue.of(items)
 
 
 def _range(checker: Checker, written: tree.Range, scope: Scope) -> Value:

@@ -5,25 +5,25 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from reliab_dsl.diagnostics import Span
-from reliab_dsl.graph.nodes import OUTSIDE, Node, substitute
-from reliab_dsl.model.checked import Field, Quantity, Request, Side
+from reliab_dsl.graph.nodes import EXTERNAL, Node, substitute
+from reliab_dsl.model.checked import Request, ResultField, Side, TypedNode
 
 if TYPE_CHECKING:
     from reliab_dsl.check.checker import Checker
 
 
-def as_result(checker: Checker, quantity: Quantity, span: Span) -> Quantity:
+def as_result(checker: Checker, quantity: TypedNode, span: Span) -> TypedNode:
     """Any other quantity is returned as it is. A comparison keeps its sides, for the report."""
-    if not quantity.node.flags & OUTSIDE or quantity.node.is_random or quantity.node.free:
+    if not quantity.node.flags & EXTERNAL or quantity.node.is_random or quantity.node.free:
         return quantity
 
     def field(node: Node, place: Span) -> Node:
-        if not node.flags & OUTSIDE:
+        if not node.flags & EXTERNAL:
             return node
-        subject = Quantity(node, quantity.dimension, quantity.written_unit)
+        subject = TypedNode(node, quantity.dimension, quantity.written_unit)
         request = Request("value", place, subject, place.one_line, {"at": "mean"}, {"value": subject.unit})
         return checker.graph.make(
-            "field", (), Field(checker.model.requests.setdefault(place, request), ("value",))
+            "field", (), ResultField(checker.model.requests.setdefault(place, request), ("value",))
         )
 
     # A request is known by its place, and a place inside a function may stand for many calls.

@@ -16,9 +16,9 @@ from reliab_dsl.check.sources import beside
 from reliab_dsl.check.values import Native, Scope, Value
 from reliab_dsl.diagnostics import ModelError, Span, did_you_mean, error
 from reliab_dsl.external import exchange
-from reliab_dsl.external.external_function import Column, External, declared
+from reliab_dsl.external.external_function import External, Parameter, declared
 from reliab_dsl.external.solvers import Command, PythonFunction, Recorded, Solver
-from reliab_dsl.model.checked import Quantity
+from reliab_dsl.model.checked import TypedNode
 from reliab_dsl.syntax import tree
 from reliab_dsl.units import ONE, Unit, parse_unit
 
@@ -40,12 +40,12 @@ def define_external(checker: Checker, statement: tree.External, scope: Scope) ->
     call, name = statement.solver, statement.name.name
     kind = call.callee.span.text if isinstance(call, tree.Call) and not call.binders else ""
     if not isinstance(call, tree.Call) or kind not in _KINDS:
-        cure = did_you_mean(kind, _KINDS) or 'write, for example, python("beam.py", "capacity")'
-        raise error(call.span, "an external function is python(...), command(...) or recorded(...)", cure)
+        hint = did_you_mean(kind, _KINDS) or 'write, for example, python("beam.py", "capacity")'
+        raise error(call.span, "an external function is python(...), command(...) or recorded(...)", hint)
     positional, named = _KINDS[kind]
     given = arguments.match(call, positional, [*named, "budget", "step"], positional)
     written = _Written(checker, statement, scope, given)
-    inputs, result = _inputs(statement), Column(name, _unit(statement.unit))
+    inputs, result = _inputs(statement), Parameter(name, _unit(statement.unit))
     solver: Solver
     if kind == "recorded":
         solver = _recorded(written, [*inputs, result])
@@ -68,7 +68,7 @@ def define_external(checker: Checker, statement: tree.External, scope: Scope) ->
             for operand, one in zip(operands, inputs, strict=True)
         ]
         node = checker.graph.apply("call", *nodes, value=external)
-        return Quantity(node, result.unit.dimension, result.unit if statement.unit else None)
+        return TypedNode(node, result.unit.dimension, result.unit if statement.unit else None)
 
     return Native(name, statement.parameters, scope, apply)
 
@@ -77,13 +77,13 @@ def _unit(written: tree.UnitText | None) -> Unit:
     return literals.read_unit(written) if written else ONE
 
 
-def _inputs(statement: tree.External) -> tuple[Column, ...]:
-    inputs: dict[str, Column] = {}
+def _inputs(statement: tree.External) -> tuple[Parameter, ...]:
+    inputs: dict[str, Parameter] = {}
     for parameter in statement.parameters:
         name = parameter.name.name
         if name in inputs:
             raise error(parameter.name.span, f"the argument '{name}' is declared twice", "rename one")
-        inputs[name] = Column(name, _unit(parameter.unit))
+        inputs[name] = Parameter(name, _unit(parameter.unit))
     if not inputs:
         raise error(
             statement.name.span, "an external function needs an argument", "write it as in r(fc: MPa)"
@@ -108,11 +108,11 @@ class _Written:
             return []
         listed = self.given[name]
         if not isinstance(listed, tree.ListOf):
-            cure = 'write ["solver", "beam.inp"], each word on its own: no shell splits them'
+            hint = 'write ["solver", "beam.inp"], each word on its own: no shell splits them'
             raise error(
                 listed.span,
                 f"'{name}' is a list of texts",
-                cure if name == "arguments" else 'write ["mesh.txt"]',
+                hint if name == "arguments" else 'write ["mesh.txt"]',
             )
         return [(self._text(item), item.span) for item in listed.items]
 
@@ -198,24 +198,24 @@ def _check_fields(written: _Written, names: Sequence[str], texts: list[tuple[str
     for parameter in written.statement.parameters:
         name = parameter.name.name
         if name not in passed:
-            cure = f"write {{{name}}} in the template or in one of the command's arguments"
-            raise error(parameter.span, f"the solver would never see '{name}'", cure)
+            hint = f"write {{{name}}} in the template or in one of the command's arguments"
+            raise error(parameter.span, f"the solver would never see '{name}'", hint)
 
 
 def _pattern(written: _Written) -> str | None:
     pattern = written.text("pattern")
     if pattern is not None:
-        span, cure = written.given["pattern"].span, r'write it as in "peak load = (\S+)"'
+        span, hint = written.given["pattern"].span, r'write it as in "peak load = (\S+)"'
         try:
             groups = re.compile(pattern).groups
         except (re.error, OverflowError, RecursionError) as problem:
-            raise error(span, f"this is not a regular expression: {problem}", cure) from None
+            raise error(span, f"this is not a regular expression: {problem}", hint) from None
         if groups != 1:
-            raise error(span, "the pattern needs one group in brackets, around the number", cure)
+            raise error(span, "the pattern needs one group in brackets, around the number", hint)
     return pattern
 
 
-def _recorded(written: _Written, columns: list[Column]) -> Recorded:
+def _recorded(written: _Written, columns: list[Parameter]) -> Recorded:
     from reliab_dsl.external import recorded
 
     name, span, given = written.text("file") or "", written.given["file"].span, written.given
@@ -240,5 +240,5 @@ def _recorded(written: _Written, columns: list[Column]) -> Recorded:
         return solver
     contents = recorded.read(content, solver, columns)
     for warning in contents.table.warnings:
-        written.checker.warn(warning.span, warning.message, warning.cure)
+        written.checker.warn(warning.span, warning.message, warning.hint)
     return replace(solver, results=contents.results)

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from reliab_dsl.check import quantities
-from reliab_dsl.check.values import Operand, Scope, Series
+from reliab_dsl.check.values import ListValue, Operand, Scope
 from reliab_dsl.diagnostics import Span, error
-from reliab_dsl.model.checked import Quantity
+from reliab_dsl.model.checked import TypedNode
 from reliab_dsl.numerics.arrays import Array
 from reliab_dsl.probability.goodness_of_fit import lognormality, normality
 from reliab_dsl.syntax import tree
@@ -50,9 +50,9 @@ def fitted_arguments(
     return {name: Operand(like.with_node(node), fit.span) for name, node in nodes.items()} | given
 
 
-def _measurements(checker: Checker, fit: tree.Expression, scope: Scope) -> tuple[Quantity, Array]:
+def _measurements(checker: Checker, fit: tree.Expression, scope: Scope) -> tuple[TypedNode, Array]:
     series = checker.evaluate(fit, scope)
-    if not isinstance(series, Series):
+    if not isinstance(series, ListValue):
         raise quantities.wrong_kind(series, fit.span, "a list, such as a column of data,")
     if not series.items:
         raise error(fit.span, "there are no values to fit to")
@@ -72,7 +72,7 @@ def _spread(values: Array, span: Span) -> float:
 
 
 def _check_support(
-    checker: Checker, family: str, values: Array, like: Quantity, given: dict[str, Operand], span: Span
+    checker: Checker, family: str, values: Array, like: TypedNode, given: dict[str, Operand], span: Span
 ) -> None:
     if family in _POSITIVE:
         outside, wanted = values <= 0, "positive"

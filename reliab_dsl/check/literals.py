@@ -11,7 +11,7 @@ from reliab_dsl.check.quantities import is_bare
 from reliab_dsl.check.values import Operand, Scope, Value
 from reliab_dsl.diagnostics import ModelError, Span, did_you_mean, error
 from reliab_dsl.graph.nodes import Graph
-from reliab_dsl.model.checked import Quantity
+from reliab_dsl.model.checked import TypedNode
 from reliab_dsl.syntax import tree
 from reliab_dsl.syntax.messages import POWER_OF_TEN, decimal_comma
 from reliab_dsl.units import PLAIN, UNIT_NAMES, Unit, UnitError, parse_unit
@@ -31,16 +31,16 @@ _BETTER_SPELLING = {
 }
 
 
-def literal(graph: Graph, written: tree.Number, scope: Scope) -> Quantity:
+def literal(graph: Graph, written: tree.Number, scope: Scope) -> TypedNode:
     value = float(written.digits)
     if written.unit is None:
-        quantity = Quantity(graph.const(value), None if value == 0 else PLAIN)
+        quantity = TypedNode(graph.const(value), None if value == 0 else PLAIN)
     else:
         if not written.unit.bracketed:
             _refuse_ambiguous_unit(written, written.unit, scope)
         unit = read_unit(written.unit)
         value = unit.to_si(value)
-        quantity = Quantity(graph.const(value), unit.dimension, unit)
+        quantity = TypedNode(graph.const(value), unit.dimension, unit)
     if math.isinf(value):
         raise error(written.span, "this number is too large to compute with", "the largest is about 1e308")
     return quantity
@@ -50,10 +50,10 @@ def read_unit(written: tree.UnitText) -> Unit:
     try:
         return parse_unit(written.text)
     except UnitError as problem:
-        raise error(written.span, str(problem), _unit_cure(problem.part)) from None
+        raise error(written.span, str(problem), _unit_hint(problem.part)) from None
 
 
-def _unit_cure(name: str) -> str:
+def _unit_hint(name: str) -> str:
     if name in _BETTER_SPELLING:
         return f"write '{_BETTER_SPELLING[name]}'"
     if name in ("°C", "degC"):
@@ -78,13 +78,13 @@ def _refuse_ambiguous_unit(written: tree.Number, unit: tree.UnitText, scope: Sco
         if scope.owner(name) or name not in UNIT_NAMES:
             as_name = f"{written.digits} {text[: part.start()]} {sign} {text[part.start() + 1 :]}"
             problem = "is both a unit and a name in this model" if name in UNIT_NAMES else "is not a unit"
-            spelling = "" if scope.owner(name) or len(name) < 2 or name == "pi" else _unit_cure(name)
-            cure = (
+            spelling = "" if scope.owner(name) or len(name) < 2 or name == "pi" else _unit_hint(name)
+            hint = (
                 f"write {written.digits} [{text}] if all of it is a unit, or {as_name} if '{name}' is a name"
             )
             if spelling:
-                cure = f"{spelling} Or else {cure}" if spelling.endswith("?") else spelling
-            raise error(unit.span, f"in '{text}', '{name}' {problem}", cure)
+                hint = f"{spelling} Or else {hint}" if spelling.endswith("?") else spelling
+            raise error(unit.span, f"in '{text}', '{name}' {problem}", hint)
 
 
 def check_power(checker: Checker, power: tree.Power) -> None:
@@ -95,14 +95,14 @@ def check_power(checker: Checker, power: tree.Power) -> None:
         if base.digits == "10" and not base.unit and exponent.unit.text != "%":
             raise error(exponent.unit.span, "this unit belongs to the exponent", POWER_OF_TEN)
     elif isinstance(base, tree.Number) and base.unit and float(base.digits) != 1:
-        cure = f"write ({base.span.text})^... if that is meant; a unit's own exponent is a number, as in cm^4"
-        checker.warn(power.span, f"this raises the number {base.digits} as well as its unit", cure)
+        hint = f"write ({base.span.text})^... if that is meant; a unit's own exponent is a number, as in cm^4"
+        checker.warn(power.span, f"this raises the number {base.digits} as well as its unit", hint)
 
 
 def check_scale(checker: Checker, value: Value, span: Span, unit: Unit, least: float = 1) -> None:
     """Dimensions cannot catch `3` for `3 %` or `30` for `30 deg`, so this warns of a bare number above `least`."""
     if (
-        not isinstance(value, Quantity)
+        not isinstance(value, TypedNode)
         or unit.dimension != PLAIN
         or unit.scale >= 1
         or span.source.is_library

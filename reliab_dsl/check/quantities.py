@@ -10,7 +10,7 @@ from reliab_dsl.check.values import BROKEN, AlreadyReportedError, Operand, Value
 from reliab_dsl.diagnostics import ModelError, Span, error
 from reliab_dsl.graph import binders
 from reliab_dsl.graph.nodes import Node
-from reliab_dsl.model.checked import Limit, Quantity, Side
+from reliab_dsl.model.checked import LimitState, Side, TypedNode
 from reliab_dsl.units import PLAIN, Dimension, Unit, default_unit, describe
 
 PLAIN_FUNCTIONS = ("exp", "ln", "log10", "sin", "cos", "tan", "asin", "acos", "atan", "Phi", "Phi_inv")
@@ -30,26 +30,26 @@ def wrong_kind(value: Value, span: Span, wanted: str) -> Exception:
     if value is BROKEN:
         return AlreadyReportedError()
     found = kind_of(value)
-    cure = _HOW_TO_READ.get(found, "") if found != "a number" or wanted in ("a condition", "a limit") else ""
-    return error(span, f"expected {wanted} here, and this is {found}", cure)
+    hint = _HOW_TO_READ.get(found, "") if found != "a number" or wanted in ("a condition", "a limit") else ""
+    return error(span, f"expected {wanted} here, and this is {found}", hint)
 
 
 def number(value: Value, span: Span) -> Operand:
-    if not isinstance(value, Quantity) or value.is_condition:
+    if not isinstance(value, TypedNode) or value.is_condition:
         raise wrong_kind(value, span, "a number")
     return Operand(value, span)
 
 
-def condition(value: Value, span: Span) -> Quantity:
-    if isinstance(value, Limit):
+def condition(value: Value, span: Span) -> TypedNode:
+    if isinstance(value, LimitState):
         return value.condition
-    if not isinstance(value, Quantity) or not value.is_condition:
+    if not isinstance(value, TypedNode) or not value.is_condition:
         raise wrong_kind(value, span, "a condition")
     return value
 
 
-def as_condition(node: Node) -> Quantity:
-    return Quantity(node, is_condition=True)
+def as_condition(node: Node) -> TypedNode:
+    return TypedNode(node, is_condition=True)
 
 
 def is_bare(operand: Operand) -> bool:
@@ -64,11 +64,11 @@ def _missing_unit(operand: Operand, unit: Unit) -> ModelError:
     )
 
 
-def common(operands: Sequence[Operand], node: Node, verb: str) -> Quantity:
+def common(operands: Sequence[Operand], node: Node, verb: str) -> TypedNode:
     """The node with the one dimension that all the operands must have."""
     sized = [operand for operand in operands if operand.quantity.dimension is not None]
     if not sized:
-        return Quantity(node, None)
+        return TypedNode(node, None)
     first = sized[0]
     for other in sized[1:]:
         ours, theirs = first.quantity.dimension or PLAIN, other.quantity.dimension or PLAIN
@@ -86,7 +86,7 @@ def common(operands: Sequence[Operand], node: Node, verb: str) -> Quantity:
     written = next(
         (operand.quantity.written_unit for operand in sized if operand.quantity.written_unit), None
     )
-    return Quantity(node, first.quantity.dimension, written)
+    return TypedNode(node, first.quantity.dimension, written)
 
 
 def _unitless_zero(suspect: Operand, other: Operand) -> str:
@@ -106,7 +106,7 @@ def _missing_factor(ours: Dimension, theirs: Dimension) -> str:
     return "look for a missing factor or a wrong exponent"
 
 
-def conform(operand: Operand, unit: Unit, what: str) -> Quantity:
+def conform(operand: Operand, unit: Unit, what: str) -> TypedNode:
     """Checks the operand against a declared unit, and shows it in that unit from here on."""
     found = operand.quantity.dimension
     if found is not None and found != unit.dimension:
@@ -119,7 +119,7 @@ def conform(operand: Operand, unit: Unit, what: str) -> Quantity:
             if unit.dimension != PLAIN
             else "it must be a plain number",
         )
-    return Quantity(operand.quantity.node, unit.dimension, unit)
+    return TypedNode(operand.quantity.node, unit.dimension, unit)
 
 
 def plain(operand: Operand, what: str, empirical: bool = False) -> Node:
@@ -133,28 +133,28 @@ def plain(operand: Operand, what: str, empirical: bool = False) -> Node:
     return conform(operand, default_unit(PLAIN), what).node
 
 
-def add(left: Operand, sign: str, right: Operand) -> Quantity:
+def add(left: Operand, sign: str, right: Operand) -> TypedNode:
     a, b = left.quantity.node, right.quantity.node
     return common([left, right], a + b if sign == "+" else a - b, "add" if sign == "+" else "subtract")
 
 
-def multiply(left: Quantity, sign: str, right: Quantity) -> Quantity:
+def multiply(left: TypedNode, sign: str, right: TypedNode) -> TypedNode:
     node = left.node * right.node if sign == "*" else left.node / right.node
     if left.dimension is None or (right.dimension is None and sign == "*"):
-        return Quantity(node, None)
+        return TypedNode(node, None)
     factor = right.dimension or PLAIN
     dimension = left.dimension * factor if sign == "*" else left.dimension / factor
     kept = [one.written_unit for one in (left, right) if one.written_unit and one.dimension == dimension]
-    return Quantity(node, dimension, kept[0] if kept and dimension != PLAIN else None)
+    return TypedNode(node, dimension, kept[0] if kept and dimension != PLAIN else None)
 
 
-def raised(base: Quantity, node: Node, power: Fraction) -> Quantity:
+def raised(base: TypedNode, node: Node, power: Fraction) -> TypedNode:
     if base.dimension is None:
-        return Quantity(node, None if power > 0 else PLAIN)
-    return Quantity(node, base.dimension ** (power.numerator if power.denominator == 1 else power))
+        return TypedNode(node, None if power > 0 else PLAIN)
+    return TypedNode(node, base.dimension ** (power.numerator if power.denominator == 1 else power))
 
 
-def compare(left: Operand, sign: str, right: Operand) -> Quantity:
+def compare(left: Operand, sign: str, right: Operand) -> TypedNode:
     graph = left.quantity.node.graph
     larger, smaller = (right, left) if sign in ("<", "<=") else (left, right)
     op = {"<": "lt", ">": "lt", "<=": "le", ">=": "le"}.get(sign, "eq")
@@ -162,17 +162,17 @@ def compare(left: Operand, sign: str, right: Operand) -> Quantity:
     shared = common([left, right], node, "compare")
     sides = (Side(larger.quantity.node, larger.span), Side(smaller.quantity.node, smaller.span))
     node = graph.apply("not", node) if sign == "!=" else node
-    return Quantity(node, shared.dimension, shared.written_unit, True, sides)
+    return TypedNode(node, shared.dimension, shared.written_unit, True, sides)
 
 
-def extreme(op: str, operands: Sequence[Operand]) -> Quantity:
+def extreme(op: str, operands: Sequence[Operand]) -> TypedNode:
     node = operands[0].quantity.node
     for operand in operands[1:]:
         node = node.graph.apply(op, node, operand.quantity.node)
     return common(operands, node, f"take the {op} of")
 
 
-def limit_of(name: str, safe: Quantity, span: Span) -> Limit:
+def limit_of(name: str, safe: TypedNode, span: Span) -> LimitState:
     if safe.node.op == "eq":
         raise error(
             span, "a limit states when the structure is safe, so it needs an inequality", "write >= or <="
@@ -181,5 +181,7 @@ def limit_of(name: str, safe: Quantity, span: Span) -> Limit:
     if safe.node.op == "const" and safe.sides and (safe.sides[0].node - safe.sides[1].node).op == "const":
         room = safe.sides[0].node - safe.sides[1].node
         if (room.value >= 0) == bool(safe.node.value):
-            return Limit(name, safe, Quantity(room, safe.dimension, safe.written_unit), span)
-    return Limit(name, safe, Quantity(binders.margin(safe.node), safe.dimension, safe.written_unit), span)
+            return LimitState(name, safe, TypedNode(room, safe.dimension, safe.written_unit), span)
+    return LimitState(
+        name, safe, TypedNode(binders.margin(safe.node), safe.dimension, safe.written_unit), span
+    )

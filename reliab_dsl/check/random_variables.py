@@ -10,10 +10,10 @@ from reliab_dsl.check import arguments, quantities
 from reliab_dsl.check.values import Operand, Scope
 from reliab_dsl.diagnostics import Span, did_you_mean, error
 from reliab_dsl.graph.nodes import Node, Term
-from reliab_dsl.model.checked import ROLES, Quantity
+from reliab_dsl.model.checked import ROLES, TypedNode
 from reliab_dsl.probability import distributions
 from reliab_dsl.probability.derived import maximum, truncated
-from reliab_dsl.probability.distributions import Law
+from reliab_dsl.probability.distributions import Distribution
 from reliab_dsl.syntax import tree
 from reliab_dsl.units import PLAIN, Unit
 
@@ -21,21 +21,21 @@ if TYPE_CHECKING:
     from reliab_dsl.check.checker import Checker
 
 
-class Family(NamedTuple):
+class Signature(NamedTuple):
     """`own` maps each set of the family's own argument names to the law that they give, in that order."""
 
-    from_moments: Callable[[Node, Node], Law] | None = None
-    own: dict[tuple[str, ...], Callable[..., Law]] = {}  # noqa: RUF012
+    from_moments: Callable[[Node, Node], Distribution] | None = None
+    own: dict[tuple[str, ...], Callable[..., Distribution]] = {}  # noqa: RUF012
     positive: bool = False
 
 
-def _lognormal_from_log_moments(log_mean: Node, log_sd: Node) -> Law:
+def _lognormal_from_log_moments(log_mean: Node, log_sd: Node) -> Distribution:
     return distributions.lognormal_from_log(log_mean.graph.apply("exp", log_mean), log_sd)
 
 
 DISTRIBUTIONS = {
-    "normal": Family(distributions.normal),
-    "lognormal": Family(
+    "normal": Signature(distributions.normal),
+    "lognormal": Signature(
         distributions.lognormal,
         {
             ("median", "log_sd"): distributions.lognormal_from_log,
@@ -43,23 +43,25 @@ DISTRIBUTIONS = {
         },
         positive=True,
     ),
-    "gumbel": Family(distributions.gumbel, {("location", "scale"): distributions.gumbel_from_scale}),
-    "gumbel_min": Family(
+    "gumbel": Signature(distributions.gumbel, {("location", "scale"): distributions.gumbel_from_scale}),
+    "gumbel_min": Signature(
         distributions.gumbel_min, {("location", "scale"): distributions.gumbel_min_from_scale}
     ),
-    "weibull": Family(
+    "weibull": Signature(
         distributions.weibull, {("scale", "shape"): distributions.weibull_from_shape}, positive=True
     ),
-    "frechet": Family(
+    "frechet": Signature(
         distributions.frechet, {("scale", "shape"): distributions.frechet_from_shape}, positive=True
     ),
-    "gamma": Family(distributions.gamma, {("scale", "shape"): distributions.gamma_from_shape}, positive=True),
-    "uniform": Family(distributions.uniform, {("lower", "upper"): distributions.uniform_from_bounds}),
-    "exponential": Family(None, {("mean",): distributions.exponential}, positive=True),
-    "beta": Family(None, {("mean", "sd", "lower", "upper"): distributions.beta}),
-    "bernoulli": Family(None, {("p",): distributions.bernoulli}),
-    "truncated": Family(),
-    "maximum": Family(),
+    "gamma": Signature(
+        distributions.gamma, {("scale", "shape"): distributions.gamma_from_shape}, positive=True
+    ),
+    "uniform": Signature(distributions.uniform, {("lower", "upper"): distributions.uniform_from_bounds}),
+    "exponential": Signature(None, {("mean",): distributions.exponential}, positive=True),
+    "beta": Signature(None, {("mean", "sd", "lower", "upper"): distributions.beta}),
+    "bernoulli": Signature(None, {("p",): distributions.bernoulli}),
+    "truncated": Signature(),
+    "maximum": Signature(),
 }
 _DERIVED = {"truncated": ("lower", "upper"), "maximum": ("n",)}
 _MOMENTS = ("mean", "sd", "cov", "bias", "fractile")
@@ -70,9 +72,9 @@ _NOT_NEGATIVE = {"sd", "cov", "log_sd"}
 
 
 @dataclass
-class Distribution:
-    law: Law
-    like: Quantity
+class Declared:
+    distribution: Distribution
+    like: TypedNode
     """Carries the variable's dimension and the unit it is shown in."""
     characteristic: Node | None = None
     partial_factor: Node | None = None
@@ -83,15 +85,15 @@ class Distribution:
         return self.like.unit
 
 
-def distribution(checker: Checker, written: tree.Expression, scope: Scope) -> Distribution:
+def declared_distribution(checker: Checker, written: tree.Expression, scope: Scope) -> Declared:
     if not isinstance(written, tree.Call) or not isinstance(written.callee, tree.Name) or written.binders:
         raise error(
             written.span, "expected a distribution here", "write it as in normal(mean = 30 MPa, sd = 4 MPa)"
         )
     name = written.callee.name
     if name not in DISTRIBUTIONS:
-        cure = did_you_mean(name, DISTRIBUTIONS) or f"choose one of: {', '.join(DISTRIBUTIONS)}"
-        raise error(written.callee.span, f"unknown distribution '{name}'", cure)
+        hint = did_you_mean(name, DISTRIBUTIONS) or f"choose one of: {', '.join(DISTRIBUTIONS)}"
+        raise error(written.callee.span, f"unknown distribution '{name}'", hint)
     return _Reader(checker, name, written, scope).read()
 
 
@@ -101,14 +103,14 @@ class _Reader:
         self.family = DISTRIBUTIONS[name]
         self.given: dict[str, Operand] = {}
 
-    def read(self) -> Distribution:
+    def read(self) -> Declared:
         family, derived = self.family, self.name in _DERIVED
         names = [*(_MOMENTS if family.from_moments else ()), *(one for own in family.own for one in own)]
         names += _DERIVED[self.name] if derived else ["fit", *(["cov"] if self.name == "beta" else [])]
         positional = ["dist"] if derived else []
         written = arguments.match(self.call, positional, list(dict.fromkeys([*names, *_RECORDS])), positional)
         role = arguments.word(written.pop("role"), ROLES, "role") if "role" in written else None
-        parent = distribution(self.checker, written.pop("dist"), self.scope) if derived else None
+        parent = declared_distribution(self.checker, written.pop("dist"), self.scope) if derived else None
         fit = written.pop("fit", None)
         self.given = dict(zip(written, self.checker.numbers(list(written.values()), self.scope), strict=True))
         if fit is not None:
@@ -117,12 +119,16 @@ class _Reader:
             self.given = fitted_arguments(self.checker, self.name, fit, self.scope, self.given)
         like = self._check_each(parent)
         if parent is None:
-            law, characteristic = self._basic_law()
-            return Distribution(
-                distributions.or_constant(law), like, characteristic, self._node("partial_factor"), role
+            distribution, characteristic = self._basic_law()
+            return Declared(
+                distributions.or_constant(distribution),
+                like,
+                characteristic,
+                self._node("partial_factor"),
+                role,
             )
-        return Distribution(
-            self._derived_law(parent.law),
+        return Declared(
+            self._derived_law(parent.distribution),
             like,
             self._node("characteristic") or parent.characteristic,
             self._node("partial_factor") or parent.partial_factor,
@@ -132,22 +138,22 @@ class _Reader:
     def _node(self, name: str) -> Node | None:
         return self.given[name].quantity.node if name in self.given else None
 
-    def _demand(self, smaller: Term, op: str, larger: Term, about: str, message: str, cure: str = "") -> None:
+    def _demand(self, smaller: Term, op: str, larger: Term, about: str, message: str, hint: str = "") -> None:
         span = self.given[about].span if about in self.given else self.call.span
-        self.checker.demand(self.graph.apply(op, smaller, larger), span, message, cure)
+        self.checker.demand(self.graph.apply(op, smaller, larger), span, message, hint)
 
     def _has_units(self) -> bool:
         return any(one.quantity.dimension not in (None, PLAIN) for one in self.given.values())
 
-    def _check_each(self, parent: Distribution | None) -> Quantity:
+    def _check_each(self, parent: Declared | None) -> TypedNode:
         sized = [Operand(parent.like, self.call.arguments[0].span)] if parent else []
         for name, operand in self.given.items():
             node = self.checker.fixed_node(operand, f"the argument '{name}' of a distribution")
             self.given[name] = operand = Operand(operand.quantity.with_node(node), operand.span)
             self.checker.distribution_arguments.append((node, operand.span))
             if name == "sd" and operand.quantity.unit.text == "%" and self._has_units():
-                cure = f"for a relative scatter write cov = {operand.span.one_line}"
-                raise error(operand.span, "'sd' has the unit of the variable itself", cure)
+                hint = f"for a relative scatter write cov = {operand.span.one_line}"
+                raise error(operand.span, "'sd' has the unit of the variable itself", hint)
             if name in _PLAIN:
                 quantities.plain(operand, f"'{name}'")
             else:
@@ -168,9 +174,9 @@ class _Reader:
         like = quantities.common(sized, self.graph.const(0), "describe one variable by")
         if "log_mean" in self.given and "characteristic" in self.given:
             quantities.plain(self.given["characteristic"], "a variable given by 'log_mean'")
-        return like if like.dimension else Quantity(like.node)
+        return like if like.dimension else TypedNode(like.node)
 
-    def _basic_law(self) -> tuple[Law, Node | None]:
+    def _basic_law(self) -> tuple[Distribution, Node | None]:
         stated = {name: operand.quantity.node for name, operand in self.given.items() if name not in _RECORDS}
         if self.name == "beta" and {"mean", "cov"} <= stated.keys() and "sd" not in stated:
             stated["sd"] = self._sd_from_cov(stated["mean"], stated.pop("cov"))
@@ -214,23 +220,26 @@ class _Reader:
             scatter_is_lost, "eq", 0, "cov", "'cov' gives no scatter when the mean is 0", "give 'sd' instead"
         )
         if cov.op == "const" and cov.value >= 3 and not self.given["cov"].quantity.written_unit:
-            cure = f"for percent write {cov.value:g} %"
-            self.checker.warn(self.given["cov"].span, f"this c.o.v. is {cov.value * 100:g} %", cure)
+            hint = f"for percent write {cov.value:g} %"
+            self.checker.warn(self.given["cov"].span, f"this c.o.v. is {cov.value * 100:g} %", hint)
         return size * cov
 
     def _from_moments(
-        self, build: Callable[[Node, Node], Law], stated: dict[str, Node], characteristic: Node | None
-    ) -> tuple[Law, Node | None]:
+        self,
+        build: Callable[[Node, Node], Distribution],
+        stated: dict[str, Node],
+        characteristic: Node | None,
+    ) -> tuple[Distribution, Node | None]:
         spread, positive = stated.get("sd") or stated["cov"], self.family.positive
         centre = "mean" if "mean" in stated else "characteristic"
         mean = stated.get("mean") or characteristic
         assert mean is not None
         if positive:
-            cure = "give the moments of the variable itself, never of its logarithm" * (
+            hint = "give the moments of the variable itself, never of its logarithm" * (
                 self.name == "lognormal"
             )
             self._demand(
-                0, "lt", mean, centre, f"'{centre}' of a {self.name} variable must be positive", cure
+                0, "lt", mean, centre, f"'{centre}' of a {self.name} variable must be positive", hint
             )
         if centre == "characteristic" and "bias" in stated:
             mean = mean * stated["bias"]
@@ -242,16 +251,16 @@ class _Reader:
             message = f"no {self.name} distribution with this scatter has that value at this fractile"
             solved = mean * value if relative else self.graph.apply("eq", mean, mean)
             self._demand(0, "lt", solved, "fractile", message, "check the fractile and the scatter")
-        law = build(mean, spread if "sd" in stated else self._sd_from_cov(mean, spread))
+        distribution = build(mean, spread if "sd" in stated else self._sd_from_cov(mean, spread))
         if characteristic is None and "bias" in stated:
             characteristic = mean / stated["bias"]
         elif characteristic is None and "fractile" in stated:
-            characteristic = distributions.or_constant(law).quantile(
+            characteristic = distributions.or_constant(distribution).from_standard_normal(
                 self.graph.apply("Phi_inv", stated["fractile"])
             )
-        return law, characteristic
+        return distribution, characteristic
 
-    def _derived_law(self, parent: Law) -> Law:
+    def _derived_law(self, parent: Distribution) -> Distribution:
         if parent.discrete:
             raise error(self.call.span, f"'{self.name}' needs a continuous distribution")
         lower, upper, count = self._node("lower"), self._node("upper"), self._node("n")
@@ -259,7 +268,10 @@ class _Reader:
             raise error(self.call.span, f"'{self.name}' needs a value for {' or '.join(_DERIVED[self.name])}")
         if count:
             return distributions.constant_like(parent, maximum(parent, count))
-        low, high = parent.score(lower) if lower else -40.0, parent.score(upper) if upper else 40.0
+        low, high = (
+            parent.to_standard_normal(lower) if lower else -40.0,
+            parent.to_standard_normal(upper) if upper else 40.0,
+        )
         inside = self.graph.apply("lt", self.graph.apply("max", low, -30), self.graph.apply("min", high, 30))
         # A constant that lies on a bound has the score 0 / 0.
         inside = self.graph.apply("if_defined", inside, 1)

@@ -10,10 +10,10 @@ from reliab_dsl.check import arguments, bound_names, literals, quantities
 from reliab_dsl.check.external_results import as_result
 from reliab_dsl.check.methods import METHODS
 from reliab_dsl.check.methods.signature import Method, Option
-from reliab_dsl.check.values import BROKEN, AlreadyReportedError, Operand, Scope, Series, Value
+from reliab_dsl.check.values import BROKEN, AlreadyReportedError, ListValue, Operand, Scope, Value
 from reliab_dsl.diagnostics import Span, error
-from reliab_dsl.graph.nodes import FIELD, Graph, Node
-from reliab_dsl.model.checked import Axis, Limit, Quantity, Request
+from reliab_dsl.graph.nodes import RESULT, Graph, Node
+from reliab_dsl.model.checked import Axis, LimitState, Request, TypedNode
 from reliab_dsl.syntax import tree
 from reliab_dsl.units import ONE
 
@@ -28,16 +28,16 @@ _SUBJECTS = {"limit": "a limit", "equation": "an equation", "any": "an analysis"
 class _Columns(NamedTuple):
     """A list as the subject of a sweep. It reaches the analysis as these two options."""
 
-    columns: tuple[Quantity, ...]
+    columns: tuple[TypedNode, ...]
     labels: tuple[str, ...]
 
 
 def request(checker: Checker, name: str, call: tree.Call, scope: Scope) -> Request:
     method = METHODS[name]
     if scope.parent is not None:
-        cure = "define it at the top level with 'analysis', and read its fields here"
+        hint = "define it at the top level with 'analysis', and read its fields here"
         raise error(
-            call.callee.span, f"'{name}' cannot run inside a function, a section, a sum or a case", cure
+            call.callee.span, f"'{name}' cannot run inside a function, a section, a sum or a case", hint
         )
     least, most = method.axes
     if not least <= len(call.binders) <= most:
@@ -60,9 +60,9 @@ def request(checker: Checker, name: str, call: tree.Call, scope: Scope) -> Reque
         raise AlreadyReportedError
     if isinstance(subject, _Columns):
         options, subject = options | subject._asdict(), None
-    assert subject is None or isinstance(subject, Limit | Quantity | Request)
-    like = subject.margin if isinstance(subject, Limit) else subject
-    sized = [Operand(like, written.span)] if written and isinstance(like, Quantity) else []
+    assert subject is None or isinstance(subject, LimitState | TypedNode | Request)
+    like = subject.margin if isinstance(subject, LimitState) else subject
+    sized = [Operand(like, written.span)] if written and isinstance(like, TypedNode) else []
     sized += [Operand(options[key], given[key].span) for key in given if method.options[key].kind == "size"]
     lists = [key for key in given if method.options[key].kind == "sizes"]
     sized += [Operand(item, given[key].span) for key in lists for item in options[key]]
@@ -84,12 +84,12 @@ def request(checker: Checker, name: str, call: tree.Call, scope: Scope) -> Reque
 def default_options(graph: Graph, method: Method) -> dict[str, Any]:
     defaults = {key: option.default for key, option in method.options.items() if option.default is not None}
     return {
-        key: value if isinstance(value, str) else Quantity(graph.const(value))
+        key: value if isinstance(value, str) else TypedNode(graph.const(value))
         for key, value in defaults.items()
     }
 
 
-def default_request(graph: Graph, name: str, limit: Limit) -> Request:
+def default_request(graph: Graph, name: str, limit: LimitState) -> Request:
     method = METHODS[name]
     return Request(name, limit.span, limit, limit.name, default_options(graph, method), method.fields(ONE))
 
@@ -108,14 +108,16 @@ def _subject(checker: Checker, method: Method, written: tree.Expression | None, 
         return equation
     value = checker.evaluate(written, scope)
     if method.subject == "limit":
-        if isinstance(value, Limit):
+        if isinstance(value, LimitState):
             return value
-        if not isinstance(value, Quantity) or not value.is_condition:
+        if not isinstance(value, TypedNode) or not value.is_condition:
             raise quantities.wrong_kind(value, written.span, "a limit")
         return quantities.limit_of(written.span.one_line, value, written.span)
     if method.subject != "any":
-        return value.margin if isinstance(value, Limit) else quantities.number(value, written.span).quantity
-    if not isinstance(value, Series):
+        return (
+            value.margin if isinstance(value, LimitState) else quantities.number(value, written.span).quantity
+        )
+    if not isinstance(value, ListValue):
         return value if isinstance(value, Request) else _cell(checker, value, written.span)
     if not value.items:
         raise error(written.span, "this list is empty", "list what to compute, as in [risk.pf, risk.beta]")
@@ -133,9 +135,9 @@ def _item_spans(written: tree.Expression, count: int) -> list[Span]:
     )
 
 
-def _cell(checker: Checker, value: Value, span: Span) -> Quantity:
-    quantity = value.margin if isinstance(value, Limit) else value
-    if not isinstance(quantity, Quantity):
+def _cell(checker: Checker, value: Value, span: Span) -> TypedNode:
+    quantity = value.margin if isinstance(value, LimitState) else value
+    if not isinstance(quantity, TypedNode):
         raise quantities.wrong_kind(value, span, "a number or a condition")
     quantity = as_result(checker, quantity, span)
     if not quantity.node.is_fixed:
@@ -148,7 +150,7 @@ def _option(checker: Checker, key: str, option: Option, expression: tree.Express
         return arguments.word(expression, option.choices, key)
     if option.kind == "any":
         value = checker.evaluate(expression, scope)
-        return value.items if isinstance(value, Series) else value
+        return value.items if isinstance(value, ListValue) else value
     if option.kind == "sizes":
         return _sizes(checker, key, checker.evaluate(expression, scope), expression.span)
     flag = option.kind == "flag"
@@ -164,8 +166,8 @@ def _option(checker: Checker, key: str, option: Option, expression: tree.Express
     return operand.quantity if node is operand.quantity.node else operand.quantity.with_node(node)
 
 
-def _sizes(checker: Checker, key: str, value: Value, span: Span) -> tuple[Quantity, ...]:
-    if not isinstance(value, Series):
+def _sizes(checker: Checker, key: str, value: Value, span: Span) -> tuple[TypedNode, ...]:
+    if not isinstance(value, ListValue):
         raise quantities.wrong_kind(value, span, "a list, such as a column of data,")
     operands = [quantities.number(item, span) for item in value.items]
     return tuple(one.quantity.with_node(checker.fixed_node(one, f"'{key}'")) for one in operands)
@@ -192,7 +194,7 @@ def _demand_kind(checker: Checker, key: str, option: Option, node: Node, span: S
 
 
 def _is_known(axis: Axis) -> bool:
-    return not any(node.flags & FIELD for node in (*(axis.bounds or ()), axis.step) if node)
+    return not any(node.flags & RESULT for node in (*(axis.bounds or ()), axis.step) if node)
 
 
 def _rows_within(checker: Checker, subject: Value) -> float:
@@ -241,7 +243,7 @@ def _axis(checker: Checker, binder: tree.Binder, scope: Scope) -> Axis:
     target = checker.evaluate(reference, scope)
     if target is BROKEN:
         raise AlreadyReportedError
-    if not isinstance(target, Quantity) or target.node.op != "param":
+    if not isinstance(target, TypedNode) or target.node.op != "param":
         raise error(
             binder.name.span, f"'{binder.name.name}' is not a param", "declare it with 'param' to vary it"
         )

@@ -60,11 +60,11 @@ class Sources:
     def library(self, name: tree.Name) -> tree.File:
         if name.name not in library_modules():
             known = ", ".join(library_modules())
-            cure = f'the library has {known}; for your own file write use "{name.name}.rel"'
+            hint = f'the library has {known}; for your own file write use "{name.name}.rel"'
             raise error(
                 name.span,
                 f"unknown library module '{name.name}'",
-                did_you_mean(name.name, library_modules()) or cure,
+                did_you_mean(name.name, library_modules()) or hint,
             )
         if name.name not in self._files:
             path = LIBRARY / f"{name.name}.rel"

@@ -10,7 +10,7 @@ from reliab_dsl.check.external_results import as_result
 from reliab_dsl.check.quantities import plain
 from reliab_dsl.check.values import Scope
 from reliab_dsl.diagnostics import ModelError, error
-from reliab_dsl.graph.nodes import FIELD
+from reliab_dsl.graph.nodes import RESULT
 from reliab_dsl.model.causes import broken_assumption
 from reliab_dsl.model.checked import Correlation, Property, Requirement, Rule, Variable
 from reliab_dsl.syntax import tree
@@ -59,7 +59,7 @@ def _correlate(checker: Checker, statement: tree.Correlate, scope: Scope) -> Non
                 "correlate two 'random' names",
             )
         variables.append(checker.model.variables[operand.quantity.node.value])
-        if variables[-1].law.discrete and kind != "copula":
+        if variables[-1].distribution.discrete and kind != "copula":
             raise error(
                 operand.span,
                 "a discrete variable takes only a copula correlation",
@@ -94,7 +94,7 @@ def _property(checker: Checker, statement: tree.Property, scope: Scope) -> None:
         raise error(statement.name.span, f"the property '{name}' is defined twice", "rename or remove one")
     axes = requests.axes(checker, statement.binders, scope)
     condition = checker.condition(statement.condition, scope)
-    if condition.node.flags & FIELD:
+    if condition.node.flags & RESULT:
         raise error(
             statement.condition.span, "a property cannot read an analysis", "check results with 'require'"
         )

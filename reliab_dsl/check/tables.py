@@ -11,15 +11,15 @@ from typing import TYPE_CHECKING
 
 from reliab_dsl.check import arguments, quantities
 from reliab_dsl.check.sources import beside
-from reliab_dsl.check.values import Namespace, Scope, Series, Slot, Value
+from reliab_dsl.check.values import ListValue, Namespace, Scope, Slot, Value
 from reliab_dsl.diagnostics import Span, did_you_mean, error
-from reliab_dsl.model.checked import Quantity
+from reliab_dsl.model.checked import TypedNode
 from reliab_dsl.syntax import tree
 from reliab_dsl.units import PLAIN
 
 if TYPE_CHECKING:
     from reliab_dsl.check.checker import Checker
-    from reliab_dsl.files.table import Column, Table
+    from reliab_dsl.files.table import Column, DataTable
 
 _FORM = 'table("cores.csv")'
 _OPTIONS = ("sheet", "decimal")
@@ -28,7 +28,7 @@ _OPTIONS = ("sheet", "decimal")
 class _Columns(dict[str, Slot]):
     """Finds a column under another letter case too, as the table does."""
 
-    def __init__(self, table: Table) -> None:
+    def __init__(self, table: DataTable) -> None:
         super().__init__()
         self.table = table
 
@@ -50,7 +50,7 @@ class _TableScope(Scope):
     row: int = 0
 
     @property
-    def table(self) -> Table:
+    def table(self) -> DataTable:
         assert isinstance(self.slots, _Columns)
         return self.slots.table
 
@@ -71,8 +71,8 @@ def define_data(checker: Checker, statement: tree.Data, scope: Scope) -> Value:
         if name in spans:
             raise error(formula.span, f"the table already has a column '{name}'", "choose another name")
         if isinstance(formula, tree.Text):
-            cure = did_you_mean(name, _OPTIONS) or f"the options are {' and '.join(_OPTIONS)}"
-            raise error(formula.span, f"'table' has no option '{name}'", cure)
+            hint = did_you_mean(name, _OPTIONS) or f"the options are {' and '.join(_OPTIONS)}"
+            raise error(formula.span, f"'table' has no option '{name}'", hint)
         spans[name] = formula.span
     slots.update({name: Slot(tree.Data(span, tree.Name(span, name), call)) for name, span in spans.items()})
     return Namespace("table", _TableScope(scope.source, scope, None, slots, formulas))
@@ -85,7 +85,7 @@ def _text(checker: Checker, written: tree.Expression, scope: Scope) -> str:
     return value
 
 
-def _read(checker: Checker, given: dict[str, tree.Expression], scope: Scope) -> Table:
+def _read(checker: Checker, given: dict[str, tree.Expression], scope: Scope) -> DataTable:
     from reliab_dsl.files.table import read_table
 
     path = beside(scope.source, _text(checker, given["path"], scope))
@@ -93,17 +93,17 @@ def _read(checker: Checker, given: dict[str, tree.Expression], scope: Scope) -> 
     decimal = arguments.word(given["decimal"], (",", "."), "decimal") if "decimal" in given else None
     table = read_table(checker.sources.read(path, given["path"].span), str(path), sheet, decimal)
     if not table.size and table.titles:
-        cure = "separate the columns with commas, semicolons or tabs, and put the units in the header"
-        raise error(table.header, "no cell below the header of this table holds just a number", cure)
+        hint = "separate the columns with commas, semicolons or tabs, and put the units in the header"
+        raise error(table.header, "no cell below the header of this table holds just a number", hint)
     if not table.size:
         raise error(table.header, "this table has no rows below its header")
     _pass_on_warnings(checker, table)
     return table
 
 
-def _pass_on_warnings(checker: Checker, table: Table) -> None:
+def _pass_on_warnings(checker: Checker, table: DataTable) -> None:
     for warning in table.warnings:
-        checker.warn(warning.span, warning.message, warning.cure)
+        checker.warn(warning.span, warning.message, warning.hint)
 
 
 def _member(checker: Checker, name: tree.Name, scope: _TableScope) -> Value:
@@ -116,7 +116,7 @@ def _member(checker: Checker, name: tree.Name, scope: _TableScope) -> Value:
     return _measured(checker, scope.table, column)
 
 
-def _measured(checker: Checker, table: Table, column: Column) -> Series:
+def _measured(checker: Checker, table: DataTable, column: Column) -> ListValue:
     """A column may end before the others. A gap is an error, since it would shift the rows below."""
     length = max((row + 1 for row, cell in enumerate(column.cells) if cell.text), default=table.size)
     unit = table.unit(column)
@@ -125,19 +125,19 @@ def _measured(checker: Checker, table: Table, column: Column) -> Series:
         message = f"the column '{column.name}' ends here, with {length} values in {table.size} rows"
         checker.warn(column.cells[length].span, message)
     _pass_on_warnings(checker, table)
-    return Series.of([Quantity(node, unit.dimension if unit else PLAIN, unit) for node in nodes])
+    return ListValue.of([TypedNode(node, unit.dimension if unit else PLAIN, unit) for node in nodes])
 
 
 def _cell(checker: Checker, name: tree.Name, whole: _TableScope, row: int) -> Value:
     series = checker.read(name.name, whole, name.span)
-    if not isinstance(series, Series):
+    if not isinstance(series, ListValue):
         return series
     if row >= len(series.items):
         raise error(name.span, f"the column '{name.name}' has no value in row {row + 1} of the data")
     return series.items[row]
 
 
-def _computed(checker: Checker, formula: tree.Expression, whole: _TableScope) -> Series:
+def _computed(checker: Checker, formula: tree.Expression, whole: _TableScope) -> ListValue:
     """The formula once for each row, which it reads as `row`."""
     assert whole.parent is not None
     items: list[Value] = []
@@ -153,14 +153,14 @@ def _computed(checker: Checker, formula: tree.Expression, whole: _TableScope) ->
         if math.isnan(checker.constants[node]):
             raise _undefined_in(whole.table.columns[0].cells[row].span, formula)
         items.append(operand.quantity)
-    return Series.of(items)
+    return ListValue.of(items)
 
 
 def _undefined_in(row: Span, formula: tree.Expression) -> Exception:
-    cure = "check the row against the formula and its assumptions"
+    hint = "check the row against the formula and its assumptions"
     return error(
         row,
         f"{formula.span.one_line[:60]} is undefined for this row",
-        cure,
+        hint,
         ((formula.span, "computed here"),),
     )

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from reliab_dsl.diagnostics import Source, Span
 from reliab_dsl.graph.nodes import Node
-from reliab_dsl.model.checked import Assumption, Field, FieldTypes, Limit, Quantity, Request
+from reliab_dsl.model.checked import Assumption, FieldTypes, LimitState, Request, ResultField, TypedNode
 from reliab_dsl.syntax import tree
 
 Value = object
@@ -23,7 +23,7 @@ BROKEN: Value = object()
 
 
 class Operand(NamedTuple):
-    quantity: Quantity
+    quantity: TypedNode
     span: Span
 
 
@@ -90,14 +90,14 @@ class Namespace:
 
 
 @dataclass(frozen=True, eq=False)
-class Series:
+class ListValue:
     """A list, a family of variables or a column of data. `indices` are the numbers that select the items."""
 
     items: tuple[Value, ...]
     indices: range
 
     @classmethod
-    def of(cls, items: list[Value]) -> Series:
+    def of(cls, items: list[Value]) -> ListValue:
         return cls(tuple(items), range(1, len(items) + 1))
 
 
@@ -105,19 +105,25 @@ class Series:
 class FieldGroup:
     """A part of a result that has fields of its own, such as one format of `safety_formats`."""
 
-    field: Field
+    field: ResultField
     types: FieldTypes
 
 
 def kind_of(value: Value) -> str:
     """The value's kind with its article, for messages."""
-    if isinstance(value, Quantity):
+    if isinstance(value, TypedNode):
         return "a condition" if value.is_condition else "a number"
     if isinstance(value, Closure) and isinstance(value.definition, tree.SectionKind):
         return "a kind of section"
     if isinstance(value, Namespace):
         return f"a {value.kind}"
-    names = {Closure: "a function", Native: "a function", Series: "a list", Limit: "a limit", str: "text"}
+    names = {
+        Closure: "a function",
+        Native: "a function",
+        ListValue: "a list",
+        LimitState: "a limit",
+        str: "text",
+    }
     return (
         "an analysis" if isinstance(value, Request | FieldGroup) else names.get(type(value), "something else")
     )

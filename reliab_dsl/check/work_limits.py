@@ -39,14 +39,14 @@ def deep_recursion() -> Iterator[None]:
 
 
 def too_large(span: Span, depth: int, steps: int) -> TooLargeError:
-    cure = "look for nested sums, or functions that each call the next one twice"
+    hint = "look for nested sums, or functions that each call the next one twice"
     if depth > size_limits.DEPENDENCY_DEPTH:
         exceeded = f"definitions depend on each other more than {size_limits.DEPENDENCY_DEPTH:,} levels deep"
-        cure = "write a long chain of additions as one sum(...)"
+        hint = "write a long chain of additions as one sum(...)"
     elif steps > size_limits.EXPANSION_STEPS:
         exceeded = (
             f"expanding its functions and sums passes the limit of {size_limits.EXPANSION_STEPS:,} steps"
         )
     else:
         exceeded = f"once expanded, it passes the limit of {size_limits.GRAPH_NODES:,} operations"
-    return TooLargeError(Diagnostic(span, f"the model is too large: {exceeded}", cure))
+    return TooLargeError(Diagnostic(span, f"the model is too large: {exceeded}", hint))

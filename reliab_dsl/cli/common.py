@@ -9,25 +9,25 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from reliab_dsl.cli.checking import load
-from reliab_dsl.cli.status import BAD_INPUT, Status, complain, for_each_file
+from reliab_dsl.cli.status import BAD_INPUT, ExitStatus, complain, for_each_file
 
 if TYPE_CHECKING:
     from rich.console import Console
 
     from reliab_dsl.report.blocks import Block
 
-__all__ = ["BAD_INPUT", "Status", "complain", "for_each_file", "load"]
+__all__ = ["BAD_INPUT", "ExitStatus", "complain", "for_each_file", "load"]
 
 Files = Annotated[list[Path], typer.Argument(metavar="FILE", help="Model files.", readable=False)]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON, one line per file, and nothing else.")]
-Cases = Annotated[
+CaseOption = Annotated[
     list[str] | None, typer.Option("--case", metavar="NAME", help="Only this case. May be repeated.")
 ]
 Settings = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="'NAME = VALUE'", help="Replace a param in every case. May be repeated."),
 ]
-Workers = Annotated[
+WorkersOption = Annotated[
     int | None, typer.Option("--workers", metavar="N", min=1, help="Work in parallel. Default: every core.")
 ]
 Scheduler = Annotated[

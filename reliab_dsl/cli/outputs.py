@@ -21,8 +21,8 @@ from reliab_dsl.report.formulas import wording
 from reliab_dsl.running import Outcome
 
 
-def _refusal(path: Path, reason: str, cure: str = "") -> ModelError:
-    return error(whole_text(str(path)), f"cannot write this file: {reason}", cure)
+def _refusal(path: Path, reason: str, hint: str = "") -> ModelError:
+    return error(whole_text(str(path)), f"cannot write this file: {reason}", hint)
 
 
 def _is_same(first: Path, second: Path) -> bool:
@@ -76,8 +76,8 @@ class Outputs:
             self._check_file(self.html)
         if self.csv:
             if not any(map(_sweeps, self.models)):
-                cure = "add one, as in: analysis table = sweep(p in 1 .. 5: form(g))"
-                raise error(whole_text("--csv", str(self.csv)), "there is no sweep to write", cure)
+                hint = "add one, as in: analysis table = sweep(p in 1 .. 5: form(g))"
+                raise error(whole_text("--csv", str(self.csv)), "there is no sweep to write", hint)
             for path in self._csv_paths().values():
                 self._check_file(path)
                 if self.html and _is_same(path, self.html):
@@ -162,7 +162,7 @@ class Outputs:
             for index, done in outcomes.items()
             for key, case in done.cases.items()
             for name, result in case.analyses.items()
-            for chart in result.exhibits
+            for chart in result.figures
             if not isinstance(chart, Table)
         }
         for name, chart in charts.items():

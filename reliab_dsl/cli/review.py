@@ -51,7 +51,7 @@ def diff(
             "--copy-of", metavar="PATH", help="Read used files beside this path, as git difftool needs."
         ),
     ] = None,
-    workers: common.Workers = None,
+    workers: common.WorkersOption = None,
     allow_external: common.AllowExternal = False,
 ) -> None:
     """Show what changed in meaning from A to B, and what that does to beta."""
@@ -104,7 +104,7 @@ def equiv(
         typer.Option("--time-limit", metavar="SECONDS", min=0, callback=_a_number, help="For each proof."),
     ] = defaults.TIME_LIMIT,
     json: common.Json = False,
-    cases: common.Cases = None,
+    cases: common.CaseOption = None,
     settings: common.Settings = None,
     allow_external: common.AllowExternal = False,
 ) -> None:
@@ -133,7 +133,7 @@ def test(
     trials: Trials = defaults.TRIALS,
     seed: Seed = defaults.SEED,
     json: common.Json = False,
-    cases: common.Cases = None,
+    cases: common.CaseOption = None,
     settings: common.Settings = None,
     allow_external: common.AllowExternal = False,
 ) -> None:

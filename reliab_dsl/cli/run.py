@@ -23,9 +23,9 @@ class PlotFormat(StrEnum):
 def run(
     files: common.Files,
     json: common.Json = False,
-    cases: common.Cases = None,
+    cases: common.CaseOption = None,
     settings: common.Settings = None,
-    workers: common.Workers = None,
+    workers: common.WorkersOption = None,
     scheduler: common.Scheduler = None,
     allow_external: common.AllowExternal = False,
     html: Annotated[
@@ -47,7 +47,7 @@ def run(
 
     if pin and check_pins:
         raise typer.BadParameter("--pin replaces what --check-pins compares with; give one of them")
-    status = common.Status()
+    status = common.ExitStatus()
     models = []
     for path in files:
         with status:

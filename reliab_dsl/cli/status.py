@@ -20,7 +20,7 @@ def complain(problem: object) -> None:
     print(problem, file=sys.stderr)
 
 
-class Status:
+class ExitStatus:
     """The highest exit code so far. As a context it reports bad input, so that the other files still run."""
 
     code = 0
@@ -40,7 +40,7 @@ class Status:
 
 def for_each_file(files: Iterable[Path], work: Callable[[Path], int]) -> NoReturn:
     """Ends the command with the highest exit code."""
-    status = Status()
+    status = ExitStatus()
     for path in files:
         with status:
             status.note(work(path))

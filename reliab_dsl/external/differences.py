@@ -6,21 +6,21 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from reliab_dsl.graph.operations import Outside
-from reliab_dsl.numerics.arrays import Array, Operand
+from reliab_dsl.graph.operations import ExternalFunction
+from reliab_dsl.numerics.arrays import Array, ArrayOrFloat
 
 _ASSUMED_COV = 0.1
 """Stands in for the scatter of an argument that has none."""
 
 
 @dataclass(frozen=True)
-class Slope:
+class FiniteDifference:
     """The step is `step` times the argument's standard deviation, from `spreads`.
 
     Without scatter it follows the argument's size, and where that is zero, its unit.
     """
 
-    function: Outside
+    function: ExternalFunction
     position: int
     step: float
     spreads: tuple[float, ...]
@@ -30,10 +30,10 @@ class Slope:
     def name(self) -> str:
         return f"{self.function.name}'"
 
-    def partial(self, position: int) -> Slope:
+    def partial(self, position: int) -> FiniteDifference:
         return replace(self, function=self, position=position)
 
-    def __call__(self, *arguments: Operand) -> Array:
+    def __call__(self, *arguments: ArrayOrFloat) -> Array:
         centre = np.array(np.broadcast_arrays(*map(np.atleast_1d, arguments)), dtype=float)
         # A gradient needs the other random arguments next. Asking for all at once keeps every worker busy.
         scattered = [place for place, spread in enumerate(self.spreads) if spread]

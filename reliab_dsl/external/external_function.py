@@ -16,11 +16,11 @@ from typing import NamedTuple
 import numpy as np
 
 from reliab_dsl.diagnostics import ModelError, Span, error
-from reliab_dsl.external.differences import Slope
+from reliab_dsl.external.differences import FiniteDifference
 from reliab_dsl.external.errors import RunsUnavailableError
-from reliab_dsl.external.solvers import Point, Recorded, Solver
+from reliab_dsl.external.solvers import Arguments, Recorded, Solver
 from reliab_dsl.model.checked import CheckedModel
-from reliab_dsl.numerics.arrays import Array, Operand
+from reliab_dsl.numerics.arrays import Array, ArrayOrFloat
 from reliab_dsl.units import Unit
 
 _DIGITS = 14
@@ -29,7 +29,7 @@ RECORDED_DIGITS = 6
 """Few enough to type into another program."""
 
 
-class Column(NamedTuple):
+class Parameter(NamedTuple):
     name: str
     unit: Unit
 
@@ -56,8 +56,8 @@ class External:
     name: str
     span: Span
     folder: Path
-    arguments: tuple[Column, ...]
-    result: Column
+    arguments: tuple[Parameter, ...]
+    result: Parameter
     solver: Solver
     budget: int
     step: float
@@ -78,7 +78,7 @@ class External:
     def runs_code(self) -> bool:
         return not isinstance(self.solver, Recorded)
 
-    def describe(self, point: Point) -> str:
+    def describe(self, point: Arguments) -> str:
         pairs = zip(self.arguments, point, strict=True)
         return ", ".join(f"{one.name} = {spelled(value)} {one.unit.text}".strip() for one, value in pairs)
 
@@ -89,7 +89,7 @@ class External:
             "if you trust this model and its solver, add --allow-external (in Python, allow_external=True)",
         )
 
-    def __call__(self, *arguments: Operand) -> Array:
+    def __call__(self, *arguments: ArrayOrFloat) -> Array:
         """A lane with an undefined argument costs no run, and equal lanes share one."""
         lanes = np.array(np.broadcast_arrays(*map(np.atleast_1d, arguments)), dtype=float).T
         if len(lanes) > 1 and (lanes == lanes[0]).all():
@@ -105,7 +105,7 @@ class External:
         results[defined] = np.array([found[point] for point in points]) * float(self.result.unit.scale)
         return results
 
-    def partial(self, position: int) -> Slope:
+    def partial(self, position: int) -> FiniteDifference:
         return Scaled(self, (0.0,) * len(self.arguments)).partial(position)
 
 
@@ -120,17 +120,17 @@ class Scaled:
     def name(self) -> str:
         return self.external.name
 
-    def __call__(self, *arguments: Operand) -> Array:
+    def __call__(self, *arguments: ArrayOrFloat) -> Array:
         return self.external(*arguments)
 
-    def partial(self, position: int) -> Slope:
+    def partial(self, position: int) -> FiniteDifference:
         units = tuple(float(one.unit.scale) for one in self.external.arguments)
-        return Slope(self, position, self.external.step, self.spreads, units)
+        return FiniteDifference(self, position, self.external.step, self.spreads, units)
 
 
 def external_of(outside: object) -> External | None:
     """The external behind the value of a `call` node, through any derivatives."""
-    while isinstance(outside, Slope):
+    while isinstance(outside, FiniteDifference):
         outside = outside.function
     outside = outside.external if isinstance(outside, Scaled) else outside
     return outside if isinstance(outside, External) else None
@@ -143,7 +143,7 @@ def declared(model: CheckedModel) -> dict[str, External]:
 class Service:
     """Answers the calls of external functions. This one, the default, runs nothing."""
 
-    def __call__(self, external: External, points: Sequence[Point]) -> Sequence[float]:
+    def __call__(self, external: External, points: Sequence[Arguments]) -> Sequence[float]:
         """The result at each of some distinct points, in the annotated unit, and NaN where the run fails."""
         if not isinstance(external.solver, Recorded):
             raise external.refusal()
@@ -154,7 +154,7 @@ class Service:
                 )
         return [external.solver.results[point] for point in points]
 
-    def failure(self, external: External, point: Point) -> str:
+    def failure(self, external: External, point: Arguments) -> str:
         """Why the run failed, or "" if it has not."""
         if isinstance(external.solver, Recorded) and math.isnan(external.solver.results.get(point, 0)):
             return f"at {external.describe(point)}: marked as failed in {external.solver.name}"

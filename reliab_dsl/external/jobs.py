@@ -13,7 +13,7 @@ from typing import NamedTuple
 from reliab_dsl.external import exchange
 from reliab_dsl.external.errors import CannotStartError
 from reliab_dsl.external.processes import Host, RunStoppedError, ending, host_for, tail
-from reliab_dsl.external.solvers import Command, Point, Program, PythonFunction
+from reliab_dsl.external.solvers import Arguments, Command, Executable, PythonFunction
 from reliab_dsl.files.text import why_unreadable
 
 _SECONDS_TO_LOAD = 120
@@ -26,19 +26,19 @@ class Job(NamedTuple):
 
     owner: str
     digest: str
-    solver: Program
+    solver: Executable
     names: tuple[str, ...]
-    points: tuple[Point, ...]
+    points: tuple[Arguments, ...]
     home: Path
     label: str
 
 
-class Done(NamedTuple):
+class JobResult(NamedTuple):
     """`problem` and `log` explain the values that are NaN. `refusal` says why no run at all can work."""
 
     digest: str
     home: Path
-    points: tuple[Point, ...]
+    points: tuple[Arguments, ...]
     values: list[float]
     seconds: float
     problem: str = ""
@@ -46,7 +46,7 @@ class Done(NamedTuple):
     refusal: str = ""
 
 
-def perform(job: Job) -> Done:
+def perform(job: Job) -> JobResult:
     start = time.monotonic()
     values, problem, log, refusal = [math.nan] * len(job.points), "", "", ""
     try:
@@ -59,7 +59,9 @@ def perform(job: Job) -> Done:
         refusal = str(reason)
     except OSError as reason:
         refusal = f"cannot prepare a run: {why_unreadable(reason)} ({reason.filename})"
-    return Done(job.digest, job.home, job.points, values, time.monotonic() - start, problem, log, refusal)
+    return JobResult(
+        job.digest, job.home, job.points, values, time.monotonic() - start, problem, log, refusal
+    )
 
 
 def _call(host: Host, solver: PythonFunction, job: Job) -> tuple[list[float], str, str]:

@@ -14,11 +14,11 @@ from pathlib import Path
 from typing import NamedTuple
 
 from reliab_dsl.diagnostics import ModelError, Span, error
-from reliab_dsl.external.external_function import RECORDED_DIGITS, Column, External, rounded
-from reliab_dsl.external.solvers import Point, Recorded, shown
+from reliab_dsl.external.external_function import RECORDED_DIGITS, External, Parameter, rounded
+from reliab_dsl.external.solvers import Arguments, Recorded, shown
 from reliab_dsl.files import table as tables
 from reliab_dsl.files.atomic import write_atomically
-from reliab_dsl.files.table_cells import Cell
+from reliab_dsl.files.table_cells import DataCell
 from reliab_dsl.files.text import encoding_of, read_from_disk, why_unreadable
 from reliab_dsl.units import ONE, describe
 
@@ -36,13 +36,13 @@ _PLAIN_WORKBOOK = re.compile(
 class Contents(NamedTuple):
     """`columns` are the arguments, then the result. `listed` holds every row, whether filled in or not."""
 
-    table: tables.Table
+    table: tables.DataTable
     columns: list[tables.Column]
-    results: dict[Point, float]
-    listed: set[Point]
+    results: dict[Arguments, float]
+    listed: set[Arguments]
 
 
-def read(content: bytes, solver: Recorded, wanted: Sequence[Column]) -> Contents:
+def read(content: bytes, solver: Recorded, wanted: Sequence[Parameter]) -> Contents:
     """Raises ModelError, located in the table."""
     table = tables.read_table(content, shown(solver.path), solver.sheet, solver.decimal)
     source = table.header.source
@@ -52,7 +52,7 @@ def read(content: bytes, solver: Recorded, wanted: Sequence[Column]) -> Contents
     columns = [_column(table, one, wanted) for one in wanted]
     if len(set(columns)) < len(columns):
         raise _not_this_table(table, "one column would serve two names", wanted)
-    contents, places = Contents(table, columns, {}, set()), dict[Point, Span]()
+    contents, places = Contents(table, columns, {}, set()), dict[Arguments, Span]()
     scales = [float(one.unit.scale) for one in wanted]
     for *inputs, outcome in zip(*(column.cells for column in columns), strict=True):
         if not any(cell.text for cell in (*inputs, outcome)):
@@ -75,19 +75,19 @@ def read(content: bytes, solver: Recorded, wanted: Sequence[Column]) -> Contents
     return contents
 
 
-def _result(table: tables.Table, column: tables.Column, cell: Cell) -> float:
+def _result(table: tables.DataTable, column: tables.Column, cell: DataCell) -> float:
     if not any(char.isdigit() for char in cell.text) and not cell.text.startswith("="):
-        cure = f"write a number, '{_FAILED}' if the run gave none, or nothing if it has yet to be made"
-        raise error(cell.span, f"'{cell.text[:40]}' is not a result", cure)
+        hint = f"write a number, '{_FAILED}' if the run gave none, or nothing if it has yet to be made"
+        raise error(cell.span, f"'{cell.text[:40]}' is not a result", hint)
     return table.number(column, cell)
 
 
-def _not_this_table(table: tables.Table, problem: str, wanted: Sequence[Column]) -> ModelError:
-    cure = f"it needs the columns {', '.join(one.heading for one in wanted)}; or name a new file"
-    return error(table.header, f"this is not the table of '{wanted[-1].name}': {problem}", cure)
+def _not_this_table(table: tables.DataTable, problem: str, wanted: Sequence[Parameter]) -> ModelError:
+    hint = f"it needs the columns {', '.join(one.heading for one in wanted)}; or name a new file"
+    return error(table.header, f"this is not the table of '{wanted[-1].name}': {problem}", hint)
 
 
-def _column(table: tables.Table, one: Column, wanted: Sequence[Column]) -> tables.Column:
+def _column(table: tables.DataTable, one: Parameter, wanted: Sequence[Parameter]) -> tables.Column:
     column = table.column(one.name)
     if column is None:
         raise _not_this_table(table, f"it has no column '{one.name}'", wanted)
@@ -100,7 +100,7 @@ def _column(table: tables.Table, one: Column, wanted: Sequence[Column]) -> table
     return column
 
 
-def instructions(external: External, points: Sequence[Point], obstacle: str) -> str:
+def instructions(external: External, points: Sequence[Arguments], obstacle: str) -> str:
     assert isinstance(external.solver, Recorded)
     count = f"{len(points)} recorded run{'s' * (len(points) > 1)}"
     where, column = shown(external.solver.path), external.result.heading
@@ -110,7 +110,7 @@ def instructions(external: External, points: Sequence[Point], obstacle: str) -> 
     return f"waiting for {count}. Add to {where}, which reliab leaves as it is because {obstacle}: {listed}"
 
 
-def add_rows(external: External, points: Sequence[Point], anywhere: bool) -> str:
+def add_rows(external: External, points: Sequence[Arguments], anywhere: bool) -> str:
     """Lists the points that the table lacks. Gives the reason if it cannot, and else ""."""
     solver, wanted = external.solver, [*external.arguments, external.result]
     assert isinstance(solver, Recorded)
@@ -157,7 +157,7 @@ def _refuse_elsewhere(external: External, path: Path) -> None:
 
 
 def _reads_back(
-    content: bytes, solver: Recorded, wanted: list[Column], before: Contents, added: list[Point]
+    content: bytes, solver: Recorded, wanted: list[Parameter], before: Contents, added: list[Arguments]
 ) -> bool:
     try:
         after = read(content, solver, wanted)
@@ -166,7 +166,7 @@ def _reads_back(
     return after.listed == before.listed | set(added) and repr(after.results) == repr(before.results)
 
 
-def _new_table(path: Path, wanted: Sequence[Column]) -> bytes:
+def _new_table(path: Path, wanted: Sequence[Parameter]) -> bytes:
     headings = [one.heading for one in wanted]
     if path.suffix.lower() == ".xlsx":
         import openpyxl
@@ -180,7 +180,7 @@ def _new_table(path: Path, wanted: Sequence[Column]) -> bytes:
     return text.encode("utf-8" if text.isascii() else "utf-8-sig")
 
 
-def _in_own_units(contents: Contents, external: External, point: Point) -> list[float]:
+def _in_own_units(contents: Contents, external: External, point: Arguments) -> list[float]:
     units = [contents.table.unit(column) or ONE for column in contents.columns]
     triples = zip(point, external.arguments, units, strict=False)
     return [rounded(value * float(one.unit.scale / unit.scale), 10) for value, one, unit in triples]

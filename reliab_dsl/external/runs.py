@@ -15,8 +15,8 @@ from reliab_dsl.diagnostics import error
 from reliab_dsl.external import recorded
 from reliab_dsl.external.errors import RunsUnavailableError
 from reliab_dsl.external.external_function import External, Service, rounded
-from reliab_dsl.external.jobs import Done, Job, perform
-from reliab_dsl.external.solvers import Point, PythonFunction, Recorded, shown
+from reliab_dsl.external.jobs import Job, JobResult, perform
+from reliab_dsl.external.solvers import Arguments, PythonFunction, Recorded, shown
 from reliab_dsl.external.store import Store, key_of
 from reliab_dsl.files.atomic import write_atomically
 
@@ -24,13 +24,13 @@ _LARGEST_BATCH = 4096
 _SAME_FAILURE_DIGITS = 10
 """Tracing an undefined draw computes its arguments by another route, which must not cost another run."""
 
-Wanted = Mapping[External, Iterable[Point]]
+Wanted = Mapping[External, Iterable[Arguments]]
 
 
 class Workers(NamedTuple):
     """`spread` does the jobs and gives each result as it finishes. `progress` opens a task with a total."""
 
-    spread: Callable[[Callable[[Job], Done], Iterable[Job]], Iterator[Done]]
+    spread: Callable[[Callable[[Job], JobResult], Iterable[Job]], Iterator[JobResult]]
     size: int
     progress: Callable[[str, float | None], AbstractContextManager[Callable[[float], None]]]
 
@@ -45,10 +45,10 @@ class Runs(Service):
         self.owner = uuid.uuid4().hex
         self._workers, self._adds_rows = workers, adds_rows
         self._stores: dict[Path, Store] = {}
-        self._failures: dict[tuple[str, Point], str] = {}
+        self._failures: dict[tuple[str, Arguments], str] = {}
         self._lock = threading.RLock()
 
-    def __call__(self, external: External, points: Sequence[Point]) -> list[float]:
+    def __call__(self, external: External, points: Sequence[Arguments]) -> list[float]:
         with self._lock:
             missing = self.missing(external, points)
             if missing and not external.runs_code:
@@ -56,17 +56,17 @@ class Runs(Service):
             self._make({external: missing})
             return [math.nan if value is None else value for value in self._finished(external, points)]
 
-    def missing(self, external: External, points: Sequence[Point]) -> list[Point]:
+    def missing(self, external: External, points: Sequence[Arguments]) -> list[Arguments]:
         """Those whose runs have yet to be made."""
         pairs = zip(points, self._finished(external, points), strict=True)
         return [point for point, value in pairs if value is None and not self.failure(external, point)]
 
-    def _finished(self, external: External, points: Sequence[Point]) -> list[float | None]:
+    def _finished(self, external: External, points: Sequence[Arguments]) -> list[float | None]:
         if isinstance(external.solver, Recorded):
             return [external.solver.results.get(point) for point in points]
         return self._store(external).get(external.digest, points)
 
-    def failure(self, external: External, point: Point) -> str:
+    def failure(self, external: External, point: Arguments) -> str:
         known = self._failures and self._failures.get(_failure_key(external, point))
         return known or super().failure(external, point)
 
@@ -88,7 +88,7 @@ class Runs(Service):
             self._stores[external.folder] = Store(external.folder)
         return self._stores[external.folder]
 
-    def _list(self, external: External, points: list[Point]) -> str:
+    def _list(self, external: External, points: list[Arguments]) -> str:
         """Puts the runs in the table of a recorded external, and says what the engineer has to do."""
         is_trusted = self._workers is not None
         obstacle = (
@@ -96,14 +96,14 @@ class Runs(Service):
         )
         return recorded.instructions(external, points, obstacle)
 
-    def _make(self, missing: dict[External, list[Point]]) -> None:
+    def _make(self, missing: dict[External, list[Arguments]]) -> None:
         missing = {external: points for external, points in missing.items() if points}
         if not missing:
             return
         if self._workers is None:
             raise next(iter(missing)).refusal()
         # Each case of a model has its own externals, and those that are equal share their runs.
-        merged: dict[tuple[str, Path], tuple[External, dict[Point, None]]] = {}
+        merged: dict[tuple[str, Path], tuple[External, dict[Arguments, None]]] = {}
         for external, points in missing.items():
             self._store(external).create()
             merged.setdefault((external.digest, external.folder), (external, {}))[1].update(
@@ -119,7 +119,7 @@ class Runs(Service):
                 self._keep(merged[done.digest, done.home.parent][0], done)
                 advance(len(done.points))
 
-    def _jobs(self, external: External, points: list[Point], workers: int) -> Iterator[Job]:
+    def _jobs(self, external: External, points: list[Arguments], workers: int) -> Iterator[Job]:
         solver = external.solver
         assert not isinstance(solver, Recorded)
         at_once = isinstance(solver, PythonFunction) and solver.vectorized
@@ -131,7 +131,7 @@ class Runs(Service):
             if batch:
                 yield Job(self.owner, external.digest, solver, names, batch, home, _label(external, batch[0]))
 
-    def _keep(self, external: External, done: Done) -> None:
+    def _keep(self, external: External, done: JobResult) -> None:
         if done.refusal:
             raise error(external.span, f"'{external.name}' cannot run: {done.refusal}")
         store = self._store(external)
@@ -149,11 +149,11 @@ class Runs(Service):
                 self._failures[_failure_key(external, point)] = reason
 
 
-def _failure_key(external: External, point: Point) -> tuple[str, Point]:
+def _failure_key(external: External, point: Arguments) -> tuple[str, Arguments]:
     return external.digest, tuple([rounded(value, _SAME_FAILURE_DIGITS) for value in point])
 
 
-def _label(external: External, point: Point) -> str:
+def _label(external: External, point: Arguments) -> str:
     return (
         f"{external.name[:40]}-{hashlib.sha256((external.digest + key_of(point)).encode()).hexdigest()[:12]}"
     )

@@ -10,7 +10,7 @@ from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
-Point = tuple[float, ...]
+Arguments = tuple[float, ...]
 """The arguments of one run, in the annotated units."""
 
 
@@ -99,7 +99,7 @@ class Recorded:
 
     name: str
     path: Path
-    results: Mapping[Point, float]
+    results: Mapping[Arguments, float]
     sheet: str | None = None
     decimal: str | None = None
 
@@ -114,5 +114,5 @@ class Recorded:
         return f'recorded("{self.name}")'
 
 
-Program = PythonFunction | Command
-Solver = Program | Recorded
+Executable = PythonFunction | Command
+Solver = Executable | Recorded

@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from reliab_dsl.diagnostics import error, whole_text
-from reliab_dsl.external.solvers import Point, shown
+from reliab_dsl.external.solvers import Arguments, shown
 from reliab_dsl.files.text import why_unreadable
 
 FOLDER = ".reliab"
@@ -24,7 +24,7 @@ _TABLE = """CREATE TABLE IF NOT EXISTS runs (
     PRIMARY KEY (solver, inputs)) WITHOUT ROWID"""
 
 
-def key_of(point: Point) -> str:
+def key_of(point: Arguments) -> str:
     return " ".join(map(repr, point))
 
 
@@ -36,7 +36,7 @@ class Store:
         self.path = self.home / "runs.sqlite"
         self._connection: sqlite3.Connection | None = None
 
-    def get(self, solver: str, points: Sequence[Point]) -> list[float | None]:
+    def get(self, solver: str, points: Sequence[Arguments]) -> list[float | None]:
         """None for a run that is not stored."""
         if self._connection is None and not os.path.exists(self.path):
             return [None] * len(points)
@@ -48,7 +48,7 @@ class Store:
                 found.update(database.execute(query, (solver, *part)))
         return [found.get(key) for key in keys]
 
-    def put(self, solver: str, results: Iterable[tuple[Point, float]], seconds: float) -> None:
+    def put(self, solver: str, results: Iterable[tuple[Arguments, float]], seconds: float) -> None:
         rows = [(solver, key_of(point), value, seconds) for point, value in results]
         with self._opened() as database:
             database.execute(f"PRAGMA synchronous = {'FULL' if seconds >= _WORTH_A_FLUSH else 'NORMAL'}")

@@ -9,7 +9,7 @@ from functools import cached_property
 
 from reliab_dsl.diagnostics import Diagnostic, Source, Span, error, latin_twin, whole_text
 from reliab_dsl.files import table_csv, table_header
-from reliab_dsl.files.table_cells import Cell, Numeral, Row, extent, has_number, numeral
+from reliab_dsl.files.table_cells import DataCell, DataRow, Numeral, extent, has_number, numeral
 from reliab_dsl.files.table_xlsx import sheet_rows
 from reliab_dsl.files.text import decode, why_unreadable
 from reliab_dsl.units import ONE, PLAIN, Unit
@@ -31,11 +31,11 @@ class Column:
     position: int
     unit_text: str | None
     span: Span
-    cells: tuple[Cell, ...]
+    cells: tuple[DataCell, ...]
 
 
 @dataclass(eq=False)
-class Table:
+class DataTable:
     """`delimiter` is "" for a workbook. Reading a number may add to `warnings`."""
 
     header: Span
@@ -77,15 +77,15 @@ class Table:
         found = (numeral(cell) for column in self.columns for cell in column.cells if not cell.typed)
         return {min(one.readings) for one in found if one and len(one.readings) == 1}
 
-    def number(self, column: Column, cell: Cell) -> float:
+    def number(self, column: Column, cell: DataCell) -> float:
         """In SI units."""
         found = numeral(cell)
         if found is None:
             what = f"'{cell.text[:40]}' is not a number" if cell.text else "this cell is empty"
-            cure = "correct it or delete its row; no row is left out unasked"
+            hint = "correct it or delete its row; no row is left out unasked"
             if cell.text.startswith("="):
-                cure = "the formula has no stored result: open the file in a spreadsheet and save it"
-            raise error(cell.span, f"in the column '{column.name}', {what}", cure)
+                hint = "the formula has no stored result: open the file in a spreadsheet and save it"
+            raise error(cell.span, f"in the column '{column.name}', {what}", hint)
         unit = self.unit(column) or ONE
         if found.suffix:
             own = (
@@ -101,7 +101,7 @@ class Table:
             raise error(cell.span, "this number is too large to compute with")
         return unit.to_si(value)
 
-    def _reading(self, found: Numeral, cell: Cell) -> float:
+    def _reading(self, found: Numeral, cell: DataCell) -> float:
         if not found.is_ambiguous:
             return next(iter(found.readings.values()))
         if self.stated_decimal:
@@ -110,30 +110,30 @@ class Table:
         if self._marks == {mark} or (mark == "." and self.delimiter != ";" and "," not in self._marks):
             return found.readings[mark]
         small, large = sorted(found.readings.values(), key=abs)
-        cure = 'write the numbers without a thousands separator, or state decimal = "," or "." after the path'
+        hint = 'write the numbers without a thousands separator, or state decimal = "," or "." after the path'
         if self._marks or self.delimiter != ";":
             message = f"'{cell.text}' is ambiguous: {small:g} if '{mark}' is the decimal mark, else {large:g}"
-            raise error(cell.span, message, cure)
-        if not any(warning.cure == cure for warning in self.warnings):
+            raise error(cell.span, message, hint)
+        if not any(warning.hint == hint for warning in self.warnings):
             message = f"'{cell.text}' is read as {small:g}, not as {large:g}, and the other numbers likewise"
-            self.warnings.append(Diagnostic(cell.span, message, cure, severity="warning"))
+            self.warnings.append(Diagnostic(cell.span, message, hint, severity="warning"))
         return found.readings[mark]
 
 
-def read_table(content: bytes, name: str, sheet: str | None = None, decimal: str | None = None) -> Table:
+def read_table(content: bytes, name: str, sheet: str | None = None, decimal: str | None = None) -> DataTable:
     """`name` is what messages call the file. Raises ModelError."""
     if content.startswith(_ZIP):
         sheet, rows = sheet_rows(content, name, sheet)
         return replace(_table(rows, name, "", decimal), sheet=sheet)
-    place, cure = whole_text(name), "save it as .xlsx or as CSV"
+    place, hint = whole_text(name), "save it as .xlsx or as CSV"
     if content.startswith(_OLD_EXCEL):
-        raise error(place, "this is an .xls workbook, or one with a password, which cannot be read", cure)
+        raise error(place, "this is an .xls workbook, or one with a password, which cannot be read", hint)
     if sheet is not None:
         raise error(place, "this file is not a workbook, so it has no sheets", "remove 'sheet'")
     try:
         source = Source(name, decode(content))
     except UnicodeError as problem:
-        raise error(place, f"cannot read this file: {why_unreadable(problem)}", cure) from None
+        raise error(place, f"cannot read this file: {why_unreadable(problem)}", hint) from None
     delimiter = table_csv.delimiter_of(source)
     rows = table_csv.split(source, delimiter)
     if delimiter == "," and _is_one_column(rows):
@@ -141,7 +141,7 @@ def read_table(content: bytes, name: str, sheet: str | None = None, decimal: str
     return _table(rows, name, delimiter, decimal)
 
 
-def _is_one_column(rows: list[Row]) -> bool:
+def _is_one_column(rows: list[DataRow]) -> bool:
     """With a single column no delimiter shows, and a comma is then a decimal comma."""
     index = table_header.header_index(rows)
     if index is None or index == len(rows) - 1:
@@ -152,7 +152,7 @@ def _is_one_column(rows: list[Row]) -> bool:
     return len(header) == 1
 
 
-def _table(rows: list[Row], name: str, delimiter: str, decimal: str | None) -> Table:
+def _table(rows: list[DataRow], name: str, delimiter: str, decimal: str | None) -> DataTable:
     if not rows:
         raise error(whole_text(name), "this table is empty", _EXAMPLE)
     index = table_header.header_index(rows)
@@ -175,28 +175,28 @@ def _table(rows: list[Row], name: str, delimiter: str, decimal: str | None) -> T
     if not columns:
         raise error(header[0].span, "this header names no column", _EXAMPLE)
     titles = tuple(row[0].span.to(row[extent(row) - 1].span).text for row in rows[:index])
-    table = Table(header[0].span.to(header[-1].span), columns, delimiter, decimal, titles)
+    table = DataTable(header[0].span.to(header[-1].span), columns, delimiter, decimal, titles)
     table.warnings += _doubts(rows[:index], body, len(header), delimiter)
     return table
 
 
-def _cell(row: Row, place: int) -> Cell:
-    return row[place] if place < len(row) else Cell("", row[-1].span._replace(start=row[-1].span.end))
+def _cell(row: DataRow, place: int) -> DataCell:
+    return row[place] if place < len(row) else DataCell("", row[-1].span._replace(start=row[-1].span.end))
 
 
-def _check_row(row: Row, width: int, delimiter: str) -> None:
+def _check_row(row: DataRow, width: int, delimiter: str) -> None:
     if extent(row) > width:
-        cure = "give every column a header"
+        hint = "give every column a header"
         if delimiter == ",":
-            cure += "; if a comma here is a decimal comma, separate the columns with semicolons"
-        raise error(row[width].span, f"this row has {extent(row)} cells, and the header has {width}", cure)
+            hint += "; if a comma here is a decimal comma, separate the columns with semicolons"
+        raise error(row[width].span, f"this row has {extent(row)} cells, and the header has {width}", hint)
     label = next(cell for cell in row if cell.text)
     if _SUMMARY.fullmatch(label.text) and has_number(row):
         message = f"the row '{label.text}' looks like a summary, and would be counted as one more result"
         raise error(label.span, message, "delete the row, or give it another label if it is a result")
 
 
-def _doubts(titles: list[Row], body: list[Row], width: int, delimiter: str) -> list[Diagnostic]:
+def _doubts(titles: list[DataRow], body: list[DataRow], width: int, delimiter: str) -> list[Diagnostic]:
     """The places where rows of numbers may have gone unread, or be read amiss."""
     found = [
         (row[0].span, "this row holds numbers, but stands above the header and is not read")
@@ -216,7 +216,7 @@ def _doubts(titles: list[Row], body: list[Row], width: int, delimiter: str) -> l
     return [Diagnostic(span, message, severity="warning") for span, message in found]
 
 
-def _short_rows(body: list[Row], width: int) -> list[tuple[Span, str]]:
+def _short_rows(body: list[DataRow], width: int) -> list[tuple[Span, str]]:
     """A cell left out shifts the later ones. Remarks at the end of a row are often left off, numbers seldom."""
     last_number = max(
         (place for row in body for place, cell in enumerate(row) if has_number([cell])), default=0
@@ -228,7 +228,7 @@ def _short_rows(body: list[Row], width: int) -> list[tuple[Span, str]]:
     ]
 
 
-def _ends_in_a_summary(body: list[Row]) -> bool:
+def _ends_in_a_summary(body: list[DataRow]) -> bool:
     if len(body) < 3 or body[-1][0].text or not all(row[0].text for row in body[:-1]):
         return False
     for place in range(1, len(body[-1])):

@@ -14,7 +14,7 @@ _NUMBER = re.compile(
 _GROUPED = re.compile(r"[1-9][0-9]{0,2}(?P<mark>[.,' ])[0-9]{3}(?:(?P=mark)[0-9]{3})*")
 
 
-class Cell(NamedTuple):
+class DataCell(NamedTuple):
     """A `typed` cell holds a spreadsheet's own number, so its point is a decimal point."""
 
     text: str
@@ -22,7 +22,7 @@ class Cell(NamedTuple):
     typed: bool = False
 
 
-Row = list[Cell]
+DataRow = list[DataCell]
 
 
 class Numeral(NamedTuple):
@@ -39,7 +39,7 @@ class Numeral(NamedTuple):
         return len(set(self.readings.values())) > 1
 
 
-def numeral(cell: Cell) -> Numeral | None:
+def numeral(cell: DataCell) -> Numeral | None:
     found = _NUMBER.fullmatch(cell.text.translate(_SIGNS).removeprefix("'"))
     if found is None:
         return None
@@ -56,11 +56,11 @@ def numeral(cell: Cell) -> Numeral | None:
     return Numeral(readings, found["suffix"] or "") if readings else None
 
 
-def has_number(row: Row) -> bool:
+def has_number(row: DataRow) -> bool:
     return any((found := numeral(cell)) and found.suffix in ("", "%") for cell in row)
 
 
-def extent(row: Row) -> int:
+def extent(row: DataRow) -> int:
     """How many cells there are up to the last that is filled."""
     return max((place + 1 for place, cell in enumerate(row) if cell.text), default=0)
 

@@ -3,7 +3,7 @@
 import re
 
 from reliab_dsl.diagnostics import Source, Span, error
-from reliab_dsl.files.table_cells import Cell, Row, extent, has_number, trimmed
+from reliab_dsl.files.table_cells import DataCell, DataRow, extent, has_number, trimmed
 
 ONE_COLUMN = "\0"
 """A delimiter that no text holds."""
@@ -14,16 +14,16 @@ _SNIFFED = 50_000
 _DECLARED = re.compile(r'"?sep=(.)"?\n', re.IGNORECASE)
 
 
-def split(source: Source, delimiter: str, end: int | None = None) -> list[Row]:
+def split(source: Source, delimiter: str, end: int | None = None) -> list[DataRow]:
     """The rows that are not empty."""
     text, mark = source.text[:end], re.escape(delimiter)
     field = re.compile(rf'(?: *"(?P<quoted>(?:[^"]|"")*+)" *|(?P<bare>[^{mark}\n]*))(?P<end>{mark}|\n|\Z)')
     declared = _DECLARED.match(text)
-    rows: list[Row] = []
-    row: Row = []
+    rows: list[DataRow] = []
+    row: DataRow = []
     for found in field.finditer(text, declared.end() if declared else 0):
         content = found["bare"] if found["quoted"] is None else found["quoted"].replace('""', '"')
-        row.append(Cell(trimmed(content), Span(source, found.start(), found.start("end"))))
+        row.append(DataCell(trimmed(content), Span(source, found.start(), found.start("end"))))
         if len(row) > _COLUMNS:
             raise error(row[-1].span, f"this row has more than the limit of {_COLUMNS:,} cells")
         if found["end"] != delimiter:

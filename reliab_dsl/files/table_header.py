@@ -6,7 +6,7 @@ from functools import lru_cache
 from itertools import groupby
 
 from reliab_dsl.diagnostics import Span, did_you_mean, error
-from reliab_dsl.files.table_cells import Row, extent, has_number
+from reliab_dsl.files.table_cells import DataRow, extent, has_number
 from reliab_dsl.units import UNIT_NAMES, Unit, UnitError, parse_unit
 from reliab_dsl.units.unit import canonical_spelling
 
@@ -41,8 +41,8 @@ def unit_of(text: str, span: Span) -> Unit:
     try:
         return _parsed(text)
     except UnitError as problem:
-        cure = did_you_mean(problem.part, UNIT_NAMES) or "write the header as in fc [MPa]"
-        raise error(span, str(problem), cure) from None
+        hint = did_you_mean(problem.part, UNIT_NAMES) or "write the header as in fc [MPa]"
+        raise error(span, str(problem), hint) from None
 
 
 def name_and_unit(heading: str) -> tuple[str, str | None]:
@@ -56,7 +56,7 @@ def name_and_unit(heading: str) -> tuple[str, str | None]:
     return f"_{name}" if name[:1].isdigit() else name, unit
 
 
-def units_in(row: Row) -> list[str] | None:
+def units_in(row: DataRow) -> list[str] | None:
     """The units, if this is a row of them. Bare single letters are more likely names, as in N, m, t."""
     units = [re.sub(r"^[\[(] ?(.*?) ?[\])]$", r"\1", cell.text) for cell in row]
     known = [cell.text for cell, unit in zip(row, units, strict=True) if cell.text and is_unit(unit)]
@@ -65,11 +65,11 @@ def units_in(row: Row) -> list[str] | None:
     return units if telling and mostly and not has_number(row) else None
 
 
-def _states_units(row: Row) -> bool:
+def _states_units(row: DataRow) -> bool:
     return any((found := _IN_BRACKETS.fullmatch(cell.text)) and found[1] for cell in row)
 
 
-def header_index(rows: list[Row]) -> int | None:
+def header_index(rows: list[DataRow]) -> int | None:
     """Titles stand above the header, and may hold numbers. So each run of text rows offers a candidate."""
     top = rows[:_SEARCHED_ROWS]
     widths = Counter(extent(row) for row in top if has_number(row))

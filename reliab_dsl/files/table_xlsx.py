@@ -8,7 +8,7 @@ from typing import Any
 
 from reliab_dsl import size_limits
 from reliab_dsl.diagnostics import Source, Span, did_you_mean, error, whole_text
-from reliab_dsl.files.table_cells import Cell, Row, extent, has_number, trimmed
+from reliab_dsl.files.table_cells import DataCell, DataRow, extent, has_number, trimmed
 
 _UNPACKED_BYTES = 10 * size_limits.SOURCE_BYTES
 _CELLS = 2_000_000
@@ -17,20 +17,20 @@ _BETWEEN = " | "
 _Content = tuple[str, bool]
 
 
-def sheet_rows(content: bytes, name: str, sheet: str | None) -> tuple[str, list[Row]]:
+def sheet_rows(content: bytes, name: str, sheet: str | None) -> tuple[str, list[DataRow]]:
     """The sheet's name, and its rows that are not empty."""
     place = whole_text(name)
     try:
         sheets = _sheets(content)
     # openpyxl lets through whatever its zip and XML parsers raise.
     except Exception as problem:
-        cure = "save it again as .xlsx or as CSV"
-        raise error(place, f"cannot read this file as an xlsx workbook: {problem}", cure) from None
+        hint = "save it again as .xlsx or as CSV"
+        raise error(place, f"cannot read this file as an xlsx workbook: {problem}", hint) from None
     listed = ", ".join(f'"{title}"' for title in sheets)
     if sheet is not None:
         if sheet not in sheets:
-            cure = did_you_mean(sheet, sheets) or f"it has {listed}"
-            raise error(place, f"the workbook has no sheet '{sheet}'", cure)
+            hint = did_you_mean(sheet, sheets) or f"it has {listed}"
+            raise error(place, f"the workbook has no sheet '{sheet}'", hint)
         return sheet, _located(sheets[sheet], name)
     filled = [(title, rows) for title, one in sheets.items() if (rows := _located(one, name))]
     candidates = [(title, rows) for title, rows in filled if any(map(has_number, rows))] or filled[:1]
@@ -75,11 +75,11 @@ def _content(cell: Any, source: Any) -> _Content:
     return (f"{cell.value * 100:.15g}%" if is_percent else repr(cell.value)), True
 
 
-def _located(contents: list[list[_Content]], name: str) -> list[Row]:
+def _located(contents: list[list[_Content]], name: str) -> list[DataRow]:
     source = Source(name, "\n".join(_BETWEEN.join(text for text, _ in row) for row in contents))
     rows = []
     for row, first in zip(contents, source.line_starts, strict=False):
         starts = accumulate((len(text) + len(_BETWEEN) for text, _ in row), initial=first)
         cells = zip(row, starts, strict=False)
-        rows.append([Cell(text, Span(source, at, at + len(text)), typed) for (text, typed), at in cells])
+        rows.append([DataCell(text, Span(source, at, at + len(text)), typed) for (text, typed), at in cells])
     return [row for row in rows if extent(row)]

@@ -10,8 +10,8 @@ from reliab_dsl.diagnostics import Span
 from reliab_dsl.graph.operations import BINDERS, FUNCTIONS, NAMED, compute
 
 Cached = TypeVar("Cached")
-RANDOM, PARAM, FIELD, OUTSIDE = 1, 2, 4, 8
-_OWN_FLAG = {"normal": RANDOM, "param": PARAM, "field": FIELD, "call": OUTSIDE}
+RANDOM, PARAM, RESULT, EXTERNAL = 1, 2, 4, 8
+_OWN_FLAG = {"normal": RANDOM, "param": PARAM, "field": RESULT, "call": EXTERNAL}
 _CLOSED: frozenset[Node] = frozenset()
 _INVERSE = {"neg": "neg", "not": "not", "hazard": "hazard_inverse", "hazard_inverse": "hazard"}
 
@@ -46,7 +46,7 @@ class Node:
     @property
     def is_fixed(self) -> bool:
         """Whether the params alone give its value."""
-        return not (self.flags & (RANDOM | OUTSIDE) or self.free)
+        return not (self.flags & (RANDOM | EXTERNAL) or self.free)
 
     def equals(self, number: float) -> bool:
         return self.op == "const" and self.value == number

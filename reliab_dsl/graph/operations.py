@@ -10,7 +10,7 @@ from typing import Protocol
 import numpy as np
 
 from reliab_dsl.graph import special
-from reliab_dsl.numerics.arrays import Array, Operand
+from reliab_dsl.numerics.arrays import Array, ArrayOrFloat
 
 FUNCTIONS: dict[str, Callable[..., object]] = {
     "add": np.add,
@@ -68,16 +68,16 @@ SEAM = "seam"
 """Marks a `select` between two formulas for one smooth function, which is no failure mode."""
 
 
-class Outside(Protocol):
+class ExternalFunction(Protocol):
     """What a `call` node holds: a function that the compiler cannot see into. Hashable, and takes SI values."""
 
     @property
     def name(self) -> str: ...
 
-    def __call__(self, *arguments: Operand) -> Array:
+    def __call__(self, *arguments: ArrayOrFloat) -> Array:
         """One result per lane, NaN where there is none. The arguments are arrays of one length."""
 
-    def partial(self, position: int) -> "Outside":
+    def partial(self, position: int) -> "ExternalFunction":
         """The derivative with respect to one argument."""
 
 

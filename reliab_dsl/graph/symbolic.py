@@ -12,29 +12,29 @@ import sympy
 
 from reliab_dsl.graph.nodes import Graph, Node
 
-Formula = Any
+Expr = Any
 
 
-def _density(z: Formula) -> Formula:
+def _density(z: Expr) -> Expr:
     return sympy.exp(-(z**2) / 2) / sympy.sqrt(2 * sympy.pi)
 
 
-def _function(name: str, slope: Callable[..., Formula]) -> Formula:
+def _function(name: str, slope: Callable[..., Expr]) -> Expr:
     """A function that sympy lacks, given by its derivative in terms of its value and its arguments."""
     return type(name, (sympy.Function,), {"fdiff": lambda self, argindex=1: slope(self, *self.args)})
 
 
-def _hazard_rate(z: Formula, hazard: Formula) -> Formula:
+def _hazard_rate(z: Expr, hazard: Expr) -> Expr:
     # One exponential, because the density and the tail both underflow long before their ratio does.
     return sympy.exp(hazard - z**2 / 2) / sympy.sqrt(2 * sympy.pi)
 
 
-def _gamma_quantile_slope(x: Formula, z: Formula, shape: Formula) -> Formula:
+def _gamma_quantile_slope(x: Expr, z: Expr, shape: Expr) -> Expr:
     log_density = (shape - 1) * sympy.log(x) - x - sympy.loggamma(shape)
     return sympy.exp(-(z**2) / 2 - log_density, evaluate=False) / sympy.sqrt(2 * sympy.pi)
 
 
-def _beta_quantile_slope(x: Formula, z: Formula, a: Formula, b: Formula) -> Formula:
+def _beta_quantile_slope(x: Expr, z: Expr, a: Expr, b: Expr) -> Expr:
     log_beta = sympy.loggamma(a) + sympy.loggamma(b) - sympy.loggamma(a + b)
     log_density = (a - 1) * sympy.log(x) + (b - 1) * sympy.log(1 - x) - log_beta
     return sympy.exp(-(z**2) / 2 - log_density, evaluate=False) / sympy.sqrt(2 * sympy.pi)
@@ -52,7 +52,7 @@ _SAME_NAME = {name: getattr(sympy, name) for name in ("exp", "sin", "cos", "tan"
 _ONE_TO_ONE = (
     _OWN_FUNCTIONS | _SAME_NAME | {"ln": sympy.log, "lgamma": sympy.loggamma, "polygamma": sympy.polygamma}
 )
-SMOOTH: dict[str, Callable[..., Formula]] = _ONE_TO_ONE | {
+SMOOTH: dict[str, Callable[..., Expr]] = _ONE_TO_ONE | {
     "add": operator.add,
     "sub": operator.sub,
     "mul": operator.mul,
@@ -82,7 +82,7 @@ def partial(node: Node, position: int) -> Node:
     return _rule(node.op, len(node.args), position)(node.graph, node.args)
 
 
-def _builder(formula: Formula) -> Callable[[Graph, Sequence[Node]], Node]:
+def _builder(formula: Expr) -> Callable[[Graph, Sequence[Node]], Node]:
     """Reads the formula once, since walking sympy objects costs far more than making nodes."""
     if formula.is_number:
         number = float(formula)
@@ -101,12 +101,12 @@ def _builder(formula: Formula) -> Callable[[Graph, Sequence[Node]], Node]:
     return lambda graph, args: graph.apply(op, *[part(graph, args) for part in parts])
 
 
-def number(value: float) -> Formula:
+def number(value: float) -> Expr:
     """A constant as a reader expects it: 2 and not 2.00000000000000."""
     if value == float(sympy.pi):
         return sympy.pi
     return sympy.Integer(value) if abs(value) < 1e15 and value == int(value) else sympy.Float(value, 12)
 
 
-def symbols(names: Mapping[Node, str]) -> dict[Node, Formula]:
+def symbols(names: Mapping[Node, str]) -> dict[Node, Expr]:
     return {node: sympy.Symbol(name, real=True) for node, name in names.items()}

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from reliab_dsl.graph.nodes import OUTSIDE, Node, operands, postorder
+from reliab_dsl.graph.nodes import EXTERNAL, Node, operands, postorder
 from reliab_dsl.kernel.ir import Program, listing, lower
-from reliab_dsl.kernel.scalar import Constants
+from reliab_dsl.kernel.scalar import ScalarEvaluator
 from reliab_dsl.numerics.arrays import Array
 
 # Long enough that threads seldom wait for the interpreter lock, short enough to stay in the cache.
@@ -23,7 +23,7 @@ def block_lanes(rows: int) -> int:
 
 
 @dataclass(frozen=True)
-class Function:
+class Kernel:
     """Maps a matrix with one row per input to one with a row per output. Columns are lanes. It pickles."""
 
     program: Program
@@ -44,13 +44,13 @@ class Function:
         return listing(self.program, [*input_names, *(f"{constant:.12g}" for constant in self.constants)])
 
 
-def compile_function(outputs: Sequence[Node], inputs: Sequence[Node], constants: Constants) -> Function:
+def compile_kernel(outputs: Sequence[Node], inputs: Sequence[Node], constants: ScalarEvaluator) -> Kernel:
     """Any node may be an input. The program is built once per graph; other params only change the constants."""
     if not outputs:
-        return Function(lower([], inputs), ())
+        return Kernel(lower([], inputs), ())
     key = ("program", tuple(outputs), tuple(inputs))
     program, invariants = outputs[0].graph.cached(key, lambda: _compile(outputs, inputs))
-    return Function(program, tuple(np.float64(constants[node]) for node in invariants))
+    return Kernel(program, tuple(np.float64(constants[node]) for node in invariants))
 
 
 def _compile(outputs: Sequence[Node], inputs: Sequence[Node]) -> tuple[Program, list[Node]]:
@@ -58,7 +58,7 @@ def _compile(outputs: Sequence[Node], inputs: Sequence[Node]) -> tuple[Program, 
     given = frozenset(inputs)
     varying = set(inputs)
     for node in postorder(outputs, lambda node: () if node in given else operands(node)):
-        if node.flags & OUTSIDE or any(operand in varying for operand in operands(node)):
+        if node.flags & EXTERNAL or any(operand in varying for operand in operands(node)):
             varying.add(node)
     reached = postorder(outputs, lambda node: operands(node) if node in varying and node not in given else ())
     invariants = [node for node in reached if node not in varying]

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 
 from reliab_dsl.graph.nodes import Node, postorder
 from reliab_dsl.graph.operations import compute
-from reliab_dsl.kernel.scalar import Constants
+from reliab_dsl.kernel.scalar import ScalarEvaluator
 
 Interval = tuple[float, float]
 ANY: Interval = (-math.inf, math.inf)
@@ -75,10 +75,10 @@ _RULES: dict[str, Callable[..., Interval]] = {
 }
 
 
-class Bounds:
+class Intervals:
     """Holds wherever the node is defined and every normal score is within `reach` of zero."""
 
-    def __init__(self, constants: Constants, reach: float = math.inf) -> None:
+    def __init__(self, constants: ScalarEvaluator, reach: float = math.inf) -> None:
         self._constants, self._reach = constants, reach
         self._known: dict[Node, Interval] = {}
 

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from reliab_dsl.graph.nodes import Node, captured, operands, postorder
-from reliab_dsl.graph.operations import BINDERS, FUNCTIONS, Outside
-from reliab_dsl.numerics.arrays import Array, Operand
+from reliab_dsl.graph.operations import BINDERS, FUNCTIONS, ExternalFunction
+from reliab_dsl.numerics.arrays import Array, ArrayOrFloat
 from reliab_dsl.numerics.quadrature import integrate
 from reliab_dsl.numerics.roots import find_roots
 
@@ -45,7 +45,7 @@ class Program:
     def __reduce__(self) -> tuple[Any, ...]:
         return Program, (self.input_count, self.buffer_count, self.code, self.outputs)
 
-    def run(self, inputs: Sequence[Operand], lanes: int) -> Array:
+    def run(self, inputs: Sequence[ArrayOrFloat], lanes: int) -> Array:
         """One row per output. Call under `np.errstate(all="ignore")`."""
         needed = self.buffer_count * lanes
         try:
@@ -66,7 +66,7 @@ class Program:
         self._spare.append(memory)
         return result
 
-    def first_output(self, inputs: Sequence[Operand], lanes: int) -> Array:
+    def first_output(self, inputs: Sequence[ArrayOrFloat], lanes: int) -> Array:
         row: Array = self.run(inputs, lanes)[0]
         return row
 
@@ -79,7 +79,7 @@ def _function(step: Instruction) -> Callable[..., object]:
     return lambda *values, out: method(values, out)
 
 
-def _call(outside: Outside, *arguments: Operand, out: Array) -> None:
+def _call(outside: ExternalFunction, *arguments: ArrayOrFloat, out: Array) -> None:
     out[...] = outside(*(np.broadcast_to(argument, out.shape) for argument in arguments))
 
 

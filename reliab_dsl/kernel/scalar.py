@@ -9,7 +9,7 @@ from reliab_dsl.graph.operations import FUNCTIONS, NAMED, compute
 from reliab_dsl.kernel.ir import lower
 
 
-class Constants:
+class ScalarEvaluator:
     """Evaluates nodes for one choice of params, and remembers what it has computed.
 
     `given` maps a node's `value` (a param's or variable's name, a result's field) to a number.
@@ -57,6 +57,6 @@ class Constants:
             return node.args[0] if self[condition] == 1 else None
         return {1.0: node.args[1], 0.0: node.args[2]}.get(self[condition])
 
-    def settle(self, node: Node, varying: Sequence[Node] = ()) -> Node:
+    def partially_evaluate(self, node: Node, varying: Sequence[Node] = ()) -> Node:
         """The node without the branches and assumptions that the params decide, other than `varying` ones."""
         return bypass(node, lambda inner: self.taken(inner, varying))

@@ -9,15 +9,15 @@ from typing import Any, NamedTuple
 
 from reliab_dsl.diagnostics import Diagnostic, Source, Span
 from reliab_dsl.graph.nodes import Graph, Node, find
-from reliab_dsl.kernel.scalar import Constants
-from reliab_dsl.probability.distributions import Law
+from reliab_dsl.kernel.scalar import ScalarEvaluator
+from reliab_dsl.probability.distributions import Distribution
 from reliab_dsl.units import PLAIN, Dimension, Unit, default_unit
 
 ROLES = ("concrete", "reinforcement", "prestress", "steel", "geometry", "model", "load")
 _POINTS_WITHOUT_STEP = 11
 
 
-class Quantity(NamedTuple):
+class TypedNode(NamedTuple):
     """A node in SI numbers. `dimension` is None for a bare 0, which fits any.
 
     `written_unit` is the unit that the author used or asked for. A condition is 1 or 0, and a single
@@ -34,8 +34,8 @@ class Quantity(NamedTuple):
     def unit(self) -> Unit:
         return self.written_unit or default_unit(self.dimension or PLAIN)
 
-    def with_node(self, node: Node) -> Quantity:
-        return Quantity(node, self.dimension, self.written_unit, self.is_condition)
+    def with_node(self, node: Node) -> TypedNode:
+        return TypedNode(node, self.dimension, self.written_unit, self.is_condition)
 
 
 class Side(NamedTuple):
@@ -45,7 +45,7 @@ class Side(NamedTuple):
 
 class Param(NamedTuple):
     name: str
-    quantity: Quantity
+    quantity: TypedNode
     span: Span
 
 
@@ -56,7 +56,7 @@ class Variable:
     name: str
     node: Node
     score: Node
-    law: Law
+    distribution: Distribution
     unit: Unit
     span: Span
     characteristic: Node | None = None
@@ -75,12 +75,12 @@ class Correlation(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Limit:
+class LimitState:
     """Safe where `condition` holds, which is where `margin` is not negative."""
 
     name: str
-    condition: Quantity
-    margin: Quantity
+    condition: TypedNode
+    margin: TypedNode
     span: Span
 
 
@@ -109,7 +109,7 @@ class Axis:
     bounds: tuple[Node, Node] | None = None
     step: Node | None = None
 
-    def count(self, constants: Constants) -> float:
+    def count(self, constants: ScalarEvaluator) -> float:
         if self.bounds is None:
             return len(self.values)
         lower, upper = (constants[bound] for bound in self.bounds)
@@ -118,7 +118,7 @@ class Axis:
         whole = self.param.quantity.unit.text == "" and lower.is_integer() and upper.is_integer()
         return steps_between(lower, upper, 1) if whole else _POINTS_WITHOUT_STEP
 
-    def points(self, constants: Constants) -> list[float]:
+    def points(self, constants: ScalarEvaluator) -> list[float]:
         if self.bounds is None:
             return [constants[value] for value in self.values]
         lower, upper = (constants[bound] for bound in self.bounds)
@@ -152,33 +152,33 @@ class Request:
 
     method: str
     span: Span
-    subject: Limit | Quantity | Request | None
+    subject: LimitState | TypedNode | Request | None
     subject_text: str
     options: Mapping[str, Any]
     fields: FieldTypes
     axes: tuple[Axis, ...] = ()
 
     @property
-    def limit(self) -> Limit:
-        assert isinstance(self.subject, Limit)
+    def limit(self) -> LimitState:
+        assert isinstance(self.subject, LimitState)
         return self.subject
 
     @property
-    def quantity(self) -> Quantity:
-        assert isinstance(self.subject, Quantity)
+    def quantity(self) -> TypedNode:
+        assert isinstance(self.subject, TypedNode)
         return self.subject
 
     def nodes(self) -> list[Node]:
         """Every node that the request reads itself."""
-        subject = self.subject.margin if isinstance(self.subject, Limit) else self.subject
+        subject = self.subject.margin if isinstance(self.subject, LimitState) else self.subject
         options = [item for one in self.options.values() for item in (one if type(one) is tuple else (one,))]
         ranges = [
             node for axis in self.axes for node in (*axis.values, *(axis.bounds or ()), axis.step) if node
         ]
-        return [item.node for item in (subject, *options) if isinstance(item, Quantity)] + ranges
+        return [item.node for item in (subject, *options) if isinstance(item, TypedNode)] + ranges
 
 
-class Field(NamedTuple):
+class ResultField(NamedTuple):
     """The `value` of a field node: `risk.beta` is the path ("beta",) of the request named risk."""
 
     request: Request
@@ -186,13 +186,13 @@ class Field(NamedTuple):
 
 
 class Requirement(NamedTuple):
-    condition: Quantity
+    condition: TypedNode
     span: Span
 
 
 class Property(NamedTuple):
     name: str
-    condition: Quantity
+    condition: TypedNode
     axes: tuple[Axis, ...]
     span: Span
 
@@ -211,8 +211,8 @@ class CheckedModel:
     params: dict[str, Param] = field(default_factory=dict)
     variables: dict[str, Variable] = field(default_factory=dict)
     correlations: list[Correlation] = field(default_factory=list)
-    quantities: dict[str, Quantity] = field(default_factory=dict)
-    limits: dict[str, Limit] = field(default_factory=dict)
+    quantities: dict[str, TypedNode] = field(default_factory=dict)
+    limits: dict[str, LimitState] = field(default_factory=dict)
     assumptions: list[tuple[Node, Assumption]] = field(default_factory=list)
     rules: list[Rule] = field(default_factory=list)
     analyses: dict[str, Request] = field(default_factory=dict)

@@ -7,8 +7,8 @@ import numpy as np
 
 from reliab_dsl import size_limits
 from reliab_dsl.diagnostics import Diagnostic, ModelError, error
-from reliab_dsl.kernel.compiler import compile_function
-from reliab_dsl.kernel.scalar import Constants
+from reliab_dsl.kernel.compiler import compile_kernel
+from reliab_dsl.kernel.scalar import ScalarEvaluator
 from reliab_dsl.model.checked import Correlation, Variable
 from reliab_dsl.numerics.arrays import Array
 from reliab_dsl.probability import nataf
@@ -16,14 +16,16 @@ from reliab_dsl.probability import nataf
 _SINGULAR = 1e-10
 
 
-class Dependence:
+class GaussianCopula:
     """Raises ModelError for a correlation that cannot be attained, or a set that contradicts itself."""
 
-    def __init__(self, correlations: Sequence[Correlation], constants: Constants) -> None:
+    def __init__(self, correlations: Sequence[Correlation], constants: ScalarEvaluator) -> None:
         self._constants = constants
         self._marginals: dict[Variable, nataf.Marginal] = {}
         self._stated = [
-            one for one in correlations if constants[one.first.law.sd] * constants[one.second.law.sd]
+            one
+            for one in correlations
+            if constants[one.first.distribution.sd] * constants[one.second.distribution.sd]
         ]
         self._copula: dict[Correlation, float] = {}
         problems: list[Diagnostic] = []
@@ -67,8 +69,8 @@ class Dependence:
 
     def _marginal(self, variable: Variable) -> nataf.Marginal:
         if variable not in self._marginals:
-            quantile = compile_function(
-                [self._constants.settle(variable.node)], [variable.score], self._constants
+            quantile = compile_kernel(
+                [self._constants.partially_evaluate(variable.node)], [variable.score], self._constants
             )
             self._marginals[variable] = nataf.Marginal.from_values(quantile(nataf.SCORES[None])[0])
         return self._marginals[variable]
@@ -77,9 +79,13 @@ class Dependence:
         first, second, value = correlation.first, correlation.second, self._constants[correlation.value]
         if correlation.kind == "rank":
             return nataf.copula_from_rank(value)
-        if correlation.kind == "copula" or value == 0 or first.law.family == second.law.family == "normal":
+        if (
+            correlation.kind == "copula"
+            or value == 0
+            or first.distribution.name == second.distribution.name == "normal"
+        ):
             return value
-        if not np.isfinite(self._constants[first.law.sd] * self._constants[second.law.sd]):
+        if not np.isfinite(self._constants[first.distribution.sd] * self._constants[second.distribution.sd]):
             raise error(
                 correlation.span,
                 "a Pearson correlation needs finite variances",
@@ -122,9 +128,9 @@ class Dependence:
 
 def _refuse_out_of_range(correlation: Correlation, value: float) -> None:
     if not -1 < value < 1:
-        cure = "define a variable that follows another exactly with 'let'" if abs(value) == 1 else ""
+        hint = "define a variable that follows another exactly with 'let'" if abs(value) == 1 else ""
         message = f"a correlation must lie strictly between -1 and 1, and this is {value:g}"
-        raise error(correlation.span, message, cure)
+        raise error(correlation.span, message, hint)
 
 
 def _refuse_too_many(correlations: Sequence[Correlation]) -> None:

@@ -8,7 +8,7 @@ from reliab_dsl.numerics.arrays import Array
 
 
 @dataclass(frozen=True)
-class Mixing:
+class CorrelationFactor:
     """L is the identity, but for the Cholesky factor `lower` on the `rows` of the correlated variables.
 
     Every argument has a row per variable.

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 from reliab_dsl.graph.nodes import Node
 from reliab_dsl.graph.operations import BINDERS
-from reliab_dsl.model.checked import Axis, CheckedModel, Limit, Quantity, Request
+from reliab_dsl.model.checked import Axis, CheckedModel, LimitState, Request, TypedNode
 from reliab_dsl.units import PLAIN, Dimension
 
 COMMUTATIVE = frozenset({"add", "mul", "min", "max", "and", "or", "eq"})
@@ -57,11 +57,11 @@ class _Digests:
         if isinstance(value, Node | Request):
             self._visit(value)
             return self._known[value].digest
-        if isinstance(value, Quantity):
+        if isinstance(value, TypedNode):
             return self(value.node), self(value.dimension or PLAIN)
         if isinstance(value, Dimension):
             return [str(exponent) for exponent in value.exponents]
-        if isinstance(value, Limit):
+        if isinstance(value, LimitState):
             return self(value.margin.node)
         if isinstance(value, Axis):
             return value.param.name, self((value.values, value.bounds, value.step))

@@ -5,19 +5,19 @@ from collections.abc import Iterable, Sequence
 
 from reliab_dsl.diagnostics import Diagnostic, Span
 from reliab_dsl.graph import binders
-from reliab_dsl.graph.nodes import FIELD, Node, find, operands, postorder
+from reliab_dsl.graph.nodes import RESULT, Node, find, operands, postorder
 from reliab_dsl.graph.operations import BINDERS
-from reliab_dsl.kernel.scalar import Constants
+from reliab_dsl.kernel.scalar import ScalarEvaluator
 from reliab_dsl.model.causes import broken_assumption, reason
 from reliab_dsl.model.checked import Rule
 
 
-def is_known(node: Node, constants: Constants) -> bool:
+def is_known(node: Node, constants: ScalarEvaluator) -> bool:
     """False while the node waits for the result of an analysis."""
-    return not node.flags & FIELD or all(field.value in constants.given for field in find([node], "field"))
+    return not node.flags & RESULT or all(field.value in constants.given for field in find([node], "field"))
 
 
-def broken_rules(rules: Iterable[Rule], constants: Constants) -> list[Diagnostic]:
+def broken_rules(rules: Iterable[Rule], constants: ScalarEvaluator) -> list[Diagnostic]:
     broken = [
         rule for rule in rules if is_known(rule.condition, constants) and constants[rule.condition] != 1
     ]
@@ -26,7 +26,7 @@ def broken_rules(rules: Iterable[Rule], constants: Constants) -> list[Diagnostic
     return [rule.diagnostic for rule in false or broken]
 
 
-def undefined_constants(roots: Sequence[tuple[Node, Span]], constants: Constants) -> list[Diagnostic]:
+def undefined_constants(roots: Sequence[tuple[Node, Span]], constants: ScalarEvaluator) -> list[Diagnostic]:
     """Assumptions that constants break, and constant arithmetic without a result, in the branches taken."""
     assumptions, problems = [], []
     visited: set[Node] = set()
@@ -44,7 +44,7 @@ def undefined_constants(roots: Sequence[tuple[Node, Span]], constants: Constants
         return node.args[2:4] if node.op in BINDERS else node.args
 
     def is_constant(node: Node) -> bool:
-        return node.is_fixed and not node.flags & FIELD
+        return node.is_fixed and not node.flags & RESULT
 
     for root, span in roots:
         reached = [node for node in postorder([root], surely_read) if node not in visited]

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
-Operand = Any
+ArrayOrFloat = Any
 """An array of lanes, or one number that holds for all of them."""
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reliab_dsl.numerics.arrays import Array, Operand
+from reliab_dsl.numerics.arrays import Array, ArrayOrFloat
 from reliab_dsl.numerics.roots import Body, take
 
 _ORDER = 16
@@ -17,7 +17,7 @@ _LANES_AT_ONCE = 512
 _POINTS = (1 - np.cos(np.arange(_ORDER + 1) * np.pi / _ORDER)) / 2
 
 
-class Rule(NamedTuple):
+class QuadratureRule(NamedTuple):
     """On the range 0 to 1. `error_weights` give the difference from the rule on every second point."""
 
     points: Array
@@ -33,7 +33,7 @@ def _weights(points: Array) -> Array:
 
 
 @cache
-def _closed_rule() -> Rule:
+def _closed_rule() -> QuadratureRule:
     points = _POINTS.copy()
     # The ends move just inside, so that a jump or a singularity at a panel's end is never read.
     points[[0, -1]] += (1e-12, -1e-12)
@@ -41,18 +41,18 @@ def _closed_rule() -> Rule:
 
 
 @cache
-def _open_rule() -> Rule:
+def _open_rule() -> QuadratureRule:
     """Fejer's second rule, which leaves out the ends."""
     return _with_error_estimate(_POINTS[1:-1], slice(1, None, 2))
 
 
-def _with_error_estimate(points: Array, every_second: slice) -> Rule:
+def _with_error_estimate(points: Array, every_second: slice) -> QuadratureRule:
     weights, coarse = _weights(points), np.zeros(points.size)
     coarse[every_second] = _weights(points[every_second])
-    return Rule(points, weights, weights - coarse)
+    return QuadratureRule(points, weights, weights - coarse)
 
 
-def integrate(integrand: Body, break_count: int, operands: Sequence[Operand], out: Array) -> None:
+def integrate(integrand: Body, break_count: int, operands: Sequence[ArrayOrFloat], out: Array) -> None:
     """`operands` are the two bounds, the break points and the captured values. NaN without convergence."""
     for start in range(0, out.size, _LANES_AT_ONCE):
         lanes = slice(start, start + _LANES_AT_ONCE)
@@ -68,7 +68,7 @@ def integrate(integrand: Body, break_count: int, operands: Sequence[Operand], ou
         out[lanes] = np.sign(bounds[1] - bounds[0]) * area
 
 
-def _with_singular_ends(integrand: Body, edges: Array, captured: list[Operand]) -> Array:
+def _with_singular_ends(integrand: Body, edges: Array, captured: list[ArrayOrFloat]) -> Array:
     """Substitutes x = 3t^2 - 2t^3 in each panel, which makes an inverse square root at either end smooth.
 
     The derivative of a circle's area by its radius is such an integral.
@@ -76,7 +76,7 @@ def _with_singular_ends(integrand: Body, edges: Array, captured: list[Operand]) 
     widths = np.diff(edges, axis=0)
     panel, lane = np.nonzero(widths != 0)
 
-    def substituted(operands: Sequence[Operand], lanes: int) -> Array:
+    def substituted(operands: Sequence[ArrayOrFloat], lanes: int) -> Array:
         t, left, width, *rest = operands
         values: Array = integrand([left + width * t**2 * (3 - 2 * t), *rest], lanes) * 6 * width * t * (1 - t)
         return values
@@ -86,7 +86,7 @@ def _with_singular_ends(integrand: Body, edges: Array, captured: list[Operand]) 
     return np.bincount(lane, areas, edges.shape[1]).astype(float)
 
 
-def _refine(integrand: Body, edges: Array, captured: list[Operand], rule: Rule) -> Array:
+def _refine(integrand: Body, edges: Array, captured: list[ArrayOrFloat], rule: QuadratureRule) -> Array:
     points, weights, error_weights = rule
     count = edges.shape[1]
     widths = np.diff(edges, axis=0)

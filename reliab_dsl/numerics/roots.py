@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from reliab_dsl.numerics.arrays import Array, Operand
+from reliab_dsl.numerics.arrays import Array, ArrayOrFloat
 
-Body = Callable[[Sequence[Operand], int], Array]
+Body = Callable[[Sequence[ArrayOrFloat], int], Array]
 """Maps the bound variable, then the captured values, and the number of lanes to one result per lane."""
 
 _RELATIVE_TOLERANCE = 2e-14
@@ -20,11 +20,11 @@ _JUMP = 1e-4
 """A sign change is a jump or a pole, and no root, when this share of the residual's size is left at the end."""
 
 
-def take(operands: Sequence[Operand], lanes: Operand) -> list[Operand]:
+def take(operands: Sequence[ArrayOrFloat], lanes: ArrayOrFloat) -> list[ArrayOrFloat]:
     return [operand[lanes] if isinstance(operand, np.ndarray) else operand for operand in operands]
 
 
-def find_roots(residual: Body, operands: Sequence[Operand], out: Array) -> None:
+def find_roots(residual: Body, operands: Sequence[ArrayOrFloat], out: Array) -> None:
     """`operands` are the two bounds, the residual at each, and the captured values."""
     a, b, fa, fb = (np.broadcast_to(operand, out.shape) for operand in operands[:4])
     out[...] = np.where(fa == 0, a, np.where(fb == 0, b, np.nan))

@@ -16,8 +16,8 @@ from numpy.typing import NDArray
 
 from reliab_dsl.numerics.arrays import Array
 
-Lanes = NDArray[np.intp]
-Constraints = Callable[[Array, Lanes], tuple[Array, Array]]
+Indices = NDArray[np.intp]
+Constraints = Callable[[Array, Indices], tuple[Array, Array]]
 """Maps points (lane, coordinate) and their lanes' numbers to values (lane, constraint) and gradients."""
 
 CONVERGED, STALLED, UNFINISHED, LOST = range(4)
@@ -32,20 +32,20 @@ class Ends(NamedTuple):
     """Where each lane ended. `gaps` are the constraints' distances, `normals` their unit gradients, and `lengths`
     the gradients' lengths. At a solution, u = -sum(multiplier * normal)."""
 
-    state: Lanes
+    state: Indices
     u: Array
     gaps: Array
     normals: Array
     lengths: Array
     multipliers: Array
-    evaluations: Lanes
+    evaluations: Indices
 
 
 @dataclass
 class _Going:
     """The inverse BFGS matrix is I + steps' partners + partners' steps, so memory is linear in the dimension."""
 
-    lanes: Lanes
+    lanes: Indices
     u: Array
     gaps: Array
     normals: Array

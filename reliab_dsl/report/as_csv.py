@@ -12,7 +12,7 @@ from reliab_dsl.report.digits import without_unit
 
 
 def table_of(sweep: Result) -> Table | None:
-    return next((exhibit for exhibit in sweep.exhibits if isinstance(exhibit, Table)), None)
+    return next((figure for figure in sweep.figures if isinstance(figure, Table)), None)
 
 
 def as_csv(tables: Mapping[str, Table], with_case: bool) -> bytes:

@@ -161,8 +161,8 @@ def result_blocks(name: str, result: Result, call: str | None = None, level: int
     if rows:
         yield Grid("<<<", rows)
     yield from (Paragraph(note, "quiet") for note in result.notes)
-    for exhibit in result.exhibits:
-        yield grid(exhibit) if isinstance(exhibit, Table) else exhibit
+    for figure in result.figures:
+        yield grid(figure) if isinstance(figure, Table) else figure
 
 
 def _is_summary(field: str, value: Any) -> bool:

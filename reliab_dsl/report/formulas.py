@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from itertools import groupby
 from typing import NamedTuple
 
-from reliab_dsl.check.cases import Case
+from reliab_dsl.check.cases import CheckedCase
 from reliab_dsl.check.values import Closure, Namespace, Scope, Slot
 from reliab_dsl.diagnostics import Source
 from reliab_dsl.loading import Loaded
@@ -74,7 +74,7 @@ def look_up(path: list[str], scope: Scope) -> Iterator[tuple[Slot, Scope]]:
         holder = slot.value.scope if isinstance(slot.value, Namespace) else None
 
 
-def outline(case: Case, file: tree.File) -> list[Formula]:
+def outline(case: CheckedCase, file: tree.File) -> list[Formula]:
     """Every formula of the file and those that they reach, by file and in written order."""
     found: dict[tree.Statement, Formula] = {}
     seen: set[tuple[tree.Statement, Scope]] = set()

@@ -6,9 +6,9 @@ import math
 from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 
 from reliab_dsl.analyses.runtime.context import Context
-from reliab_dsl.graph.nodes import FIELD, PARAM, Graph, Node, postorder
+from reliab_dsl.graph.nodes import PARAM, RESULT, Graph, Node, postorder
 from reliab_dsl.graph.operations import BINDERS
-from reliab_dsl.model.checked import Field
+from reliab_dsl.model.checked import ResultField
 from reliab_dsl.model.fingerprint import COMMUTATIVE
 
 
@@ -33,11 +33,11 @@ class Copier:
         context: Context,
         varying: Collection[str] = (),
         renamed: Mapping[str, str] | None = None,
-        name_field: Callable[[Field], Hashable] | None = None,
+        name_field: Callable[[ResultField], Hashable] | None = None,
     ) -> None:
         self._shared, self._context, self._varying = shared, context, varying
         self._renamed, self._name_field = renamed or {}, name_field
-        self._kept = (PARAM if varying else 0) | (FIELD if name_field else 0)
+        self._kept = (PARAM if varying else 0) | (RESULT if name_field else 0)
         self._closed: dict[Node, Node] = {}
 
     def __call__(self, root: Node) -> Node:
@@ -90,7 +90,7 @@ class Copier:
         if not quantile.is_random:
             return quantile
         node = self._named("variable", self._renamed.get(name, name), quantile)
-        if self._context.model.variables[name].law.discrete:
+        if self._context.model.variables[name].distribution.discrete:
             self._shared.discrete.add(node)
         return node
 

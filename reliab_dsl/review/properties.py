@@ -8,13 +8,13 @@ from dataclasses import dataclass, replace
 from itertools import product
 from typing import Literal
 
-from reliab_dsl.analyses.runtime.context import Context, located
+from reliab_dsl.analyses.runtime.context import Context, with_location
 from reliab_dsl.analyses.runtime.figures import Cell, measure
-from reliab_dsl.analyses.runtime.result import AnalysisFailedError, Findings
+from reliab_dsl.analyses.runtime.result import AnalysisFailedError, Diagnostics
 from reliab_dsl.diagnostics import did_you_mean, error, whole_text
 from reliab_dsl.external.errors import RunsUnavailableError
 from reliab_dsl.graph.nodes import PARAM, Node, find
-from reliab_dsl.kernel.scalar import Constants
+from reliab_dsl.kernel.scalar import ScalarEvaluator
 from reliab_dsl.loading import Loaded
 from reliab_dsl.model.causes import first_undefined
 from reliab_dsl.model.checked import Axis, Property
@@ -29,7 +29,7 @@ from reliab_dsl.review.falsify.search import Found, search
 _FEWEST_TRIALS_PER_SHAPE = 2000
 _FEWEST_VALID_TRIALS = 100
 
-Status = Literal["holds", "broken", "undecided"]
+PropertyStatus = Literal["holds", "broken", "undecided"]
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ class Tried:
     name: str
     case: str
     location: str
-    status: Status
+    status: PropertyStatus
     trials: int = 0
     excused: int = 0
     counterexample: Counterexample | None = None
@@ -59,8 +59,8 @@ def try_properties(
     known = next(iter(models.values())).properties
     for name in names:
         if name not in known:
-            cure = did_you_mean(name, known) or f"the properties are: {', '.join(known) or 'none'}"
-            raise error(whole_text("--property", name), f"{loaded.name} has no property '{name}'", cure)
+            hint = did_you_mean(name, known) or f"the properties are: {', '.join(known) or 'none'}"
+            raise error(whole_text("--property", name), f"{loaded.name} has no property '{name}'", hint)
     for (case, model), name in product(models.items(), names or known):
         untried = Tried(name, case, model.properties[name].span.location, "undecided")
         try:
@@ -76,7 +76,7 @@ def _try(context: Context, tried: Tried, trials: int, seed: int) -> Tried:
     model = context.model
     axes = model.properties[tried.name].axes
     context.resolve(
-        [node for one in axes for node in (*one.values, *(one.bounds or ()), one.step) if node], Findings()
+        [node for one in axes for node in (*one.values, *(one.bounds or ()), one.step) if node], Diagnostics()
     )
     shaping = [axis for axis in axes if axis.param.name in model.structural]
     shapes = list(product(*(axis.points(context.constants) for axis in shaping)))
@@ -107,7 +107,7 @@ class _Trial:
         self._property: Property = model.properties[name]
         axes = {one.param.name: one for one in self._property.axes if one.param.name not in context.overrides}
         self._condition = model.guarded(self._property.condition.node)
-        context.resolve([self._condition], Findings())
+        context.resolve([self._condition], Diagnostics())
         shared = Shared()
         copy = Copier(shared, context, axes)
         condition = copy(self._condition)
@@ -133,7 +133,7 @@ class _Trial:
         given = dict(
             zip((one.name for one in self._box.coordinates), found.counterexample.values, strict=True)
         )
-        there = Constants(context.constants.given | given)
+        there = ScalarEvaluator(context.constants.given | given)
         point = Counterexample.at(self._box, found.counterexample)
         values: dict[str, Cell] = {}
         for name in (axis.param.name for axis in self._property.axes):
@@ -143,11 +143,11 @@ class _Trial:
         point = Counterexample(values, (*context.overrides, *point.moved))
         return replace(tried, status="broken", counterexample=point, detail=self._why(there))
 
-    def _why(self, there: Constants) -> str:
+    def _why(self, there: ScalarEvaluator) -> str:
         condition = self._property.condition
         if math.isnan(there[self._condition]):
             cause = first_undefined(self._condition, there.__getitem__, self._property.span)
-            return f"the condition is undefined: {located(cause)}"
+            return f"the condition is undefined: {with_location(cause)}"
         if not condition.sides:
             return "the condition is false"
         sides = sorted(condition.sides, key=lambda side: side.span.start)

@@ -43,10 +43,10 @@ _FOREIGN_SIGNS = {
 
 
 def decimal_comma(span: Span) -> Diagnostic:
-    cure = f"write {span.text.replace(',', '.')}"
+    hint = f"write {span.text.replace(',', '.')}"
     if re.fullmatch(r"[1-9][0-9]{0,2},[0-9]{3}", span.text):
-        cure += f", or {span.text.replace(',', '')} if the comma groups thousands"
-    return Diagnostic(span, f"'{span.text}' has a decimal comma", cure)
+        hint += f", or {span.text.replace(',', '')} if the comma groups thousands"
+    return Diagnostic(span, f"'{span.text}' has a decimal comma", hint)
 
 
 def explain_syntax_error(problem: UnexpectedInput, parsed: Span, code: str) -> Diagnostic:
@@ -79,8 +79,8 @@ def explain_syntax_error(problem: UnexpectedInput, parsed: Span, code: str) -> D
     if isinstance(problem, UnexpectedCharacters):
         name = unicodedata.name(problem.char, f"U+{ord(problem.char):04X}").lower()
         garbled = "" if problem.char.isascii() else "; if the line looks garbled, save the file as UTF-8"
-        cure = _FOREIGN_SIGNS.get(problem.char, f"remove or retype it{garbled}")
-        return Diagnostic(here, f"unexpected character ({name})", cure)
+        hint = _FOREIGN_SIGNS.get(problem.char, f"remove or retype it{garbled}")
+        return Diagnostic(here, f"unexpected character ({name})", hint)
 
     expected = problem.expected if isinstance(problem, UnexpectedToken) else set()
     following = code[position + len(found) : position + 200].lstrip()
@@ -110,11 +110,11 @@ def _bad_start(here: Span, found: str, following: str, in_section: bool) -> Diag
             f"a line cannot start with '{found}'",
             f"to continue a statement, end the line before with '{found}', or put the expression in brackets",
         )
-    cure = did_you_mean(found, STATEMENT_WORDS) or f"start it with one of: {', '.join(STATEMENT_WORDS)}"
+    hint = did_you_mean(found, STATEMENT_WORDS) or f"start it with one of: {', '.join(STATEMENT_WORDS)}"
     if found.isidentifier() and following[:1] in ("=", "~"):
         keywords = ["random"] if following[0] == "~" else ["let"] if in_section else ["param", "let"]
-        cure = "write " + " or ".join(f"'{keyword} {found} {following[0]} ...'" for keyword in keywords)
-    return Diagnostic(here, f"a statement cannot start with '{found}'", cure)
+        hint = "write " + " or ".join(f"'{keyword} {found} {following[0]} ...'" for keyword in keywords)
+    return Diagnostic(here, f"a statement cannot start with '{found}'", hint)
 
 
 def _cure(found: str, before: str, all_before: str, expected: set[str]) -> str:

@@ -126,7 +126,7 @@ def _parse(span: Span, rule: str, usual_cure: str = "") -> Any:
             parsed = _lark().parse(span.text.translate(_PASTED_SIGNS), start=rule)
         except UnexpectedInput as problem:
             found = explain_syntax_error(problem, span, _code_only(span.text))
-            raise ModelError([replace(found, cure=found.cure or usual_cure)]) from None
+            raise ModelError([replace(found, hint=found.hint or usual_cure)]) from None
         except _TooManyBracketsError as stop:
             start = span.start + stop.args[0]
             raise too_deep(Span(span.source, start, start + 1)) from None

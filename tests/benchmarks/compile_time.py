@@ -4,8 +4,8 @@ import time
 
 from reliab_dsl import size_limits
 from reliab_dsl.diagnostics import ModelError
-from reliab_dsl.kernel.compiler import compile_function
-from reliab_dsl.kernel.scalar import Constants
+from reliab_dsl.kernel.compiler import compile_kernel
+from reliab_dsl.kernel.scalar import ScalarEvaluator
 from tests.benchmarks.timing import Row
 from tests.check.checking import check
 from tests.check.large_models import ABUSES, chain, correlated
@@ -13,7 +13,7 @@ from tests.check.large_models import ABUSES, chain, correlated
 
 def compile_chain(count):
     model = check(chain(count))
-    compile_function([model.quantities[f"a{count}"].node], [model.variables["X"].score], Constants())
+    compile_kernel([model.quantities[f"a{count}"].node], [model.variables["X"].score], ScalarEvaluator())
 
 
 def seconds(action, *arguments):

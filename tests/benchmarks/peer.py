@@ -45,11 +45,14 @@ def _formula(margin, names, constants):
 def builder(text):
     """A function that builds the failure event, so that the peer's own set-up can be timed and ours is not."""
     context = context_of(text)
-    margin = context.prepared(context.model.limits["g"].margin.node)
+    margin = context.specialize(context.model.limits["g"].margin.node)
     variables, constants = context.model.variables_in([margin]), context.constants
     names = {variable.name: f"x{index}" for index, variable in enumerate(variables)}
-    formula, copula = _formula(margin, names, constants), context.dependence.copula_matrix(variables)
-    marginals = [(one.law.family, constants[one.law.mean], constants[one.law.sd]) for one in variables]
+    formula, copula = _formula(margin, names, constants), context.copula.copula_matrix(variables)
+    marginals = [
+        (one.distribution.name, constants[one.distribution.mean], constants[one.distribution.sd])
+        for one in variables
+    ]
     return lambda: failure_event(list(names.values()), formula, marginals, copula)
 
 

@@ -6,8 +6,8 @@ import pytest
 from reliab_dsl.check.cases import check_cases
 from reliab_dsl.check.sources import Sources
 from reliab_dsl.diagnostics import ModelError
-from reliab_dsl.kernel.compiler import compile_function
-from reliab_dsl.kernel.scalar import Constants
+from reliab_dsl.kernel.compiler import compile_kernel
+from reliab_dsl.kernel.scalar import ScalarEvaluator
 
 
 def check(text, case="default"):
@@ -22,7 +22,7 @@ def check_path(path):
 
 def value_of(expression, definitions=""):
     """In SI units, with every random variable at its median."""
-    return Constants()[check(f"{definitions}\nlet tested = {expression}").quantities["tested"].node]
+    return ScalarEvaluator()[check(f"{definitions}\nlet tested = {expression}").quantities["tested"].node]
 
 
 def problems(text):
@@ -33,4 +33,4 @@ def problems(text):
 
 def run(outputs, inputs, values):
     """One row of `values` per input node, and one row of the answer per output node."""
-    return compile_function(outputs, inputs, Constants())(np.atleast_2d(np.array(values, dtype=float)))
+    return compile_kernel(outputs, inputs, ScalarEvaluator())(np.atleast_2d(np.array(values, dtype=float)))

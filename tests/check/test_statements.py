@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from reliab_dsl.diagnostics import ModelError
-from reliab_dsl.kernel.scalar import Constants
+from reliab_dsl.kernel.scalar import ScalarEvaluator
 from tests.check.checking import check, check_path, problems, run, value_of
 
 X = "random X ~ normal(mean = 0, sd = 1)\n"
@@ -176,7 +176,7 @@ def test_limits_without_an_analysis_get_reliability():
 
 def test_a_case_replaces_params_and_what_follows_from_them():
     text = "param µ = 2\nparam F = µ * 1 kN\nlet M = F * 1 m\ncase a { µ = 3 }\ncase b {\n F = 1.5 * F,\n µ = 4\n}"
-    moments = [Constants()[check(text, case).quantities["M"].node] for case in ("default", "a", "b")]
+    moments = [ScalarEvaluator()[check(text, case).quantities["M"].node] for case in ("default", "a", "b")]
     assert moments == [2000, 3000, 6000]
 
 
@@ -225,7 +225,7 @@ def test_a_used_file_is_found_beside_its_user_and_read_once(folder):
 def test_a_param_of_a_module_can_be_set_and_swept(folder):
     main = 'use "beam.rel"\nanalysis s = sweep(beam.L in [5 m, 7 m]: 2 * beam.L)\ncase long { beam.L = 9 m }'
     (axis,) = check_path(folder(main=main, beam="param L = 6 m")).analyses["s"].axes
-    assert (axis.param.name, axis.points(Constants())) == ("beam.L", [5, 7])
+    assert (axis.param.name, axis.points(ScalarEvaluator())) == ("beam.L", [5, 7])
     assert "without a dot" in problems("let a = sum(b.i in 1 .. 2: 1)")[0].message
     assert "expected a name" in problems("let a = sum(f(1).i in 1 .. 2: 1)")[0].message
 

@@ -10,7 +10,7 @@ from reliab_dsl import running
 from reliab_dsl.analyses.runtime.context import Context
 from reliab_dsl.cli import exit_code
 from reliab_dsl.diagnostics import ModelError
-from reliab_dsl.kernel.scalar import Constants
+from reliab_dsl.kernel.scalar import ScalarEvaluator
 from reliab_dsl.loading import load_file
 from tests.external.models import PYTHON, run, solver, write_model
 
@@ -64,7 +64,7 @@ def test_a_call_is_inert_on_every_inner_path(model):
     with running.externals(loaded, running.RunOptions(allow_external=True)):
         pass
     with pytest.raises(ModelError, match="not been allowed"):
-        Constants()[checked.quantities["R"].node]
+        ScalarEvaluator()[checked.quantities["R"].node]
     with pytest.raises(ModelError, match="not been allowed"):
         Context(checked).run(checked.analyses["a"])
 

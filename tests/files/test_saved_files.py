@@ -5,7 +5,7 @@ import codecs
 import pytest
 
 from reliab_dsl.diagnostics import ModelError
-from reliab_dsl.kernel.scalar import Constants
+from reliab_dsl.kernel.scalar import ScalarEvaluator
 from tests.check.checking import check_path
 
 CLEAN = """param b = 300 mm  # width
@@ -48,7 +48,7 @@ SAVED = {
 def test_same_result(form, tmp_path):
     path = tmp_path / "model.rel"
     path.write_bytes(SAVED[form])
-    assert Constants()[check_path(path).quantities["y"].node] == pytest.approx(3.5e6, rel=1e-14)
+    assert ScalarEvaluator()[check_path(path).quantities["y"].node] == pytest.approx(3.5e6, rel=1e-14)
 
 
 def test_a_position_counts_characters_as_the_author_sees_them(tmp_path):

@@ -6,7 +6,7 @@ from hypothesis import HealthCheck, assume, given, settings
 from hypothesis import strategies as st
 
 from reliab_dsl.graph.derivatives import gradient
-from reliab_dsl.kernel.scalar import Constants
+from reliab_dsl.kernel.scalar import ScalarEvaluator
 from tests.check.checking import check, run
 from tests.generated_models import UNIT_SYSTEMS, models
 
@@ -52,7 +52,7 @@ def test_kernel_equals_the_interpreter(generated, point):
         compiled.keep_off_kinks(one, 1e-9)
     expected = [generated.evaluate(compiled.values(one)) for one in points]
     assert compiled.at([compiled.result], points)[0] == pytest.approx(expected, rel=1e-9, abs=1e-9)
-    one_by_one = Constants(compiled.values(point))[compiled.result]
+    one_by_one = ScalarEvaluator(compiled.values(point))[compiled.result]
     assert one_by_one == pytest.approx(expected[0], rel=1e-9, abs=1e-9)
 
 

@@ -1,6 +1,6 @@
 """Evaluates library formulas at constants, many to one model."""
 
-from reliab_dsl.kernel.scalar import Constants
+from reliab_dsl.kernel.scalar import ScalarEvaluator
 from reliab_dsl.loading import load_text
 from reliab_dsl.units import parse_unit
 
@@ -22,7 +22,7 @@ def values(expressions, unit="1", setup=""):
     ]
     lines += [setup, *(f"let tested_{place}: {unit} = {text}" for place, text in enumerate(expressions))]
     model = load_text("\n".join(lines)).cases["default"].model
-    constants, scale = Constants(), float(parse_unit(unit).scale)
+    constants, scale = ScalarEvaluator(), float(parse_unit(unit).scale)
     return [constants[model.quantities[f"tested_{place}"].node] / scale for place in range(len(expressions))]
 
 

@@ -8,7 +8,7 @@ import pytest
 from scipy import optimize, stats
 
 from reliab_dsl.graph.derivatives import gradient
-from reliab_dsl.kernel.scalar import Constants
+from reliab_dsl.kernel.scalar import ScalarEvaluator
 from tests.check.checking import check, run
 
 SCORES = np.array([-5, -2, -0.3, 0, 0.7, 3, 5])
@@ -44,11 +44,14 @@ def assert_same_law(one, law):
     tails = stats.norm.cdf(-np.abs(SCORES))
     expected = np.where(SCORES < 0, law.ppf(tails), law.isf(tails))
     assert quantiles(one, SCORES) == pytest.approx(expected, rel=1e-8)
-    constants = Constants()
-    assert [constants[one.law.mean], constants[one.law.sd]] == pytest.approx(
+    constants = ScalarEvaluator()
+    assert [constants[one.distribution.mean], constants[one.distribution.sd]] == pytest.approx(
         [law.mean(), law.std()], rel=1e-8
     )
-    scores = [constants[one.law.score(one.node.graph.const(value))] for value in expected[1:-1]]
+    scores = [
+        constants[one.distribution.to_standard_normal(one.node.graph.const(value))]
+        for value in expected[1:-1]
+    ]
     assert scores == pytest.approx(SCORES[1:-1], abs=1e-7)
 
 
@@ -201,12 +204,12 @@ def test_a_zero_sd_gives_a_constant(distribution):
 
 
 def test_records_for_the_safety_formats():
-    constants = Constants()
+    constants = ScalarEvaluator()
     one = variable(
         "lognormal(mean = 38 MPa, sd = 5 MPa, characteristic = 30 MPa, partial_factor = 1.5, role = concrete)"
     )
     assert (constants[one.characteristic], constants[one.partial_factor], one.role) == (30e6, 1.5, "concrete")
-    assert constants[one.law.mean] == 38e6
+    assert constants[one.distribution.mean] == 38e6
     assert constants[variable("normal(mean = 12, bias = 1.2, sd = 1)").characteristic] == pytest.approx(10)
     low = variable("normal(mean = 12, fractile = Phi(-2), sd = 1)")
     assert constants[low.characteristic] == pytest.approx(10)

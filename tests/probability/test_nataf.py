@@ -5,8 +5,8 @@ import math
 import numpy as np
 import pytest
 
-from reliab_dsl.kernel.scalar import Constants
-from reliab_dsl.model.copula import Dependence
+from reliab_dsl.kernel.scalar import ScalarEvaluator
+from reliab_dsl.model.copula import GaussianCopula
 from tests.check.checking import check, problems, run
 
 NORMAL, UNIFORM = "normal(mean = 5, sd = 2)", "uniform(lower = 1, upper = 4)"
@@ -22,7 +22,7 @@ def log_sd(cov):
 
 def joint(first, second, statement):
     model = check(f"random A ~ {first}\nrandom B ~ {second}\n{statement}")
-    return Dependence(model.correlations, Constants()), list(model.variables.values())
+    return GaussianCopula(model.correlations, ScalarEvaluator()), list(model.variables.values())
 
 
 @pytest.mark.parametrize("rho", [-0.3, 0.2, 0.75])
@@ -80,7 +80,10 @@ def test_the_size_of_a_variable_does_not_matter(scale):
 
 def test_the_factor_of_a_few_correlated_variables_among_others():
     model = check(f"random x[1 .. 6] ~ {NORMAL}\ncorrelate x[5], x[2] = 0.5\ncorrelate x[2], x[3] = -0.4")
-    dependence, variables = Dependence(model.correlations, Constants()), list(model.variables.values())
+    dependence, variables = (
+        GaussianCopula(model.correlations, ScalarEvaluator()),
+        list(model.variables.values()),
+    )
     assert dependence.cholesky(variables) == pytest.approx(
         np.linalg.cholesky(dependence.copula_matrix(variables))
     )

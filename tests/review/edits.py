@@ -7,8 +7,8 @@ import hypothesis
 import numpy as np
 
 from reliab_dsl.diagnostics import ModelError
-from reliab_dsl.kernel.compiler import compile_function
-from reliab_dsl.kernel.scalar import Constants
+from reliab_dsl.kernel.compiler import compile_kernel
+from reliab_dsl.kernel.scalar import ScalarEvaluator
 from reliab_dsl.loading import load_text
 from reliab_dsl.review.equivalence.comparison import Options, compare
 from tests.generated_models import FAMILIES, PLAIN, GeneratedModel, models
@@ -41,9 +41,9 @@ def checked(model):
 def quantiles(model, scores):
     """The variables' SI values, a row for each, from a row of normal scores for each."""
     variables = checked(model).variables.values()
-    return compile_function([one.node for one in variables], [one.score for one in variables], Constants())(
-        scores
-    )
+    return compile_kernel(
+        [one.node for one in variables], [one.score for one in variables], ScalarEvaluator()
+    )(scores)
 
 
 def with_surface(model, random):
@@ -180,7 +180,7 @@ def _blind_search_finds(first, second, points, random):
     values, margins = quantiles(first, scores), []
     for model in map(checked, (first, second)):
         inputs = [one.node for one in model.variables.values()]
-        margins.append(compile_function([model.limits["g"].margin.node], inputs, Constants())(values)[0])
+        margins.append(compile_kernel([model.limits["g"].margin.node], inputs, ScalarEvaluator())(values)[0])
     apart = np.flatnonzero((margins[0] >= 0) != (margins[1] >= 0))
     plainest = apart[np.argsort(-np.abs(margins[0] - margins[1])[apart])[:5]]
     return any(

@@ -92,7 +92,7 @@ def test_units_take_no_names_away():
 
 def test_an_argument_of_a_function_also_makes_a_unit_ambiguous():
     (problem,) = problems("fn load(m) = 3 kN/m")
-    assert "3 [kN/m]" in problem.cure and "3 kN / m" in problem.cure
+    assert "3 [kN/m]" in problem.hint and "3 kN / m" in problem.hint
 
 
 def test_a_spaced_power_raises_the_number_too_and_says_so():

@@ -4,28 +4,29 @@ import math
 
 import numpy as np
 
-from reliab_dsl.analyses.design_point.problem import Failure
+from reliab_dsl.analyses.design_point.problem import LimitStateProblem
 from reliab_dsl.analyses.runtime.context import Context
 from reliab_dsl.analyses.runtime.figures import Bars, measure
-from reliab_dsl.analyses.runtime.result import AnalysisFailedError, Fields, Findings
+from reliab_dsl.analyses.runtime.result import AnalysisFailedError, Diagnostics, Fields
 from reliab_dsl.analyses.simulation import line_sampling
-from reliab_dsl.analyses.simulation.budget import Goal
-from reliab_dsl.analyses.simulation.selection import sampled_answer
+from reliab_dsl.analyses.simulation.budget import StoppingRule
+from reliab_dsl.analyses.simulation.selection import simulate
 from reliab_dsl.analyses.statistics.representative import value_at
 from reliab_dsl.graph.derivatives import gradient
-from reliab_dsl.graph.nodes import OUTSIDE
-from reliab_dsl.kernel.compiler import compile_function
+from reliab_dsl.graph.nodes import EXTERNAL
+from reliab_dsl.kernel.compiler import compile_kernel
 from reliab_dsl.model.checked import Request
 from reliab_dsl.numerics import normal
 
-_CHECK = Goal(cov=0.04, budget=200_000)
+_CHECK = StoppingRule(cov=0.04, budget=200_000)
 
 
-def fosm(request: Request, context: Context, findings: Findings) -> Fields:
-    failure = Failure(context, context.prepared(request.limit.margin.node), request.span)
-    space, margin, constants = failure.space, failure.margin, context.constants
+def fosm(request: Request, context: Context, diagnostics: Diagnostics) -> Fields:
+    problem = LimitStateProblem(context, context.specialize(request.limit.margin.node), request.span)
+    space, margin, constants = problem.space, problem.margin, context.constants
     means, sds = (
-        np.array([constants[getattr(one.law, key)] for one in space.variables]) for key in ("mean", "sd")
+        np.array([constants[getattr(one.distribution, key)] for one in space.variables])
+        for key in ("mean", "sd")
     )
     for variable, sd in zip(space.variables, sds, strict=True):
         if not math.isfinite(sd):
@@ -33,32 +34,30 @@ def fosm(request: Request, context: Context, findings: Findings) -> Fields:
     names = [variable.name for variable in space.variables]
     mean = value_at(context, margin, dict(zip(names, means.tolist(), strict=True)), request.span)
     slopes = gradient(margin, space.nodes)
-    spreads = compile_function(slopes, space.nodes, constants)(means[:, None])[:, 0] * sds
-    pearson = context.dependence.pearson_matrix(space.correlated)
+    spreads = compile_kernel(slopes, space.nodes, constants)(means[:, None])[:, 0] * sds
+    pearson = context.copula.pearson_matrix(space.correlated)
     with np.errstate(all="ignore"):
-        parts, rows = spreads**2, list(space.mixing.rows)
+        parts, rows = spreads**2, list(space.factor.rows)
         if pearson is not None:
             parts[rows] = spreads[rows] * (pearson @ spreads[rows])
     sd = math.sqrt(max(parts.sum(), 0))
     if space.size and not 0 < sd < math.inf:
         raise AnalysisFailedError("the margin has no slope at the means; use reliability(...)")
     beta = mean / sd if sd else math.inf if mean >= 0 else -math.inf
-    all_normal = all(variable.law.family == "normal" for variable in space.variables)
-    if space.size and (not all_normal or any(slope.is_random for slope in slopes) or failure.undefined):
-        _check(failure, normal.tail(beta), findings)
+    all_normal = all(variable.distribution.name == "normal" for variable in space.variables)
+    if space.size and (not all_normal or any(slope.is_random for slope in slopes) or problem.undefined):
+        _check(problem, normal.tail(beta), diagnostics)
     if space.size and context.detailed:
         shares = sorted(zip(names, (100 * parts / sd**2).tolist(), strict=True), key=lambda one: -abs(one[1]))
-        findings.show(Bars("Share of the margin's variance", "%", tuple(shares[:30])))
+        diagnostics.show(Bars("Share of the margin's variance", "%", tuple(shares[:30])))
     unit = request.limit.margin.unit
     return {"pf": normal.tail(beta), "beta": beta, "mean": measure(mean, unit), "sd": measure(sd, unit)}
 
 
-def _check(failure: Failure, pf: float, findings: Findings) -> None:
+def _check(problem: LimitStateProblem, pf: float, diagnostics: Diagnostics) -> None:
     why = "the margin is not a linear function of normal variables"
-    estimate = (
-        None if failure.margin.flags & OUTSIDE else sampled_answer(failure, _CHECK, Findings()).estimate
-    )
+    estimate = None if problem.margin.flags & EXTERNAL else simulate(problem, _CHECK, Diagnostics()).estimate
     if estimate is None or estimate.cov > 0.2:
-        findings.doubts.append(f"FOSM's pf is unchecked, and {why}; use reliability(...)")
+        diagnostics.doubts.append(f"FOSM's pf is unchecked, and {why}; use reliability(...)")
     else:
-        line_sampling.judge("FOSM", pf, estimate.pf, why, findings)
+        line_sampling.compare_with_sampling("FOSM", pf, estimate.pf, why, diagnostics)

@@ -4,18 +4,18 @@ import math
 
 import numpy as np
 
-from reliab_dsl.analyses.approximations.form import searched, why_not_flat
+from reliab_dsl.analyses.approximations.form import find_design_points, why_not_flat
 from reliab_dsl.analyses.design_point.local_search import DesignPoint
-from reliab_dsl.analyses.design_point.problem import Failure
-from reliab_dsl.analyses.design_point.summary import described
+from reliab_dsl.analyses.design_point.problem import LimitStateProblem
+from reliab_dsl.analyses.design_point.summary import describe_design_points
 from reliab_dsl.analyses.runtime.context import Context
-from reliab_dsl.analyses.runtime.result import AnalysisFailedError, Fields, Findings
+from reliab_dsl.analyses.runtime.result import AnalysisFailedError, Diagnostics, Fields
 from reliab_dsl.analyses.sampling.standard_space import Space
 from reliab_dsl.analyses.simulation import line_sampling
-from reliab_dsl.analyses.simulation.probability import certain
+from reliab_dsl.analyses.simulation.probability import trivial_pf
 from reliab_dsl.graph.derivatives import gradient
 from reliab_dsl.graph.nodes import Node
-from reliab_dsl.kernel.compiler import compile_function
+from reliab_dsl.kernel.compiler import compile_kernel
 from reliab_dsl.model.checked import Request
 from reliab_dsl.numerics import normal
 from reliab_dsl.numerics.arrays import Array
@@ -23,16 +23,14 @@ from reliab_dsl.numerics.arrays import Array
 _MOST_VARIABLES = 3000
 
 
-def hessian(atom: Node, space: Space, u: Array) -> Array:
+def hessian(component: Node, space: Space, u: Array) -> Array:
     """Exact. Its product with a vector is a graph no larger than the gradient's, and each column is a lane."""
-    graph = atom.graph
+    graph = component.graph
     vector = [graph.make("normal", (), ("direction", index)) for index in range(space.size)]
     along = graph.total(
-        slope * part for slope, part in zip(gradient(atom, space.leaves), vector, strict=True)
+        slope * part for slope, part in zip(gradient(component, space.leaves), vector, strict=True)
     )
-    product = compile_function(
-        gradient(along, space.leaves), [*space.leaves, *vector], space.context.constants
-    )
+    product = compile_kernel(gradient(along, space.leaves), [*space.leaves, *vector], space.context.constants)
     factor = space.scores(np.eye(space.size))
     return factor.T @ product(np.vstack([np.repeat(space.scores(u[:, None]), space.size, axis=1), factor]))
 
@@ -41,7 +39,7 @@ def curvatures(space: Space, point: DesignPoint) -> Array:
     """The principal ones, positive where the surface bends away from the origin."""
     assert point.weights is not None
     active = int(point.weights.argmax())
-    matrix = point.weights[active] * hessian(point.mode.atoms[active], space, point.u)
+    matrix = point.weights[active] * hessian(point.mode.components[active], space, point.u)
     if not np.isfinite(matrix).all():
         raise AnalysisFailedError("the curvature is undefined at the design point; use reliability(...)")
     tangents = np.linalg.qr(point.direction[:, None], mode="complete")[0][:, 1:]
@@ -63,18 +61,18 @@ def paraboloid_probabilities(beta: float, kappa: Array) -> dict[str, float]:
     return {name: value if 0 <= value <= 1 else math.nan for name, value in found.items()}
 
 
-def sorm(request: Request, context: Context, findings: Findings) -> Fields:
-    failure = Failure(context, context.prepared(request.limit.margin.node), request.span)
-    if (pf := certain(failure, findings)) is not None:
+def sorm(request: Request, context: Context, diagnostics: Diagnostics) -> Fields:
+    problem = LimitStateProblem(context, context.specialize(request.limit.margin.node), request.span)
+    if (pf := trivial_pf(problem, diagnostics)) is not None:
         return {name: normal.beta_of(pf) if "beta" in name else pf for name in request.fields}
-    if failure.space.size > _MOST_VARIABLES:
+    if problem.space.size > _MOST_VARIABLES:
         raise AnalysisFailedError(f"SORM takes at most {_MOST_VARIABLES:,} variables; use reliability(...)")
-    points, sampled = searched(failure, "SORM", findings)
-    point, sign = points[0], failure.sign
+    points, sampled = find_design_points(problem, "SORM", diagnostics)
+    point, sign = points[0], problem.sign
     if point.kind != "smooth":
         where = "was not settled" if point.kind == "unsettled" else "lies in a corner"
         raise AnalysisFailedError(f"the design point {where}, so it has no curvature; use reliability(...)")
-    kappa = curvatures(failure.space, point)
+    kappa = curvatures(problem.space, point)
     beyond = paraboloid_probabilities(point.distance, kappa)
     used = next((name for name, value in beyond.items() if not math.isnan(value)), None)
     if used is None:
@@ -83,12 +81,14 @@ def sorm(request: Request, context: Context, findings: Findings) -> Fields:
         )
     found = {f"pf_{name}": value if sign > 0 else 1 - value for name, value in beyond.items()}
     pf = found[f"pf_{used}"]
-    findings.notes.append(
+    diagnostics.notes.append(
         f"pf is from {used.capitalize()}'s formula, with the exact Hessian at the nearest point."
     )
     if sampled:
-        why = why_not_flat(failure, points) if len(points) > 1 else "the limit surface is no paraboloid"
-        line_sampling.judge("SORM", pf, sampled.pf, why, findings, 1 + sampled.cov, len(points))
+        why = why_not_flat(problem, points) if len(points) > 1 else "the limit surface is no paraboloid"
+        line_sampling.compare_with_sampling(
+            "SORM", pf, sampled.pf, why, diagnostics, 1 + sampled.cov, len(points)
+        )
     return {
         "pf": pf,
         "beta": sign * (normal.beta_of(beyond[used]) if beyond[used] else point.distance),
@@ -96,5 +96,5 @@ def sorm(request: Request, context: Context, findings: Findings) -> Fields:
         "pf_form": normal.tail(sign * point.distance),
         "beta_form": sign * point.distance + 0.0,
         "curvatures": tuple((sign * kappa).tolist()),
-        **described(failure, points, points[:1], findings),
+        **describe_design_points(problem, points, points[:1], diagnostics),
     }

@@ -13,12 +13,12 @@ import numpy as np
 from reliab_dsl.analyses.design_point.constraints import constraints_of, is_linear
 from reliab_dsl.analyses.design_point.starts import generic_starts
 from reliab_dsl.analyses.sampling.standard_space import Space
-from reliab_dsl.analyses.system.cut_sets import Mode
+from reliab_dsl.analyses.system.cut_sets import CutSet
 from reliab_dsl.analyses.system.decomposition import is_switch
 from reliab_dsl.analyses.system.domain import is_rescued_root
 from reliab_dsl.graph.nodes import Node, operands, postorder, substitute
 from reliab_dsl.graph.operations import BINDERS
-from reliab_dsl.kernel.intervals import Bounds
+from reliab_dsl.kernel.intervals import Intervals
 from reliab_dsl.numerics import sqp
 from reliab_dsl.numerics.arrays import Array
 
@@ -27,9 +27,9 @@ _KEEP_THE_ZERO = frozenset({"neg", "square", "sqrt", "abs"})
 
 
 class Crossing(NamedTuple):
-    """A nearest point of the surface at which `atom`, positive at the origin, is zero."""
+    """A nearest point of the surface at which `component`, positive at the origin, is zero."""
 
-    atom: Node
+    component: Node
     is_pole: bool
     u: Array
     direction: Array
@@ -48,10 +48,10 @@ def _factors(divisor: Node) -> list[Node]:
     return [node for node in postorder([divisor], parts) if not parts(node)]
 
 
-def edges_of(atoms: Sequence[Node], bounds: Bounds) -> Iterator[tuple[Node, bool]]:
+def edges_of(components: Sequence[Node], bounds: Intervals) -> Iterator[tuple[Node, bool]]:
     """The nodes at whose zeros the atoms may have an edge, each with whether that is a pole."""
     for node in postorder(
-        atoms, lambda node: operands(node) if node.is_random and node.op != "variable" else ()
+        components, lambda node: operands(node) if node.is_random and node.op != "variable" else ()
     ):
         if not node.is_random:
             continue
@@ -84,11 +84,11 @@ def _jumps_within(binder: Node) -> list[Node]:
     )
 
 
-def crossings(atoms: Sequence[Node], space: Space, reach: float) -> list[Crossing]:
+def crossings(components: Sequence[Node], space: Space, reach: float) -> list[Crossing]:
     """Those within `reach` of the origin."""
     constants = space.context.constants
-    bounds = Bounds(constants, reach)
-    passing = (one for one in edges_of(atoms, bounds) if bounds[one[0]][0] < 0 < bounds[one[0]][1])
+    bounds = Intervals(constants, reach)
+    passing = (one for one in edges_of(components, bounds) if bounds[one[0]][0] < 0 < bounds[one[0]][1])
     edges = {
         node if constants[node] >= 0 else -node: is_pole for node, is_pole in islice(passing, _MOST_EDGES)
     }
@@ -97,12 +97,12 @@ def crossings(atoms: Sequence[Node], space: Space, reach: float) -> list[Crossin
     jobs = [(edge, start) for edge in edges for start in (origin if is_linear(edge) else starts)]
     if not jobs:
         return []
-    constraints = constraints_of([Mode((edge,)) for edge, _ in jobs], space, list(edges))
+    constraints = constraints_of([CutSet((edge,)) for edge, _ in jobs], space, list(edges))
     ends = sqp.nearest_points(constraints, np.array([start for _, start in jobs]), iterations=30)
     found: list[Crossing] = []
     for lane, (edge, _) in enumerate(jobs):
         state, u = ends.state[lane], ends.u[lane]
-        is_new = all(one.atom is not edge or np.linalg.norm(one.u - u) > 0.1 for one in found)
+        is_new = all(one.component is not edge or np.linalg.norm(one.u - u) > 0.1 for one in found)
         if state == sqp.CONVERGED and np.linalg.norm(u) < reach and is_new:
             found.append(Crossing(edge, edges[edge], u, -ends.normals[lane, 0], float(ends.lengths[lane, 0])))
     return found

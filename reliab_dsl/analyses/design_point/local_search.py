@@ -12,7 +12,7 @@ from reliab_dsl.analyses.design_point import nonsmooth
 from reliab_dsl.analyses.design_point.constraints import constraints_of
 from reliab_dsl.analyses.design_point.optimality import AtPoints
 from reliab_dsl.analyses.sampling.standard_space import Space
-from reliab_dsl.analyses.system.cut_sets import Mode
+from reliab_dsl.analyses.system.cut_sets import CutSet
 from reliab_dsl.graph.nodes import Node
 from reliab_dsl.numerics import sqp
 from reliab_dsl.numerics.arrays import Array
@@ -32,47 +32,47 @@ class DesignPoint:
     u: Array
     distance: float
     direction: Array
-    mode: Mode
+    mode: CutSet
     weights: Array | None
     kind: str
     is_on_ring: bool = False
 
 
-Job = tuple[Mode, Array]
+Start = tuple[CutSet, Array]
 """A mode and a start."""
 End = tuple[DesignPoint, sqp.Ends, AtPoints]
 
 
 class Descent:
-    def __init__(self, space: Space, is_costly: bool) -> None:
-        self.space, self.is_costly = space, is_costly
+    def __init__(self, space: Space, is_external: bool) -> None:
+        self.space, self.is_external = space, is_external
         self.evaluations = 0
 
-    def ends(self, jobs: Sequence[Job]) -> Iterator[End]:
+    def ends(self, jobs: Sequence[Start]) -> Iterator[End]:
         return (end for batch in self._batches(jobs) for end in self._run(batch))
 
-    def _batches(self, jobs: Sequence[Job]) -> Iterator[list[Job]]:
+    def _batches(self, jobs: Sequence[Start]) -> Iterator[list[Start]]:
         """Every lane of a batch computes all of the batch's atoms, which only pays while they are few."""
-        batch: list[Job] = []
-        atoms: set[Node] = set()
-        for mode, start in sorted(jobs, key=lambda job: [atom.id for atom in job[0].atoms]):
+        batch: list[Start] = []
+        components: set[Node] = set()
+        for mode, start in sorted(jobs, key=lambda job: [component.id for component in job[0].components]):
             if (
                 batch
-                and not atoms.issuperset(mode.atoms)
-                and (self.is_costly or len(atoms) * self.space.size > _SLOPES_AT_ONCE)
+                and not components.issuperset(mode.components)
+                and (self.is_external or len(components) * self.space.size > _SLOPES_AT_ONCE)
             ):
                 yield batch
-                batch, atoms = [], set()
+                batch, components = [], set()
             batch.append((mode, start))
-            atoms.update(mode.atoms)
+            components.update(mode.components)
         if batch:
             yield batch
 
-    def _run(self, batch: list[Job]) -> Iterator[End]:
+    def _run(self, batch: list[Start]) -> Iterator[End]:
         modes = [mode for mode, _ in batch]
-        atoms = list(dict.fromkeys(atom for mode in modes for atom in mode.atoms))
-        constraints = constraints_of(modes, self.space, atoms)
-        tolerance = 1e-3 if self.is_costly else 1e-6
+        components = list(dict.fromkeys(component for mode in modes for component in mode.components))
+        constraints = constraints_of(modes, self.space, components)
+        tolerance = 1e-3 if self.is_external else 1e-6
         ends = sqp.nearest_points(
             constraints, np.array([start for _, start in batch]), tolerance, rivals=True
         )
@@ -82,7 +82,7 @@ class Descent:
             self.evaluations += len(points)
             return constraints(points, np.full(len(points), lane))
 
-        for lane in () if self.is_costly else _stalled_near(ends):
+        for lane in () if self.is_external else _stalled_near(ends):
             ends.u[lane] = nonsmooth.onto_kink(partial(at, lane), ends.u[lane])
             with np.errstate(all="ignore"):
                 gaps, normals, _ = sqp.normalized(*at(lane, ends.u[lane][None]))
@@ -106,7 +106,7 @@ def _stalled_near(ends: sqp.Ends) -> list[int]:
     return chosen
 
 
-def _point(ends: sqp.Ends, mode: Mode) -> DesignPoint:
+def _point(ends: sqp.Ends, mode: CutSet) -> DesignPoint:
     distance = float(np.linalg.norm(ends.u))
     if distance > 1e-9:
         shares, direction = ends.multipliers / distance, ends.u / distance
@@ -116,4 +116,6 @@ def _point(ends: sqp.Ends, mode: Mode) -> DesignPoint:
     if ends.state != sqp.CONVERGED:
         return DesignPoint(ends.u, distance, direction, mode, None, "unsettled")
     kind = "corner" if np.count_nonzero(shares > 1e-6) > 1 else "smooth"
-    return DesignPoint(ends.u, distance, direction, mode, (shares / ends.lengths)[: len(mode.atoms)], kind)
+    return DesignPoint(
+        ends.u, distance, direction, mode, (shares / ends.lengths)[: len(mode.components)], kind
+    )

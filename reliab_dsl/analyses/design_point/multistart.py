@@ -15,14 +15,14 @@ from reliab_dsl import size_limits
 from reliab_dsl.analyses.design_point import nonsmooth, optimality
 from reliab_dsl.analyses.design_point.constraints import is_linear
 from reliab_dsl.analyses.design_point.discontinuities import Crossing, crossings
-from reliab_dsl.analyses.design_point.local_search import Descent, DesignPoint, Job
+from reliab_dsl.analyses.design_point.local_search import Descent, DesignPoint, Start
 from reliab_dsl.analyses.design_point.starts import generic_starts, probes_away_from, scouts, spread_out
 from reliab_dsl.analyses.sampling.standard_space import Space
 from reliab_dsl.analyses.system import cut_sets
-from reliab_dsl.analyses.system.cut_sets import Mode
-from reliab_dsl.analyses.system.decomposition import SIGN_REACH, Splitter, without_guards
+from reliab_dsl.analyses.system.cut_sets import CutSet
+from reliab_dsl.analyses.system.decomposition import SIGN_REACH, Decomposition, without_guards
 from reliab_dsl.analyses.system.distance import Distance, distance_to
-from reliab_dsl.graph.nodes import OUTSIDE, Node
+from reliab_dsl.graph.nodes import EXTERNAL, Node
 from reliab_dsl.numerics import sqp
 from reliab_dsl.numerics.arrays import Array
 from reliab_dsl.numerics.normal import log_tail
@@ -44,14 +44,14 @@ class Region:
 
     def __init__(self, space: Space, margin: Node, guide: Node | None = None) -> None:
         self.space, self.margin = space, margin
-        self.is_costly = bool(margin.flags & OUTSIDE)
-        self._descent = Descent(space, self.is_costly)
+        self.is_external = bool(margin.flags & EXTERNAL)
+        self._descent = Descent(space, self.is_external)
         guide = without_guards(guide or margin)
-        splitter = Splitter(space.context.constants, guide)
+        splitter = Decomposition(space.context.constants, guide)
         self.event = splitter.negative(guide)
-        self.modes = cut_sets.modes_of(self.event, size_limits.FAILURE_MODES)
+        self.modes = cut_sets.minimal_cut_sets(self.event, size_limits.FAILURE_MODES)
         self.is_complete = splitter.complete and self.modes is not None
-        self.atoms = cut_sets.atoms_of(self.event)
+        self.components = cut_sets.components_of(self.event)
         self._probes = 0
         self._margin = space.function([margin])
         self._found: list[DesignPoint] = []
@@ -66,7 +66,7 @@ class Region:
 
     @cached_property
     def is_polyhedral(self) -> bool:
-        return self.is_complete and all(map(is_linear, self.atoms))
+        return self.is_complete and all(map(is_linear, self.components))
 
     @property
     def evaluations(self) -> int:
@@ -94,22 +94,22 @@ class Region:
 
     @cached_property
     def _searched(self) -> bool:
-        if not self.atoms:
+        if not self.components:
             return True
         size = self.space.size
         origin, around = np.zeros((1, size)), generic_starts(size)
-        seen = origin[:0] if self.is_costly or self.is_polyhedral else scouts(self.margins, size)
+        seen = origin[:0] if self.is_external or self.is_polyhedral else scouts(self.margins, size)
         jobs = self._jobs_from(seen)
         for mode in self.modes or self._nearest_modes(origin):
-            flat = self.is_costly or all(map(is_linear, mode.atoms))
+            flat = self.is_external or all(map(is_linear, mode.components))
             jobs += [(mode, start) for start in (origin if flat else np.vstack([origin, around]))]
         self._search(jobs)
-        if self.is_costly and not self._found:
+        if self.is_external and not self._found:
             self._search([(mode, around[0]) for mode, _ in jobs])
-        if self.is_costly and self._found:
+        if self.is_external and self._found:
             probes = probes_away_from([point.u for point in self._found])
             self._search(self._jobs_from(probes[self.margins(probes) < 0]))
-        if not self.is_costly and not self.is_polyhedral:
+        if not self.is_external and not self.is_polyhedral:
             self._search_edges()
             self._search_siblings()
         return True
@@ -117,7 +117,7 @@ class Region:
     def _siblings(self) -> int:
         """How many separate minima that matter share their mode with another."""
         minima = [one for one in self._found if one.kind in ("smooth", "corner") and not one.is_on_ring]
-        counts = Counter(one.mode.atoms for one in minima if _matters(one.distance, minima[0].distance))
+        counts = Counter(one.mode.components for one in minima if _matters(one.distance, minima[0].distance))
         return sum(count for count in counts.values() if count > 1)
 
     def _search_siblings(self) -> None:
@@ -141,19 +141,19 @@ class Region:
 
     def _search_edges(self) -> None:
         reach = math.hypot(self._found[0].distance, _EDGE_REACH) if self._found else SIGN_REACH
-        jobs: list[Job] = []
-        for crossing in crossings(self.atoms, self.space, reach):
+        jobs: list[Start] = []
+        for crossing in crossings(self.components, self.space, reach):
             beside = crossing.u + np.outer(_BESIDE, crossing.direction)
             in_region = self.margins(beside) < 0
             self._poles += [crossing] * crossing.is_pole
             if in_region[:-1].any() and not in_region[0]:
                 jobs += self._jobs_from(beside[in_region][:1])
             if in_region[-1]:
-                jobs.append((Mode((crossing.atom,)), crossing.u))
+                jobs.append((CutSet((crossing.component,)), crossing.u))
             elif not crossing.is_pole:
                 # Beyond a jump the margin follows another formula, which may fail sooner.
                 (mode,) = self._nearest_modes(beside[-1:])
-                beyond = Mode((*mode.atoms, crossing.atom + 1e-4 * crossing.slope), mode.choices)
+                beyond = CutSet((*mode.components, crossing.component + 1e-4 * crossing.slope), mode.choices)
                 jobs.append((beyond, crossing.u + 1e-3 * crossing.direction))
         self._search(jobs)
 
@@ -166,31 +166,33 @@ class Region:
     def search_from(self, points: Array) -> bool:
         """Starts again from points in the region, given as rows. True if that finds a new minimum."""
         known = sum(point.kind != "passed" for point in self.points)
-        if self.atoms and not self.is_polyhedral:
+        if self.components and not self.is_polyhedral:
             self._search(self._jobs_from(points))
         return sum(point.kind != "passed" for point in self._found) > known
 
-    def _nearest_modes(self, points: Array) -> list[Mode]:
+    def _nearest_modes(self, points: Array) -> list[CutSet]:
         if self.modes is not None and len(self.modes) == 1:
             return self.modes * len(points)
         columns = np.ascontiguousarray(points.T)
-        if self.is_costly:
+        if self.is_external:
             # The atoms' common scale takes thousands of runs; their signs are enough to tell the mode.
-            rows = list(np.sign(np.fmin(self.space.function(self.atoms)(columns), np.inf)))
+            rows = list(np.sign(np.fmin(self.space.function(self.components)(columns), np.inf)))
         else:
-            rows = self.distance.of_atoms(self.distance.function(columns))
-        return cut_sets.nearest_modes(self.event, dict(zip(self.atoms, rows, strict=True)), len(points))
+            rows = self.distance.of_components(self.distance.function(columns))
+        return cut_sets.nearest_cut_sets(
+            self.event, dict(zip(self.components, rows, strict=True)), len(points)
+        )
 
-    def _jobs_from(self, points: Array, most: int = 16) -> list[Job]:
+    def _jobs_from(self, points: Array, most: int = 16) -> list[Start]:
         """For each mode the first few of its points that lie in different directions."""
-        groups: dict[frozenset[Node], tuple[Mode, list[Array]]] = {}
+        groups: dict[frozenset[Node], tuple[CutSet, list[Array]]] = {}
         for mode, point in zip(self._nearest_modes(points) if len(points) else [], points, strict=True):
-            groups.setdefault(frozenset(mode.atoms), (mode, []))[1].append(point)
+            groups.setdefault(frozenset(mode.components), (mode, []))[1].append(point)
         each = max(2, most // max(len(groups), 1))
         chosen = list(groups.values())[: size_limits.FAILURE_MODES]
         return [(mode, start) for mode, own in chosen for start in spread_out(np.array(own), each)]
 
-    def _search(self, jobs: Sequence[Job]) -> None:
+    def _search(self, jobs: Sequence[Start]) -> None:
         for _ in range(_RESTARTS + 1):
             ended = sorted(self._descent.ends(jobs), key=lambda one: one[0].distance)
             jobs = []
@@ -222,11 +224,11 @@ class Region:
         self._found.insert(place, point)
         self._marks = np.insert(self._marks, place, self._mark(point))
 
-    def _check(self, point: DesignPoint, ends: sqp.Ends, at: optimality.AtPoints) -> list[Job]:
+    def _check(self, point: DesignPoint, ends: sqp.Ends, at: optimality.AtPoints) -> list[Start]:
         """Keeps the point if it borders on the region. Gives new starts if it is no minimum and could matter."""
-        restarts: list[Job] = []
+        restarts: list[Start] = []
         active = ends.gaps > -1e-4
-        if not self.is_costly:
+        if not self.is_external:
             inward = np.linalg.lstsq(ends.normals[active], -np.ones(active.sum()), rcond=1e-8)[0]
             inside = point.u + np.array([1e-6 * inward, 2e-4 * inward, 1e-3 * point.direction])
             neighbours = optimality.nearer_neighbours(point.u) if point.distance > 1e-3 else inside[:0]

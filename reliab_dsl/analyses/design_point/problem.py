@@ -16,15 +16,15 @@ from reliab_dsl.analyses.system.distance import Distance, distance_to
 from reliab_dsl.analyses.system.domain import undefined_when
 from reliab_dsl.diagnostics import Span
 from reliab_dsl.graph import binders
-from reliab_dsl.graph.nodes import OUTSIDE, Node
-from reliab_dsl.kernel.intervals import Bounds
+from reliab_dsl.graph.nodes import EXTERNAL, Node
+from reliab_dsl.kernel.intervals import Intervals
 from reliab_dsl.numerics.streams import stream
 
 _HAZARD_REACH = 38.0
 """Beyond this many sd a probability is too small for a float."""
 
 
-class Failure:
+class LimitStateProblem:
     """`margin` is a prepared node. Everything is worked out when first asked for."""
 
     def __init__(self, context: Context, margin: Node, span: Span) -> None:
@@ -40,7 +40,7 @@ class Failure:
         """The margin where every variable has its median, or just beside that point if it alone is undefined."""
         margin = self.space.function([self.margin])
         value = float(margin(np.zeros((self.space.size, 1)))[0, 0])
-        if math.isnan(value) and self.space.size and not self.margin.flags & OUTSIDE:
+        if math.isnan(value) and self.space.size and not self.margin.flags & EXTERNAL:
             return float(margin(1e-6 * directions(self.space.size, 2, "beside").T).max())
         return value
 
@@ -50,7 +50,7 @@ class Failure:
         return -1 if self.at_origin < 0 else 1
 
     @cached_property
-    def across(self) -> Region:
+    def far_side(self) -> Region:
         """The side of the limit surface on which the origin does not lie. It holds the design points."""
         return (
             self.region
@@ -62,8 +62,8 @@ class Failure:
     def undefined(self) -> Region | None:
         """None when the graph shows no way for the margin to be undefined."""
         graph = self.margin.graph
-        condition = undefined_when(self.margin, Bounds(self.context.constants, _HAZARD_REACH))
-        if condition.equals(0) or self.margin.flags & OUTSIDE:
+        condition = undefined_when(self.margin, Intervals(self.context.constants, _HAZARD_REACH))
+        if condition.equals(0) or self.margin.flags & EXTERNAL:
             return None
         is_defined = graph.apply("if_defined", graph.apply("le", graph.apply("atan", self.margin), 2), 0)
         return Region(self.space, is_defined - 0.5, binders.margin(graph.apply("not", condition)))
@@ -75,9 +75,9 @@ class Failure:
     @property
     def cannot_fail(self) -> bool:
         """Proved for all values of the variables at which the margin is defined, and none is found where it is not."""
-        if Bounds(self.context.constants)[without_guards(self.margin)][0] < 0 or self.undefined_points:
+        if Intervals(self.context.constants)[without_guards(self.margin)][0] < 0 or self.undefined_points:
             return False
-        if self.margin.flags & OUTSIDE:
+        if self.margin.flags & EXTERNAL:
             return False
         u = stream("defined").standard_normal(
             (self.space.size, max(64, min(4096, 200_000 // self.space.size)))
@@ -87,10 +87,13 @@ class Failure:
     @cached_property
     def distance(self) -> Distance:
         """To the points that fail or are undefined."""
-        modes = dict.fromkeys(point.mode.atoms for point in self.undefined_points)
+        modes = dict.fromkeys(point.mode.components for point in self.undefined_points)
         if not modes:
             return self.region.distance
         parts = [
-            cut_sets.combined("all", [cut_sets.Event("atom", atom=atom) for atom in atoms]) for atoms in modes
+            cut_sets.combined(
+                "all", [cut_sets.Event("atom", component=component) for component in components]
+            )
+            for components in modes
         ]
         return distance_to(cut_sets.combined("any", [self.region.event, *parts]), self.margin, self.space)

@@ -10,18 +10,18 @@ from typing import NamedTuple
 import numpy as np
 
 from reliab_dsl.analyses.design_point.local_search import DesignPoint
-from reliab_dsl.analyses.design_point.problem import Failure
+from reliab_dsl.analyses.design_point.problem import LimitStateProblem
 from reliab_dsl.analyses.runtime.context import Context
 from reliab_dsl.analyses.runtime.result import AnalysisFailedError
 from reliab_dsl.analyses.sampling.standard_space import Space
 from reliab_dsl.graph.derivatives import gradient, total_gradient
-from reliab_dsl.graph.nodes import FIELD, OUTSIDE, Node, find
-from reliab_dsl.kernel.compiler import compile_function
+from reliab_dsl.graph.nodes import EXTERNAL, RESULT, Node, find
+from reliab_dsl.kernel.compiler import compile_kernel
 from reliab_dsl.model.checked import Variable
 from reliab_dsl.numerics.arrays import Array
 from reliab_dsl.numerics.normal import log_tail
 from reliab_dsl.probability import nataf
-from reliab_dsl.probability.distributions import Law
+from reliab_dsl.probability.distributions import Distribution
 
 _STEP = 1e-4
 
@@ -34,28 +34,30 @@ class Sensitivities(NamedTuple):
     param: dict[str, float]
 
 
-def sensitivities(failure: Failure, points: Sequence[DesignPoint], weights: Array) -> Sensitivities | None:
+def sensitivities(
+    problem: LimitStateProblem, points: Sequence[DesignPoint], weights: Array
+) -> Sensitivities | None:
     """Of the beta that the points' first-order probabilities give together. None if one lies on a kink."""
     if any(point.weights is None for point in points):
         return None
-    space = failure.space
+    space = problem.space
     u = np.array([point.u for point in points]).T
     directions = np.array([point.direction for point in points]).T
     # The slope of beta in each score is -pull.
-    pull = failure.sign * space.mixing.gradient_in_scores(directions)
+    pull = problem.sign * space.factor.gradient_in_scores(directions)
     distances = np.array([point.distance for point in points])
     shares = _chain_factors(distances, weights)
     with np.errstate(all="ignore"):
         by_mean, by_sd = (_sum(-pull * shift * shares) for shift in _score_shifts(space, space.scores(u)))
-    by_param = dict.fromkeys(_params(failure), 0.0)
+    by_param = dict.fromkeys(_params(problem), 0.0)
     for point, share in zip(points, shares, strict=True):
         for name, slope in _param_slopes(space, point).items():
             if name in by_param:
-                by_param[name] += failure.sign * float(share) * slope
+                by_param[name] += problem.sign * float(share) * slope
     if space.correlated:
         # Beta's slope in the copula's correlation of the i-th and j-th correlated variable is -coupling[i, j].
-        linked = pull[list(space.mixing.rows)]
-        coupling = (linked * shares * failure.sign * distances) @ linked.T
+        linked = pull[list(space.factor.rows)]
+        coupling = (linked * shares * problem.sign * distances) @ linked.T
         _add_copula_changes(space, coupling, by_mean, by_sd, by_param)
     return Sensitivities(by_mean.tolist(), by_sd.tolist(), by_param)
 
@@ -80,46 +82,46 @@ def _chain_factors(distances: Array, weights: Array) -> Array:
     )
 
 
-def _general(with_moments: Callable[[Node, Node], Law], like: Node) -> tuple[Node, list[Node]]:
+def _general(with_moments: Callable[[Node, Node], Distribution], like: Node) -> tuple[Node, list[Node]]:
     """A variable of some family, as a function of the leaves mean, sd and score."""
     leaves = [like.graph.make("normal", (), (part,)) for part in ("mean", "sd", "score")]
     return like.graph.cached(
-        ("general", with_moments), lambda: with_moments(*leaves[:2]).quantile(leaves[2])
+        ("general", with_moments), lambda: with_moments(*leaves[:2]).from_standard_normal(leaves[2])
     ), leaves
 
 
 def _moments(variable: Variable, context: Context) -> list[float]:
-    return [context.constants[variable.law.mean], context.constants[variable.law.sd]]
+    return [context.constants[variable.distribution.mean], context.constants[variable.distribution.sd]]
 
 
 def _score_shifts(space: Space, scores: Array) -> Array:
     """For mean and sd, each variable and each point: the change of score that moves the variable as far."""
     shifts = np.full((2, *scores.shape), np.nan)
-    families: dict[Callable[[Node, Node], Law], list[int]] = {}
+    families: dict[Callable[[Node, Node], Distribution], list[int]] = {}
     for row, variable in enumerate(space.variables):
-        if variable.law.with_moments:
-            families.setdefault(variable.law.with_moments, []).append(row)
+        if variable.distribution.with_moments:
+            families.setdefault(variable.distribution.with_moments, []).append(row)
     for with_moments, rows in families.items():
         node, leaves = _general(with_moments, space.leaves[0])
         moments = np.repeat(
             [_moments(space.variables[row], space.context) for row in rows], scores.shape[1], axis=0
         )
-        slopes = compile_function(gradient(node, leaves), leaves, space.context.constants)
+        slopes = compile_kernel(gradient(node, leaves), leaves, space.context.constants)
         by_mean, by_sd, by_score = slopes(np.vstack([moments.T, scores[rows].ravel()])).reshape(
             3, len(rows), -1
         )
         shifts[0, rows] = by_mean / by_score
-        if space.variables[rows[0]].law.family != "exponential":
+        if space.variables[rows[0]].distribution.name != "exponential":
             shifts[1, rows] = by_sd / by_score
     return shifts
 
 
-def _params(failure: Failure) -> list[str]:
+def _params(problem: LimitStateProblem) -> list[str]:
     """Not those that set the model's shape or act through another analysis, nor switches."""
-    model = failure.context.model
-    linked = set(failure.space.correlated)
-    roots = [failure.margin, *(one.value for one in model.correlations if {one.first, one.second} <= linked)]
-    if any(root.flags & (FIELD | OUTSIDE) for root in roots):
+    model = problem.context.model
+    linked = set(problem.space.correlated)
+    roots = [problem.margin, *(one.value for one in model.correlations if {one.first, one.second} <= linked)]
+    if any(root.flags & (RESULT | EXTERNAL) for root in roots):
         return []
     read = {node.value for node in find(roots, "param")} - model.structural
     return [name for name, param in model.params.items() if name in read and not param.quantity.is_condition]
@@ -128,9 +130,9 @@ def _params(failure: Failure) -> list[str]:
 def _param_slopes(space: Space, point: DesignPoint) -> dict[str, float]:
     assert point.weights is not None
     slopes: dict[str, float] = {}
-    for atom, weight in zip(point.mode.atoms, point.weights.tolist(), strict=True):
-        if weight and not atom.flags & OUTSIDE and (params := find([atom], "param")):
-            values = space.function(total_gradient(atom, params))(point.u[:, None])[:, 0]
+    for component, weight in zip(point.mode.components, point.weights.tolist(), strict=True):
+        if weight and not component.flags & EXTERNAL and (params := find([component], "param")):
+            values = space.function(total_gradient(component, params))(point.u[:, None])[:, 0]
             for param, value in zip(params, values.tolist(), strict=True):
                 slopes[param.value] = slopes.get(param.value, 0.0) + weight * value
     return slopes
@@ -144,9 +146,13 @@ def _add_copula_changes(
     inside = [one for one in context.model.correlations if one.first in row and one.second in row]
     for one in inside:
         pair = (one.first, one.second)
-        if one.kind == "pearson" and any(variable.law.family != "normal" for variable in pair):
+        if one.kind == "pearson" and any(variable.distribution.name != "normal" for variable in pair):
             for variable, other in (pair, pair[::-1]):
-                if variable.law.with_moments and variable.law.family not in ("normal", "gumbel", "uniform"):
+                if variable.distribution.with_moments and variable.distribution.name not in (
+                    "normal",
+                    "gumbel",
+                    "uniform",
+                ):
                     slopes = _copula_slopes(context, variable, other, context.constants[one.value])
                     by_mean[space.coordinates[variable.score]] -= (
                         coupling[row[variable], row[other]] * slopes[0]
@@ -160,7 +166,7 @@ def _add_copula_changes(
         step = _STEP * (abs(value) or 1.0)
         try:
             matrices = [
-                context.varied({name: value + way}).dependence.copula_matrix(space.correlated)
+                context.varied({name: value + way}).copula.copula_matrix(space.correlated)
                 for way in (step, -step)
             ]
         except AnalysisFailedError:
@@ -171,10 +177,12 @@ def _add_copula_changes(
 
 
 def _copula_slopes(context: Context, variable: Variable, other: Variable, pearson: float) -> list[float]:
-    assert variable.law.with_moments is not None
-    node, leaves = _general(variable.law.with_moments, variable.node)
-    quantile = compile_function([node], leaves, context.constants)
-    theirs = compile_function([context.constants.settle(other.node)], [other.score], context.constants)
+    assert variable.distribution.with_moments is not None
+    node, leaves = _general(variable.distribution.with_moments, variable.node)
+    quantile = compile_kernel([node], leaves, context.constants)
+    theirs = compile_kernel(
+        [context.constants.partially_evaluate(other.node)], [other.score], context.constants
+    )
     partner = nataf.Marginal.from_values(theirs(nataf.SCORES[None])[0])
     moments = np.array(_moments(variable, context))
 

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from reliab_dsl.analyses.design_point.local_search import DesignPoint
-from reliab_dsl.analyses.design_point.problem import Failure
+from reliab_dsl.analyses.design_point.problem import LimitStateProblem
 from reliab_dsl.analyses.design_point.sensitivities import Sensitivities, sensitivities
 from reliab_dsl.analyses.runtime.figures import Bars, Cell, Table, measure
-from reliab_dsl.analyses.runtime.result import Findings
+from reliab_dsl.analyses.runtime.result import Diagnostics
 from reliab_dsl.analyses.sampling.standard_space import Space
 from reliab_dsl.numerics.arrays import Array
 from reliab_dsl.numerics.normal import log_tail
@@ -24,9 +24,9 @@ _POINTS_WEIGHED = 32
 def alphas(space: Space, directions: Array) -> Array:
     """From directions towards failure in u, as rows. Under correlation u depends on the order of the variables,
     so this is the direction of the gradient in their own scores (Der Kiureghian's importance vector)."""
-    if not space.mixing:
+    if not space.factor:
         return directions + 0.0
-    in_scores = space.mixing.gradient_in_scores(directions.T).T
+    in_scores = space.factor.gradient_in_scores(directions.T).T
     unit: Array = in_scores / np.maximum(np.linalg.norm(in_scores, axis=1, keepdims=True), 1e-300)
     return unit
 
@@ -39,37 +39,40 @@ def point_fields(space: Space, beta: float, x: Sequence[float], alpha: Sequence[
     }
 
 
-def described(
-    failure: Failure, points: Sequence[DesignPoint], weighed: Sequence[DesignPoint], findings: Findings
+def describe_design_points(
+    problem: LimitStateProblem,
+    points: Sequence[DesignPoint],
+    weighed: Sequence[DesignPoint],
+    diagnostics: Diagnostics,
 ) -> dict[str, Any]:
     """Importance and sensitivities are those of the `weighed` points together, each by its first-order probability."""
-    space, context = failure.space, failure.context
+    space, context = problem.space, problem.context
     u, directions = np.array([point.u for point in points]), np.array([point.direction for point in points])
     # Below the search's tolerance a coordinate is zero, and should read so.
     u, directions = (np.where(np.abs(directions) < 1e-7, 0.0, one) for one in (u, directions))
-    values, alpha = space.values(u.T).T, alphas(space, failure.sign * directions)
-    betas = [failure.sign * point.distance + 0.0 for point in points]
+    values, alpha = space.values(u.T).T, alphas(space, problem.sign * directions)
+    betas = [problem.sign * point.distance + 0.0 for point in points]
     listed = tuple(map(point_fields, [space] * len(points), betas, values.tolist(), alpha.tolist()))
     if context.overrides:
         return {"design_points": listed}
     weights = np.exp([log_tail(point.distance) - log_tail(points[0].distance) for point in weighed])
     weights /= weights.sum()
     importance = dict(zip(listed[0]["x"], (weights @ alpha[: len(weighed)] ** 2).tolist(), strict=True))
-    slopes = sensitivities(failure, weighed, weights) if len(weighed) <= _POINTS_WEIGHED else None
+    slopes = sensitivities(problem, weighed, weights) if len(weighed) <= _POINTS_WEIGHED else None
     factors = _implied_factors(space, values[0], alpha[0])
     if context.detailed:
         ranked = sorted(importance, key=lambda name: -importance[name])[:_VARIABLES_SHOWN]
-        findings.show(
+        diagnostics.show(
             Bars("Importance, alpha²", "%", tuple((name, 100 * importance[name]) for name in ranked))
         )
-        findings.show(_design_point_table(listed[0], ranked, factors, len(points)))
-        findings.show(_points_table(listed, ranked[:4]) if len(points) > 1 else None)
-        findings.show(_sensitivity_table(failure, slopes, ranked) if slopes else None)
+        diagnostics.show(_design_point_table(listed[0], ranked, factors, len(points)))
+        diagnostics.show(_points_table(listed, ranked[:4]) if len(points) > 1 else None)
+        diagnostics.show(_sensitivity_table(problem, slopes, ranked) if slopes else None)
     return {
         "design_points": listed,
         "importance": importance,
         "partial_factors": factors,
-        "sensitivities": slopes and _sensitivity_fields(failure, slopes),
+        "sensitivities": slopes and _sensitivity_fields(problem, slopes),
     }
 
 
@@ -95,8 +98,8 @@ def _slope(value: float, unit: Unit) -> Cell:
     return measure(value, _per(unit)) if math.isfinite(value) else None
 
 
-def _sensitivity_fields(failure: Failure, slopes: Sensitivities) -> dict[str, dict[str, Cell]]:
-    variables, params = failure.space.variables, failure.context.model.params
+def _sensitivity_fields(problem: LimitStateProblem, slopes: Sensitivities) -> dict[str, dict[str, Cell]]:
+    variables, params = problem.space.variables, problem.context.model.params
     return {
         "mean": {
             one.name: _slope(slope, one.unit) for one, slope in zip(variables, slopes.mean, strict=True)
@@ -131,8 +134,8 @@ def _points_table(points: Sequence[dict[str, Any]], names: Sequence[str]) -> Tab
     )
 
 
-def _sensitivity_table(failure: Failure, slopes: Sensitivities, names: Sequence[str]) -> Table:
-    fields = _sensitivity_fields(failure, slopes)
+def _sensitivity_table(problem: LimitStateProblem, slopes: Sensitivities, names: Sequence[str]) -> Table:
+    fields = _sensitivity_fields(problem, slopes)
     rows = [(name, fields["mean"][name], fields["sd"][name]) for name in names]
     rows += [(name, slope, None) for name, slope in list(fields["param"].items())[:_VARIABLES_SHOWN]]
     return Table("Sensitivities of beta, to first order", ("to", "mean or value", "sd"), tuple(rows))

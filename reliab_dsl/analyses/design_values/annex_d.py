@@ -8,8 +8,8 @@ import numpy as np
 from reliab_dsl.analyses.design_values.resistance import Basis, unit_of
 from reliab_dsl.analyses.runtime.context import Context
 from reliab_dsl.analyses.runtime.figures import Table, measure
-from reliab_dsl.analyses.runtime.result import AnalysisFailedError, Fields, Findings
-from reliab_dsl.model.checked import Quantity, Request
+from reliab_dsl.analyses.runtime.result import AnalysisFailedError, Diagnostics, Fields
+from reliab_dsl.model.checked import Request, TypedNode
 from reliab_dsl.numerics.arrays import Array, scipy_special
 from reliab_dsl.numerics.normal import beta_of, tail
 from reliab_dsl.probability.goodness_of_fit import normality
@@ -29,18 +29,20 @@ def fractile_factor(count: int, p: float, scatter_is_known: bool) -> float:
     return distance * math.sqrt(1 + 1 / count)
 
 
-def _factors(count: int, target: float, scatter_is_known: bool, findings: Findings) -> tuple[float, float]:
+def _factors(
+    count: int, target: float, scatter_is_known: bool, diagnostics: Diagnostics
+) -> tuple[float, float]:
     """k_n and k_d,n. The latter is NaN where Table D2 has no entry."""
     if not scatter_is_known and count < _FEWEST:
         raise AnalysisFailedError(f"an unknown scatter needs at least {_FEWEST} tests, and there are {count}")
     k_n = fractile_factor(count, _CHARACTERISTIC, scatter_is_known)
     if not scatter_is_known and count < _FEWEST_FOR_DESIGN:
-        findings.warnings.append(f"a direct design value needs at least {_FEWEST_FOR_DESIGN} tests")
+        diagnostics.warnings.append(f"a direct design value needs at least {_FEWEST_FOR_DESIGN} tests")
         return k_n, math.nan
     return k_n, fractile_factor(count, _TABLE_D2 * tail(target), scatter_is_known)
 
 
-def _numbers(items: Sequence[Quantity], name: str, context: Context, must_be_positive: bool = True) -> Array:
+def _numbers(items: Sequence[TypedNode], name: str, context: Context, must_be_positive: bool = True) -> Array:
     values = np.array([context.constants[item.node] for item in items])
     if not values.size:
         raise AnalysisFailedError(f"'{name}' is an empty list")
@@ -53,10 +55,10 @@ def _numbers(items: Sequence[Quantity], name: str, context: Context, must_be_pos
     return values
 
 
-def _doubt_the_shape(values: Array, what: str, findings: Findings) -> None:
+def _doubt_the_shape(values: Array, what: str, diagnostics: Diagnostics) -> None:
     goodness = normality(values)
     if goodness and goodness.anderson_darling_p < _LEVEL:
-        findings.doubts.append(
+        diagnostics.doubts.append(
             f"the {what} (Anderson-Darling test, p = {goodness.anderson_darling_p:.1g}); "
             "look for an outlier or mixed batches"
         )
@@ -66,11 +68,11 @@ def _or_none(number: float) -> float | None:
     return number if math.isfinite(number) else None
 
 
-def from_tests(request: Request, context: Context, findings: Findings) -> Fields:
+def from_tests(request: Request, context: Context, diagnostics: Diagnostics) -> Fields:
     family, is_known = request.options["distribution"], "cov" in request.options
     in_logs, unit = family == "lognormal", unit_of(request, "mean")
     values = _numbers(request.options["values"], "values", context, in_logs)
-    k_n, k_dn = _factors(values.size, Basis.of(request, context).target, is_known, findings)
+    k_n, k_dn = _factors(values.size, Basis.of(request, context).target, is_known, diagnostics)
     mean, sd = float(values.mean()), float(values.std(ddof=1)) if values.size > 1 else math.nan
     if mean <= 0:
         raise AnalysisFailedError("the mean of the tests must be positive")
@@ -81,17 +83,17 @@ def from_tests(request: Request, context: Context, findings: Findings) -> Fields
     if is_known:
         freedom = values.size - 1
         if freedom and scipy_special().chdtrc(freedom, freedom * (seen / spread) ** 2) < _LEVEL:
-            findings.doubts.append(
+            diagnostics.doubts.append(
                 f"the tests scatter by {100 * sd / mean:.3g} %, too much for the stated 'cov'"
             )
     elif seen < spread:
-        findings.warnings.append(
+        diagnostics.warnings.append(
             f"the tests scatter by only {100 * sd / mean:.3g} %; an unknown c.o.v. is taken as "
             f"at least {100 * floor:g} % (EN 1990 D7.1), which 'min_cov' changes"
         )
     else:
         spread = seen
-    _doubt_the_shape(scaled, f"tests are not {family}", findings)
+    _doubt_the_shape(scaled, f"tests are not {family}", diagnostics)
 
     def fractile(factor: float) -> float:
         return math.exp(scaled.mean() - factor * spread) if in_logs else mean * (1 - factor * spread)
@@ -102,8 +104,8 @@ def from_tests(request: Request, context: Context, findings: Findings) -> Fields
     else:
         design, route = eta * fractile(k_dn), "direct (D7.3)"
     if characteristic <= 0 or design <= 0:
-        findings.doubts.append("a normal distribution gives a value that is not positive; use lognormal")
-    findings.notes.append(
+        diagnostics.doubts.append("a normal distribution gives a value that is not positive; use lognormal")
+    diagnostics.notes.append(
         f"EN 1990 Annex D, {family}, c.o.v. {'known' if is_known else 'unknown'}. Design value: {route}."
     )
     return {
@@ -124,10 +126,10 @@ def _cov_of_logs(log_sd: float) -> float:
     return math.sqrt(math.expm1(log_sd**2))
 
 
-def model_uncertainty(request: Request, context: Context, findings: Findings) -> Fields:
+def model_uncertainty(request: Request, context: Context, diagnostics: Diagnostics) -> Fields:
     tests, predictions = (_numbers(request.options[name], name, context) for name in ("test", "prediction"))
     count, target = tests.size, Basis.of(request, context).target
-    k_n, k_dn = _factors(count, target, False, findings)
+    k_n, k_dn = _factors(count, target, False, diagnostics)
     k_many = beta_of(_CHARACTERISTIC)
     if count >= _MANY:
         k_n, k_dn = k_many, target
@@ -142,19 +144,21 @@ def model_uncertainty(request: Request, context: Context, findings: Findings) ->
         distance = (k_variables * q_variables**2 + k_model * q_model**2) / q if q else 0.0 * k_model
         return bias * math.exp(-distance - q * q / 2)
 
-    _doubt_the_shape(errors, "ratios of test to prediction are not lognormal", findings)
-    _doubt_a_trend(np.log(predictions), errors, findings)
+    _doubt_the_shape(errors, "ratios of test to prediction are not lognormal", diagnostics)
+    _doubt_a_trend(np.log(predictions), errors, diagnostics)
     characteristic, design = factor(k_many, k_n), factor(target, k_dn)
-    findings.notes.append("EN 1990 D8.2. The two factors multiply the prediction at the mean values.")
+    diagnostics.notes.append("EN 1990 D8.2. The two factors multiply the prediction at the mean values.")
     if "variables_cov" not in request.options:
-        findings.notes.append("They hold no scatter of the model's variables; give 'variables_cov' for it.")
+        diagnostics.notes.append(
+            "They hold no scatter of the model's variables; give 'variables_cov' for it."
+        )
     if count <= _LISTED:
         unit = request.options["test"][0].unit
         rows = [
             (measure(a, unit), measure(b, unit), float(a / b))
             for a, b in zip(tests, predictions, strict=True)
         ]
-        findings.show(Table("Test against prediction", ("test", "prediction", "ratio"), tuple(rows)))
+        diagnostics.show(Table("Test against prediction", ("test", "prediction", "ratio"), tuple(rows)))
     return {
         "bias": bias,
         "cov": cov,
@@ -168,13 +172,13 @@ def model_uncertainty(request: Request, context: Context, findings: Findings) ->
     }
 
 
-def _doubt_a_trend(sizes: Array, errors: Array, findings: Findings) -> None:
+def _doubt_a_trend(sizes: Array, errors: Array, diagnostics: Diagnostics) -> None:
     """The largest specimens decide the bias, which misleads when the error varies with size."""
     if np.ptp(sizes) < 1e-9 or np.ptp(errors) < 1e-9:
         return
     correlation = float(np.corrcoef(sizes, errors)[0, 1])
     if scipy_special().betainc(sizes.size / 2 - 1, 0.5, max(1 - correlation**2, 0)) < _LEVEL:
-        findings.warnings.append(
+        diagnostics.warnings.append(
             f"the ratio of test to prediction {'rises' if correlation > 0 else 'falls'} with the prediction "
             f"(correlation {correlation:.2f}), so one bias does not suit all the tests"
         )

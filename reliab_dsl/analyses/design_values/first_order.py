@@ -8,7 +8,7 @@ import numpy as np
 from reliab_dsl.analyses.design_values.resistance import MEANS, Point, Resistance
 from reliab_dsl.analyses.runtime.result import AnalysisFailedError
 from reliab_dsl.graph.derivatives import gradient
-from reliab_dsl.kernel.compiler import compile_function
+from reliab_dsl.kernel.compiler import compile_kernel
 from reliab_dsl.model.checked import Variable
 from reliab_dsl.numerics.arrays import Array
 
@@ -37,13 +37,13 @@ def step_effects(resistance: Resistance, variables: Sequence[Variable]) -> Array
 
 
 def tangent_points(resistance: Resistance) -> list[Point]:
-    sides = (-_OUTSIDE_STEP, _OUTSIDE_STEP) if resistance.is_outside else ()
+    sides = (-_OUTSIDE_STEP, _OUTSIDE_STEP) if resistance.is_external else ()
     return [MEANS, *(resistance.shifted(one, side) for one in resistance.varying for side in sides)]
 
 
 def tangent_effects(resistance: Resistance) -> Array:
     mean, variables = resistance.mean, resistance.varying
-    if resistance.is_outside:
+    if resistance.is_external:
         ends = [
             resistance.defined_at(one, "half an sd from the mean") for one in tangent_points(resistance)[1:]
         ]
@@ -51,7 +51,7 @@ def tangent_effects(resistance: Resistance) -> Array:
     inputs = list(resistance.inputs.values())
     slopes = gradient(resistance.node, [resistance.inputs[one.name] for one in variables])
     means = np.array(list(resistance.means.values()), dtype=float)[:, None]
-    found = compile_function(slopes, inputs, resistance.context.constants)(means)[:, 0]
+    found = compile_kernel(slopes, inputs, resistance.context.constants)(means)[:, 0]
     for variable, slope in zip(variables, found, strict=True):
         if not math.isfinite(slope):
             raise AnalysisFailedError(f"the resistance has no slope in '{variable.name}' at the mean values")
@@ -61,7 +61,7 @@ def tangent_effects(resistance: Resistance) -> Array:
 
 def variances(resistance: Resistance, variables: Sequence[Variable], effects: Array) -> Array:
     """Each variable's part of the squared c.o.v. A correlated pair shares its cross term equally."""
-    pearson = resistance.context.dependence.pearson_matrix(variables)
+    pearson = resistance.context.copula.pearson_matrix(variables)
     return effects * (effects if pearson is None else pearson @ effects)
 
 
@@ -71,7 +71,7 @@ def cov_of(resistance: Resistance, variables: Sequence[Variable], effects: Array
 
 def doubt_a_kink(resistance: Resistance, effects: Array) -> None:
     """Slopes say nothing of a kink, a peak or a plateau at the means, so they are held against real drops."""
-    step, variables = _OUTSIDE_STEP if resistance.is_outside else 1.0, resistance.varying
+    step, variables = _OUTSIDE_STEP if resistance.is_external else 1.0, resistance.varying
     points = [resistance.shifted(one, side) for one in variables for side in (-step, step)]
     resistance.run(points)
     ends = np.array([resistance.at(point) for point in points]).reshape(-1, 2)
@@ -79,7 +79,7 @@ def doubt_a_kink(resistance: Resistance, effects: Array) -> None:
     added = resistance.basis.added_cov
     if math.hypot(*drops, added) > _BENT * math.hypot(*effects, added) + 1e-12:
         worst = int(np.argmax(drops**2 - effects**2))
-        resistance.findings.doubts.append(
+        resistance.diagnostics.doubts.append(
             f"the slopes at the means understate the scatter: one sd of '{variables[worst].name}' "
             f"lowers the resistance by {100 * drops[worst]:.3g} %, where its slope says "
             f"{100 * abs(effects[worst]):.3g} %. The resistance has a kink or a bend there; use 'quantile'"

@@ -11,7 +11,7 @@ import numpy as np
 from reliab_dsl.analyses.design_values import first_order
 from reliab_dsl.analyses.design_values.resistance import MEANS, Basis, Point, Resistance
 from reliab_dsl.analyses.runtime.figures import measure
-from reliab_dsl.analyses.runtime.result import AnalysisFailedError, Findings
+from reliab_dsl.analyses.runtime.result import AnalysisFailedError, Diagnostics
 from reliab_dsl.analyses.statistics.representative import factored, representative
 from reliab_dsl.model.checked import Variable
 from reliab_dsl.numerics.arrays import Array
@@ -42,7 +42,7 @@ class Design(NamedTuple):
         return {"Rm": measure(self.Rm, unit), **factors, "Rd": measure(self.Rd, unit), **self.more}
 
 
-class Format(NamedTuple):
+class SafetyFormat(NamedTuple):
     """`design` reads the resistance at `points`, which are run beforehand."""
 
     points: Callable[[Resistance], list[Point]]
@@ -64,7 +64,7 @@ def _design_value(resistance: Resistance, variable: Variable) -> float:
 
 def _single_run(
     value_of: Callable[[Resistance, Variable], float], factor_of: Callable[[Resistance], float]
-) -> Format:
+) -> SafetyFormat:
     def points(resistance: Resistance) -> list[Point]:
         return [resistance.point({one.name: value_of(resistance, one) for one in resistance.variables})]
 
@@ -73,7 +73,7 @@ def _single_run(
         more = {"R": measure(value, resistance.request.quantity.unit), "factor": factor}
         return Design(resistance.mean, None, resistance.mean / value * factor, more=more)
 
-    return Format(points, design)
+    return SafetyFormat(points, design)
 
 
 def _scaled(
@@ -91,13 +91,15 @@ def _scaled(
     return value_of
 
 
-def ecov_from(mean: float, characteristic: float, basis: Basis, unit: Unit, findings: Findings) -> Design:
+def ecov_from(
+    mean: float, characteristic: float, basis: Basis, unit: Unit, diagnostics: Diagnostics
+) -> Design:
     if not 0 < characteristic <= mean * (1 + 1e-12):
         shown = [f"{unit.from_si(value):.5g} {unit.text}".strip() for value in (characteristic, mean)]
         raise AnalysisFailedError(f"ECOV needs 0 < Rk <= Rm, and here Rk is {shown[0]} and Rm is {shown[1]}")
     cov = max(math.log(mean / characteristic), 0.0) / _FRACTILE_FACTOR
     if cov < 1e-9:
-        findings.doubts.append("Rk equals Rm, so ECOV sees no scatter and gives no margin for it")
+        diagnostics.doubts.append("Rk equals Rm, so ECOV sees no scatter and gives no margin for it")
     return Design(mean, cov, basis.factor(cov), basis.gamma_Rd or 1.0, {"Rk": measure(characteristic, unit)})
 
 
@@ -106,21 +108,23 @@ def _ecov_points(resistance: Resistance) -> list[Point]:
 
 
 def _ecov(resistance: Resistance) -> Design:
-    mean, findings = resistance.mean, resistance.findings
+    mean, diagnostics = resistance.mean, resistance.diagnostics
     low = resistance.positive_at(characteristic_point(resistance), "the characteristic values")
     for variable in resistance.varying:
         if variable.role == "geometry" and not variable.characteristic:
-            findings.warnings.append(
+            diagnostics.warnings.append(
                 f"ECOV holds '{variable.name}' at its mean, so its scatter is not covered"
             )
         if variable.role not in ("model", "geometry") and variable.characteristic:
-            score = resistance.context.constants[variable.law.score(variable.characteristic)]
+            score = resistance.context.constants[
+                variable.distribution.to_standard_normal(variable.characteristic)
+            ]
             if abs(score) < _USUAL_FRACTILE:
-                findings.warnings.append(
+                diagnostics.warnings.append(
                     f"ECOV takes a characteristic value for a 5 % fractile, and that of '{variable.name}' is "
                     f"the {100 * tail(-score):.2g} % fractile, so it understates V_R"
                 )
-    return ecov_from(mean, low, resistance.basis, resistance.request.quantity.unit, findings)
+    return ecov_from(mean, low, resistance.basis, resistance.request.quantity.unit, diagnostics)
 
 
 def _schlune(resistance: Resistance) -> Design:
@@ -175,11 +179,11 @@ def _product_variance(resistance: Resistance, effects: Array) -> float:
     for variable, effect in zip(variables, effects, strict=True):
         power = effect * resistance.means[variable.name] / resistance.sd(variable)
         if abs(power - 1) > 1e-3:
-            resistance.findings.doubts.append(
+            resistance.diagnostics.doubts.append(
                 f"'product = true' needs a plain product of the variables, and the resistance grows with "
                 f"'{variable.name}' to the power {power:.3g}; remove the option"
             )
-    pearson = resistance.context.dependence.pearson_matrix(variables)
+    pearson = resistance.context.copula.pearson_matrix(variables)
     terms = effects**2 if pearson is None else pearson * np.outer(effects, effects)
     return max(float(np.prod(1 + terms)) * (1 + basis.model_cov**2) * (1 + basis.geometry_cov**2) - 1, 0.0)
 
@@ -191,8 +195,8 @@ FORMATS = {
         _scaled(0.85, None, None), lambda one: 1.08 * one.context.number(one.request, "gamma_gl")
     ),
     "draft_en1992": _single_run(_scaled(None, 1.1, 1.0), lambda _: 1.35),
-    "ecov": Format(_ecov_points, _ecov),
-    "split": Format(_split_points, _split),
-    "schlune": Format(lambda one: [MEANS, *first_order.step_points(one, one.varying)], _schlune),
-    "ecov_mod": Format(first_order.tangent_points, _ecov_mod),
+    "ecov": SafetyFormat(_ecov_points, _ecov),
+    "split": SafetyFormat(_split_points, _split),
+    "schlune": SafetyFormat(lambda one: [MEANS, *first_order.step_points(one, one.varying)], _schlune),
+    "ecov_mod": SafetyFormat(first_order.tangent_points, _ecov_mod),
 }

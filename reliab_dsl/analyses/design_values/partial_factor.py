@@ -9,14 +9,14 @@ from reliab_dsl.analyses.design_values.situations import is_interval, without_ax
 from reliab_dsl.analyses.runtime import dependencies
 from reliab_dsl.analyses.runtime.context import Context
 from reliab_dsl.analyses.runtime.figures import Table, measure
-from reliab_dsl.analyses.runtime.result import AnalysisFailedError, Fields, Findings
+from reliab_dsl.analyses.runtime.result import AnalysisFailedError, Diagnostics, Fields
 from reliab_dsl.analyses.statistics.representative import representative
 from reliab_dsl.model.checked import Request
 
 _SHOWN = ("bias", "V_R", "gamma_M")
 
 
-def partial_factor(request: Request, context: Context, findings: Findings) -> Fields:
+def partial_factor(request: Request, context: Context, diagnostics: Diagnostics) -> Fields:
     """The factor falls with a bias and rises with a c.o.v., so its extremes lie at the ends of a range."""
     constants, names = context.constants, [axis.param.name for axis in request.axes]
     values = [
@@ -29,8 +29,8 @@ def partial_factor(request: Request, context: Context, findings: Findings) -> Fi
             raise AnalysisFailedError(f"the ranges make more than {size_limits.SWEEP_ROWS:,} combinations")
         varied = context.varied(dict(zip(names, corner, strict=True))) if names else context
         own = without_axes(varied, request)
-        varied.resolve(dependencies.nodes(varied.model, own), findings)
-        found[corner] = _factor(Resistance(own, varied, findings))
+        varied.resolve(dependencies.nodes(varied.model, own), diagnostics)
+        found[corner] = _factor(Resistance(own, varied, diagnostics))
     if not found:
         raise AnalysisFailedError("a range is empty")
     least, most = (pick(found, key=lambda corner: found[corner]["gamma_M"]) for pick in (min, max))
@@ -40,10 +40,10 @@ def partial_factor(request: Request, context: Context, findings: Findings) -> Fi
             for place, axis in enumerate(request.axes)
         ]
         rows += [(name, found[least][name], found[most][name]) for name in _SHOWN]
-        findings.show(
+        diagnostics.show(
             Table(f"Extremes of {len(found):,} combinations", ("", "smallest", "largest"), tuple(rows))
         )
-        findings.notes.append("The other fields are those of the largest factor.")
+        diagnostics.notes.append("The other fields are those of the largest factor.")
     return {**found[most], "gamma_min": found[least]["gamma_M"], "gamma_max": found[most]["gamma_M"]}
 
 

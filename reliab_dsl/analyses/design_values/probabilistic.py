@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from reliab_dsl.analyses.design_values.resistance import Resistance
 from reliab_dsl.analyses.runtime.context import Context
-from reliab_dsl.analyses.runtime.result import Findings
+from reliab_dsl.analyses.runtime.result import Diagnostics
 from reliab_dsl.analyses.sampling.sample_summary import draw
 from reliab_dsl.analyses.sampling.sampler import sampler
 from reliab_dsl.analyses.sampling.standard_space import Space
@@ -36,7 +36,7 @@ class Tail(NamedTuple):
 
 
 def sampled_tail(resistance: Resistance) -> Tail:
-    request, context, findings = resistance.request, resistance.context, resistance.findings
+    request, context, diagnostics = resistance.request, resistance.context, resistance.diagnostics
     graph, p = resistance.node.graph, max(normal.tail(resistance.basis.target), 1e-300)
     means = {resistance.inputs[one.name]: graph.const(resistance.means[one.name]) for one in resistance.held}
     node = substitute([resistance.node], means)[0] if means else resistance.node
@@ -49,25 +49,25 @@ def sampled_tail(resistance: Resistance) -> Tail:
     if draws.undefined:
         share = draws.undefined_share(space, node, request.span)
         matters = draws.undefined > 0.01 * rank
-        (findings.doubts if matters else findings.warnings).append(f"{share}. They count as failures")
+        (diagnostics.doubts if matters else diagnostics.warnings).append(f"{share}. They count as failures")
     if samples * p < FEW_BEYOND:
-        findings.doubts.append(
+        diagnostics.doubts.append(
             f"{samples:,} draws are too few for the quantile at {p:.3g}; it needs about {FEW_BEYOND / p:.1e}"
         )
-    findings.notes.append(f"The probabilistic format takes {samples:,} independent draws (seed {seed}).")
+    diagnostics.notes.append(f"The probabilistic format takes {samples:,} independent draws (seed {seed}).")
     wider, error = _with_model_error(resistance)
 
     def shortfall(design: float) -> float:
-        own = Findings()
+        own = Diagnostics()
         margin = error * node - design
         found = failure_probability(wider, margin, request.span, own, cov=_COV_OF_PF, seed=seed)
         if found.pf and not found.error and found.interval[0] == 0 and found.pf < p:
             # A bound on the safe side of the target settles the question, as below a truncated strength.
-            findings.warnings.append(
+            diagnostics.warnings.append(
                 f"a beta_R of {normal.beta_of(found.pf):.3f} is a lower bound: no draw fell short"
             )
         elif own.doubts:
-            findings.doubts.append(f"the reliability at {resistance.shown(design)}: {own.doubts[0]}")
+            diagnostics.doubts.append(f"the reliability at {resistance.shown(design)}: {own.doubts[0]}")
         return found.pf
 
     return Tail(Ordered(draws)[rank - draws.undefined], samples, shortfall, draws.first)
@@ -78,10 +78,10 @@ def _with_model_error(resistance: Resistance) -> tuple[Context, Node]:
     context, basis, graph = resistance.context, resistance.basis, resistance.node.graph
     if not basis.added_cov:
         return context, graph.const(basis.model_bias)
-    law = lognormal(graph.const(basis.model_bias), graph.const(basis.model_bias * basis.added_cov))
+    distribution = lognormal(graph.const(basis.model_bias), graph.const(basis.model_bias * basis.added_cov))
     score = graph.make("normal", (), _MODEL_ERROR)
-    node = graph.make("variable", (law.quantile(score),), _MODEL_ERROR)
-    error = Variable(_MODEL_ERROR, node, score, law, ONE, resistance.request.span)
+    node = graph.make("variable", (distribution.from_standard_normal(score),), _MODEL_ERROR)
+    error = Variable(_MODEL_ERROR, node, score, distribution, ONE, resistance.request.span)
     variables = context.model.variables | {_MODEL_ERROR: error}
     wider = Context(replace(context.model, variables=variables, structural=set()), context.session)
     wider.constants = context.constants

@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from reliab_dsl.analyses.runtime.context import Context
-from reliab_dsl.analyses.runtime.result import AnalysisFailedError, Findings
+from reliab_dsl.analyses.runtime.result import AnalysisFailedError, Diagnostics
 from reliab_dsl.analyses.sampling.undefined import cause_at
-from reliab_dsl.graph.nodes import OUTSIDE, find
-from reliab_dsl.kernel.compiler import block_lanes, compile_function
+from reliab_dsl.graph.nodes import EXTERNAL, find
+from reliab_dsl.kernel.compiler import block_lanes, compile_kernel
 from reliab_dsl.model.checked import Request, Variable
 from reliab_dsl.units import Unit
 
@@ -64,40 +64,42 @@ class Basis(NamedTuple):
 class Resistance:
     """The scatter of the `varying` variables counts. That of the `held` ones is replaced by model_cov."""
 
-    def __init__(self, request: Request, context: Context, findings: Findings) -> None:
-        self.request, self.context, self.findings = request, context, findings
+    def __init__(self, request: Request, context: Context, diagnostics: Diagnostics) -> None:
+        self.request, self.context, self.diagnostics = request, context, diagnostics
         self.basis = Basis.of(request, context)
-        self.node = context.prepared(request.quantity.node)
-        self.is_outside = bool(self.node.flags & OUTSIDE)
+        self.node = context.specialize(request.quantity.node)
+        self.is_external = bool(self.node.flags & EXTERNAL)
         self.inputs = {node.value: node for node in find([self.node], "variable")}
-        self.variables = context.model.variables_in([context.constants.settle(request.quantity.node)])
+        self.variables = context.model.variables_in(
+            [context.constants.partially_evaluate(request.quantity.node)]
+        )
         self.means = {name: self._centre(context.model.variables[name]) for name in self.inputs}
-        scattering = [one for one in self.variables if context.constants[one.law.sd] != 0]
+        scattering = [one for one in self.variables if context.constants[one.distribution.sd] != 0]
         self.held = [one for one in scattering if one.role == "model" and self.basis.model_cov]
         self.varying = [one for one in scattering if one not in self.held]
         self._values: dict[Point, float] = {}
         for variable in self.held:
             self._count_once(variable)
         if loads := [one.name for one in self.variables if one.role == "load"]:
-            findings.warnings.append(
+            diagnostics.warnings.append(
                 f"the formats are meant for a resistance, and this reads the load '{loads[0]}'"
             )
 
     def _centre(self, variable: Variable) -> float:
-        mean = self.context.constants[variable.law.mean]
+        mean = self.context.constants[variable.distribution.mean]
         if math.isnan(mean) and variable in self.variables:
             raise AnalysisFailedError(f"'{variable.name}' has no finite mean")
         return self.context.constants[variable.node] if math.isnan(mean) else mean
 
     def _count_once(self, variable: Variable) -> None:
         is_larger = self.sd(variable) > 1.001 * self.basis.model_cov * abs(self.means[variable.name])
-        (self.findings.doubts if is_larger else self.findings.warnings).append(
+        (self.diagnostics.doubts if is_larger else self.diagnostics.warnings).append(
             f"model error counts once: 'model_cov' stands for the {'larger ' * is_larger}scatter of "
             f"'{variable.name}', which is held at its mean; remove one of the two"
         )
 
     def sd(self, variable: Variable) -> float:
-        sd = self.context.constants[variable.law.sd]
+        sd = self.context.constants[variable.distribution.sd]
         if not math.isfinite(sd):
             raise AnalysisFailedError(f"'{variable.name}' has no finite sd")
         return sd
@@ -111,9 +113,9 @@ class Resistance:
     def run(self, points: Iterable[Point]) -> None:
         """All in one call, so that an outside program runs them side by side."""
         new = [point for point in dict.fromkeys(points) if point not in self._values]
-        function = compile_function([self.node], list(self.inputs.values()), self.context.constants)
+        function = compile_kernel([self.node], list(self.inputs.values()), self.context.constants)
         rows = {name: row for row, name in enumerate(self.inputs)}
-        batch = len(new) + 1 if self.is_outside else block_lanes(len(rows))
+        batch = len(new) + 1 if self.is_external else block_lanes(len(rows))
         for start in range(0, len(new), batch):
             part = new[start : start + batch]
             inputs = np.repeat(np.array(list(self.means.values()), dtype=float)[:, None], len(part), axis=1)
@@ -132,7 +134,7 @@ class Resistance:
             return value
         if math.isinf(value):
             cause = "it is infinite"
-        elif self.is_outside:
+        elif self.is_external:
             cause = "the external model gave no result, or an assumption does not hold"
         else:
             cause = cause_at(self.context, self.node, self.means | dict(point), self.request.span)

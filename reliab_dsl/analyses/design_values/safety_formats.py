@@ -10,7 +10,7 @@ from reliab_dsl.analyses.design_values.probabilistic import Tail, sampled_tail
 from reliab_dsl.analyses.design_values.resistance import MEANS, Point, Resistance
 from reliab_dsl.analyses.runtime.context import Context
 from reliab_dsl.analyses.runtime.figures import Bars, Table, measure
-from reliab_dsl.analyses.runtime.result import AnalysisFailedError, Fields, Findings
+from reliab_dsl.analyses.runtime.result import AnalysisFailedError, Diagnostics, Fields
 from reliab_dsl.analyses.statistics.shape import not_lognormal
 from reliab_dsl.model.checked import Request
 from reliab_dsl.numerics.normal import beta_of
@@ -20,16 +20,16 @@ _COLUMNS = ("Rd", "V_R", "gamma_R", "gamma_Rd", "runs", "beta_R")
 _NOISE_IN_BETA = 0.05
 
 
-def safety_formats(request: Request, context: Context, findings: Findings) -> Fields:
-    resistance = Resistance(request, context, findings)
-    return compared(resistance, None if resistance.is_outside else sampled_tail)
+def safety_formats(request: Request, context: Context, diagnostics: Diagnostics) -> Fields:
+    resistance = Resistance(request, context, diagnostics)
+    return compared(resistance, None if resistance.is_external else sampled_tail)
 
 
 def compared(
     resistance: Resistance, tail_of: Callable[[Resistance], Tail] | None, points: Sequence[Point] = ()
 ) -> Fields:
     """`points` run together with those of the formats, for `tail_of` to read. Only that may sample."""
-    request, findings, unit = resistance.request, resistance.findings, resistance.request.quantity.unit
+    request, diagnostics, unit = resistance.request, resistance.diagnostics, resistance.request.quantity.unit
     chosen = request.options.get("formats", (*FORMATS, _PROBABILISTIC))
     plans = {name: one.points(resistance) for name, one in FORMATS.items() if name in chosen}
     resistance.run([MEANS, *(point for plan in plans.values() for point in plan), *points])
@@ -49,7 +49,7 @@ def compared(
             problems.append(f"{name} gives no design value: {failure}")
     if not designs:
         raise AnalysisFailedError(problems[0] if problems else "the probabilistic format needs sampling")
-    findings.doubts += problems
+    diagnostics.doubts += problems
     shortfalls = (
         {value: tail.shortfall(value) for value in {one.Rd for one in designs.values()}} if tail else {}
     )
@@ -76,34 +76,34 @@ def _probabilistic(resistance: Resistance, tail: Tail) -> Design:
 
 
 def _show(resistance: Resistance, designs: dict[str, Design], found: Fields) -> None:
-    findings, unit = resistance.findings, resistance.request.quantity.unit
+    diagnostics, unit = resistance.diagnostics, resistance.request.quantity.unit
     rows = tuple((name, *(found[name][column] for column in _COLUMNS)) for name in designs)
-    findings.show(Table("Safety formats", ("format", *_COLUMNS), rows))
+    diagnostics.show(Table("Safety formats", ("format", *_COLUMNS), rows))
     bars = tuple((name, unit.from_si(design.Rd)) for name, design in designs.items())
-    findings.show(Bars("Design resistance", unit.text, bars, ("Rm", unit.from_si(resistance.mean))))
+    diagnostics.show(Bars("Design resistance", unit.text, bars, ("Rm", unit.from_si(resistance.mean))))
     if "ecov_mod" in designs:
-        show_shares(designs["ecov_mod"], findings)
-    findings.notes.append("In every format Rd = Rm / (gamma_R * gamma_Rd).")
+        show_shares(designs["ecov_mod"], diagnostics)
+    diagnostics.notes.append("In every format Rd = Rm / (gamma_R * gamma_Rd).")
 
 
 def _judge(resistance: Resistance, tail: Tail | None, found: Fields) -> None:
-    findings, basis = resistance.findings, resistance.basis
+    diagnostics, basis = resistance.diagnostics, resistance.basis
     if not (basis.model_cov or basis.gamma_Rd or model_errors(resistance)):
-        findings.notes.append("No model uncertainty is stated; give 'model_cov' for it.")
+        diagnostics.notes.append("No model uncertainty is stated; give 'model_cov' for it.")
     if tail is None:
-        findings.notes.append("Nothing was sampled, so the reliability of each Rd is not known.")
+        diagnostics.notes.append("Nothing was sampled, so the reliability of each Rd is not known.")
         return
     short = [name for name, one in found.items() if one and one["beta_R"] < basis.target - _NOISE_IN_BETA]
     verdict = f"is missed by {', '.join(short)}" if short else "every format meets"
     if len(short) == len(found):
         verdict = "every format misses"
-    findings.notes.append(
+    diagnostics.notes.append(
         "beta_R is -Phi_inv(P(R < Rd)), model error included. "
         f"Its target is alpha_R * beta = {basis.target:.3g}, which {verdict}."
     )
     if {"split", _PROBABILISTIC} & set(short) and basis.model_cov * tail.draws.mean() > tail.draws.std():
-        findings.notes.append(
+        diagnostics.notes.append(
             "gamma_Rd takes the model error for a minor uncertainty, and here it is the main one."
         )
     if statement := not_lognormal(resistance.request.subject_text, tail.draws):
-        findings.warnings.append(f"{statement}. The formats with a V_R assume that it is; go by beta_R")
+        diagnostics.warnings.append(f"{statement}. The formats with a V_R assume that it is; go by beta_R")

@@ -2,18 +2,18 @@
 
 import math
 
-from reliab_dsl.graph.nodes import OUTSIDE, Node, postorder, rebuild
+from reliab_dsl.graph.nodes import EXTERNAL, Node, postorder, rebuild
 from reliab_dsl.graph.operations import SEAM
 
 
 def only_where_needed(root: Node) -> Node:
     """The same value. A call in a branch not taken, or under a broken assumption, gets NaN and is not run."""
     graph = root.graph
-    order = [node for node in postorder([root], _below) if node.flags & OUTSIDE]
+    order = [node for node in postorder([root], _below) if node.flags & EXTERNAL]
     needed = {root: graph.const(1)}
     for node in reversed(order):
         for arg, condition in zip(node.args, _conditions(node), strict=True):
-            if arg.flags & OUTSIDE:
+            if arg.flags & EXTERNAL:
                 here = needed[node] if condition is None else graph.apply("and", needed[node], condition)
                 needed[arg] = graph.apply("or", needed[arg], here) if arg in needed else here
     done: dict[Node, Node] = {}
@@ -26,7 +26,7 @@ def only_where_needed(root: Node) -> Node:
 
 
 def _below(node: Node) -> tuple[Node, ...]:
-    return node.args if node.flags & OUTSIDE else ()
+    return node.args if node.flags & EXTERNAL else ()
 
 
 def _conditions(node: Node) -> list[Node | None]:
@@ -34,7 +34,7 @@ def _conditions(node: Node) -> list[Node | None]:
     conditions: list[Node | None] = [None] * len(node.args)
     if node.op in ("select", "guard"):
         graph, test = node.graph, node.args[node.op == "guard"]
-        if not test.flags & OUTSIDE and not test.free:
+        if not test.flags & EXTERNAL and not test.free:
             holds, fails = (graph.apply("if_defined", one, 0) for one in (test, graph.apply("not", test)))
             conditions = [None, holds, fails] if node.op == "select" else [holds, None]
     return conditions

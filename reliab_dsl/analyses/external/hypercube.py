@@ -12,7 +12,7 @@ from reliab_dsl.analyses.design_values.resistance import Resistance
 from reliab_dsl.analyses.design_values.safety_formats import compared
 from reliab_dsl.analyses.runtime.context import Context
 from reliab_dsl.analyses.runtime.figures import measure
-from reliab_dsl.analyses.runtime.result import AnalysisFailedError, Fields, Findings
+from reliab_dsl.analyses.runtime.result import AnalysisFailedError, Diagnostics, Fields
 from reliab_dsl.analyses.sampling.standard_space import Space
 from reliab_dsl.analyses.statistics.quantile import samples_needed
 from reliab_dsl.analyses.statistics.shape import not_lognormal
@@ -73,11 +73,11 @@ class Fit(NamedTuple):
     def worth(self, p: float, confidence: float, unit: Unit) -> str:
         """What confidence so few runs buy."""
         share, bound = min(p, 1 - p), f"{unit.from_si(self.bound(p, confidence)):.4g} {unit.text}".strip()
-        law = "lognormal" if self.is_logarithmic else "normal"
+        distribution = "lognormal" if self.is_logarithmic else "normal"
         side, percent = "least" if p <= 0.5 else "most", f"{100 * confidence:g} %"
         return (
-            f"the quantile at {p:.3g} is extrapolated from {self.size} Latin hypercube runs by a {law} fit. "
-            f"If the result is {law}, the quantile is at {side} {bound} with about "
+            f"the quantile at {p:.3g} is extrapolated from {self.size} Latin hypercube runs by a {distribution} fit. "
+            f"If the result is {distribution}, the quantile is at {side} {bound} with about "
             f"{percent} confidence. Without that assumption, {self.size} independent runs buy only "
             f"{-100 * math.expm1(self.size * math.log1p(-share)):.2g} % confidence in a bound, and "
             f"{percent} needs {samples_needed(share, confidence):,}"
@@ -89,15 +89,15 @@ def independent_draws_needed(request: Request, context: Context) -> float:
     return samples_needed(min(p, 1 - p), context.number(request, "confidence"))
 
 
-def quantile(request: Request, context: Context, findings: Findings, samples: int) -> Fields:
+def quantile(request: Request, context: Context, diagnostics: Diagnostics, samples: int) -> Fields:
     """The bounds stay empty: those of `quantile` hold for any distribution, and so few runs give none."""
-    node, unit = context.prepared(request.quantity.node), request.quantity.unit
+    node, unit = context.specialize(request.quantity.node), request.quantity.unit
     p, seed = context.number(request, "p"), int(context.number(request, "seed"))
     space = Space(context, [node])
     fit = Fit.of(space.function([node])(design(space, samples, seed))[0])
-    findings.doubts.append(fit.worth(p, context.number(request, "confidence"), unit))
+    diagnostics.doubts.append(fit.worth(p, context.number(request, "confidence"), unit))
     if fit.size < samples:
-        findings.doubts.append(
+        diagnostics.doubts.append(
             f"{samples - fit.size} of {samples} draws are undefined, and the fit leaves them out"
         )
     return {
@@ -110,8 +110,8 @@ def quantile(request: Request, context: Context, findings: Findings, samples: in
     }
 
 
-def safety_formats(request: Request, context: Context, findings: Findings, samples: int) -> Fields:
-    resistance = Resistance(request, context, findings)
+def safety_formats(request: Request, context: Context, diagnostics: Diagnostics, samples: int) -> Fields:
+    resistance = Resistance(request, context, diagnostics)
     space, basis = Space(context, [resistance.node]), resistance.basis
     drawn = space.values(design(space, samples, int(context.number(request, "seed"))))
     rows = {
@@ -124,16 +124,16 @@ def safety_formats(request: Request, context: Context, findings: Findings, sampl
         usable = results[np.isfinite(results) & (results > 0)]
         lost = 1 - usable.size / samples
         if lost:
-            findings.doubts.append(
+            diagnostics.doubts.append(
                 f"{samples - usable.size} of {samples} draws give no positive result, and count as failures"
             )
         if usable.size < FEWEST:
             return Tail(math.nan, samples, lambda design: lost or math.nan, usable)
         fit, p = Fit.of(usable), max(normal.tail(basis.target), 1e-300)
         if not lost:
-            findings.warnings.append(fit.worth(p, _CONFIDENCE, request.quantity.unit))
+            diagnostics.warnings.append(fit.worth(p, _CONFIDENCE, request.quantity.unit))
         if not_lognormal(request.subject_text, usable):
-            findings.doubts.append(
+            diagnostics.doubts.append(
                 "the runs do not look lognormal, and beta_R and the probabilistic format assume it"
             )
         variance = math.log1p(basis.added_cov**2)

@@ -14,9 +14,9 @@ from reliab_dsl.analyses.runtime.context import Context
 from reliab_dsl.analyses.runtime.executor import Threads
 from reliab_dsl.external.errors import BudgetSpentError
 from reliab_dsl.external.external_function import External, Service, external_of
-from reliab_dsl.external.solvers import Point
+from reliab_dsl.external.solvers import Arguments
 from reliab_dsl.graph.nodes import Node, find
-from reliab_dsl.kernel.scalar import Constants
+from reliab_dsl.kernel.scalar import ScalarEvaluator
 from reliab_dsl.model.checked import Request
 
 _FAILURES_NAMED = 3
@@ -30,18 +30,18 @@ def calls_in(nodes: Iterable[Node]) -> dict[Node, External]:
     return {node: external for node in find(nodes, "call") if (external := external_of(node.value))}
 
 
-class CostlyContext(Context):
+class ExternalContext(Context):
     """Evaluates in this process, in order: it is the runs that are spread over the workers."""
 
     def __init__(self, context: Context, request: Request) -> None:
         session = replace(context.session, executor=Threads(1))
         super().__init__(context.model, session, context.overrides, context.detailed)
-        self.model, self.constants = context.model, Constants(context.constants.given)
+        self.model, self.constants = context.model, ScalarEvaluator(context.constants.given)
         # A search follows each branch beyond where it is taken, so it needs the runs there too.
         self._spares_branches = request.method in FIXED_POINTS
 
-    def prepared(self, node: Node) -> Node:
-        node = super().prepared(node)
+    def specialize(self, node: Node) -> Node:
+        node = super().specialize(node)
         return only_where_needed(node) if self._spares_branches else node
 
 
@@ -50,7 +50,9 @@ class Meter(Service):
 
     def __init__(self, request: Request, context: Context, service: Service) -> None:
         self._service = service
-        self.calls = calls_in(map(context.constants.settle, dependencies.nodes(context.model, request)))
+        self.calls = calls_in(
+            map(context.constants.partially_evaluate, dependencies.nodes(context.model, request))
+        )
         self.per_draw = Counter(external for node, external in self.calls.items() if node.is_random)
         """How many random calls of each external there are."""
         samples = context.number(request, "samples", 0)
@@ -58,7 +60,7 @@ class Meter(Service):
             one: int(context.number(request, "budget", one.budget + samples * self.per_draw[one]))
             for one in self.calls.values()
         }
-        self.results: dict[External, dict[Point, float]] = {one: {} for one in self.budgets}
+        self.results: dict[External, dict[Arguments, float]] = {one: {} for one in self.budgets}
         self._failures: dict[str, None] = {}
 
     @property
@@ -72,7 +74,7 @@ class Meter(Service):
             (self.budgets[one] - len(self.results[one])) // count for one, count in self.per_draw.items()
         )
 
-    def __call__(self, external: External, points: Sequence[Point]) -> Sequence[float]:
+    def __call__(self, external: External, points: Sequence[Arguments]) -> Sequence[float]:
         known, budget = self.results[external], self.budgets[external]
         traced = {
             point for point in points if self._failures and self.failure(external, point) in self._failures
@@ -89,7 +91,7 @@ class Meter(Service):
                 self._failures[self.failure(external, point)] = None
         return [known.get(point, math.nan) for point in points]
 
-    def failure(self, external: External, point: Point) -> str:
+    def failure(self, external: External, point: Arguments) -> str:
         return self._service.failure(external, point)
 
     def failures(self) -> str:

@@ -17,13 +17,13 @@ from reliab_dsl.analyses.external.budgeted import PLENTY, metered
 from reliab_dsl.analyses.external.metering import Meter, calls_in, runs_text
 from reliab_dsl.analyses.runtime import dependencies
 from reliab_dsl.analyses.runtime.context import Context
-from reliab_dsl.analyses.runtime.result import AnalysisFailedError, Findings
+from reliab_dsl.analyses.runtime.result import AnalysisFailedError, Diagnostics
 from reliab_dsl.external.errors import BudgetSpentError
 from reliab_dsl.external.external_function import External, Service, serving
 from reliab_dsl.external.runs import Runs
-from reliab_dsl.external.solvers import Point
-from reliab_dsl.graph.nodes import OUTSIDE
-from reliab_dsl.kernel.scalar import Constants
+from reliab_dsl.external.solvers import Arguments
+from reliab_dsl.graph.nodes import EXTERNAL
+from reliab_dsl.kernel.scalar import ScalarEvaluator
 from reliab_dsl.model.checked import Request
 
 _ROWS_REHEARSED = 1000
@@ -34,7 +34,7 @@ _ONLY_DRAWS = ("monte_carlo", "statistics", "quantile")
 class Need:
     """`points` are sure to be run. `bounds` limit, by name, the runs whose points depend on results."""
 
-    points: dict[External, dict[Point, None]] = field(default_factory=dict)
+    points: dict[External, dict[Arguments, None]] = field(default_factory=dict)
     bounds: Counter[str] = field(default_factory=Counter)
     remarks: dict[str, None] = field(default_factory=dict)
 
@@ -69,7 +69,7 @@ class Need:
 class _MadeUp(Service):
     """Positive and increasing, as a resistance is."""
 
-    def __call__(self, external: External, points: Sequence[Point]) -> list[float]:
+    def __call__(self, external: External, points: Sequence[Arguments]) -> list[float]:
         return [1 + sum(math.log1p(abs(value)) for value in point) for point in points]
 
 
@@ -99,10 +99,10 @@ def _need(context: Context, request: Request, above: tuple[Request, ...], counte
             need.add(_need(context, read.request, above, counted))
         waits = any(_reaches_outside(context, read.request, set()) for read in dependencies.fields(nodes))
         if not waits:
-            context.resolve(nodes, Findings())
+            context.resolve(nodes, Diagnostics())
         if request.axes:
             need.add(_need_of_study(context, request, above, counted, waits))
-        elif any(node.flags & OUTSIDE for node in nodes):
+        elif any(node.flags & EXTERNAL for node in nodes):
             need.add(_own_need(context, request, waits))
     return need
 
@@ -118,7 +118,7 @@ def _reaches_outside(context: Context, request: Request, seen: set[Request]) -> 
     seen.add(request)
     nodes = [*request.nodes(), *dependencies.nodes(context.model, request)]
     others = [*_inner(request), *(one.request for one in dependencies.fields(nodes))]
-    return any(node.flags & OUTSIDE for node in nodes) or any(
+    return any(node.flags & EXTERNAL for node in nodes) or any(
         _reaches_outside(context, one, seen) for one in others
     )
 
@@ -152,10 +152,10 @@ def _own_need(context: Context, request: Request, waits: bool) -> Need:
         if is_fixed and not meter.per_draw:
             with serving(meter):
                 for node in meter.calls:
-                    Constants(context.constants.given)[node]
+                    ScalarEvaluator(context.constants.given)[node]
         elif is_fixed and request.method in FIXED_POINTS and not _is_large(context, request, meter):
             with suppress(AnalysisFailedError):
-                metered(request, context, Findings(), meter)
+                metered(request, context, Diagnostics(), meter)
         elif is_fixed and request.method in _ONLY_DRAWS and "samples" in request.options:
             draws = int(context.number(request, "samples"))
             calls = [one.name for node, one in meter.calls.items() if not node.is_random]

@@ -8,10 +8,10 @@ from typing import NamedTuple
 from reliab_dsl.analyses.runtime import dependencies
 from reliab_dsl.analyses.runtime.context import Context
 from reliab_dsl.analyses.runtime.figures import Cell, measure
-from reliab_dsl.analyses.runtime.result import AnalysisFailedError, Findings, Result
+from reliab_dsl.analyses.runtime.result import AnalysisFailedError, Diagnostics, Result
 from reliab_dsl.graph.nodes import Node
-from reliab_dsl.kernel.scalar import Constants
-from reliab_dsl.model.checked import Quantity, Requirement, Variable
+from reliab_dsl.kernel.scalar import ScalarEvaluator
+from reliab_dsl.model.checked import Requirement, TypedNode, Variable
 from reliab_dsl.numerics.normal import Z_95
 from reliab_dsl.units import Unit
 
@@ -79,7 +79,7 @@ def run_case(context: Context) -> CaseOutcome:
     )
 
 
-def cell(context: Context, quantity: Quantity) -> Cell:
+def cell(context: Context, quantity: TypedNode) -> Cell:
     """The value of a quantity that is not random."""
     number = context.constants[quantity.node]
     return (
@@ -93,15 +93,15 @@ def cell(context: Context, quantity: Quantity) -> Cell:
 
 def _summary(context: Context, variable: Variable) -> VariableSummary:
     def sized(node: Node | None, unit: Unit) -> Cell:
-        return None if node is None else cell(context, Quantity(node, unit.dimension, unit))
+        return None if node is None else cell(context, TypedNode(node, unit.dimension, unit))
 
-    law, unit = variable.law, variable.unit
-    mean, sd = context.constants[law.mean], context.constants[law.sd]
+    distribution, unit = variable.distribution, variable.unit
+    mean, sd = context.constants[distribution.mean], context.constants[distribution.sd]
     return VariableSummary(
         variable.name,
-        law.family,
-        sized(law.mean, unit),
-        sized(law.sd, unit),
+        distribution.name,
+        sized(distribution.mean, unit),
+        sized(distribution.sd, unit),
         sd / abs(mean) if abs(mean) > 1e-9 * sd else None,
         sized(variable.characteristic, unit),
         context.constants[variable.partial_factor] if variable.partial_factor else None,
@@ -111,22 +111,26 @@ def _summary(context: Context, variable: Variable) -> VariableSummary:
 
 def _verdict(context: Context, requirement: Requirement) -> Verdict:
     condition, text = requirement.condition, requirement.span.one_line
-    findings = Findings()
+    diagnostics = Diagnostics()
     # The condition may have been folded, so its sides count too.
     read = [condition.node, *(side.node for side in condition.sides or ())]
     try:
-        context.resolve(read, findings)
+        context.resolve(read, diagnostics)
     except AnalysisFailedError as failure:
         return Verdict(text, False, str(failure), failed=True)
     unit = condition.unit
     sides = tuple(
-        (side.span.one_line, cell(context, Quantity(side.node, unit.dimension, unit)))
+        (side.span.one_line, cell(context, TypedNode(side.node, unit.dimension, unit)))
         for side in condition.sides or ()
         if dependencies.fields([side.node])
     )
     truth = context.constants[condition.node]
     detail = (
-        findings.doubts[0] if findings.doubts else "the condition is undefined" if math.isnan(truth) else ""
+        diagnostics.doubts[0]
+        if diagnostics.doubts
+        else "the condition is undefined"
+        if math.isnan(truth)
+        else ""
     )
     holds = truth == 1 and not detail
     if not detail and _hangs_on_noise(context, condition.node):
@@ -139,13 +143,13 @@ def _hangs_on_noise(context: Context, condition: Node) -> bool:
     known = context.constants
     for field in dependencies.fields([condition]):
         reach = Z_95 * context.run(field.request).standard_error(field.path)
-        moved = (Constants(known.given | {field: known.given[field] + way}) for way in (reach, -reach))
+        moved = (ScalarEvaluator(known.given | {field: known.given[field] + way}) for way in (reach, -reach))
         if reach and any(other[condition] != known[condition] for other in moved):
             return True
     return False
 
 
-def _reserve(context: Context, condition: Quantity) -> float | None:
+def _reserve(context: Context, condition: TypedNode) -> float | None:
     if condition.sides is None:
         return None
     larger, smaller = (context.constants[side.node] for side in condition.sides)

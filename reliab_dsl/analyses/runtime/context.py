@@ -10,13 +10,13 @@ from functools import cached_property
 from reliab_dsl.analyses import dispatch
 from reliab_dsl.analyses.runtime import dependencies
 from reliab_dsl.analyses.runtime.executor import Executor, Threads
-from reliab_dsl.analyses.runtime.result import AnalysisFailedError, Findings, Result
+from reliab_dsl.analyses.runtime.result import AnalysisFailedError, Diagnostics, Result
 from reliab_dsl.diagnostics import Diagnostic, ModelError, Span
-from reliab_dsl.graph.nodes import OUTSIDE, Node
-from reliab_dsl.kernel.scalar import Constants
+from reliab_dsl.graph.nodes import EXTERNAL, Node
+from reliab_dsl.kernel.scalar import ScalarEvaluator
 from reliab_dsl.model import validity
 from reliab_dsl.model.checked import CheckedModel, Request
-from reliab_dsl.model.copula import Dependence
+from reliab_dsl.model.copula import GaussianCopula
 
 Advance = Callable[[float], None]
 Progress = Callable[[str, float | None], AbstractContextManager[Advance]]
@@ -46,13 +46,13 @@ class Session:
     running: set[Hashable] = field(default_factory=set)
 
 
-def located(diagnostic: Diagnostic) -> str:
+def with_location(diagnostic: Diagnostic) -> str:
     return f"{diagnostic.message} ({diagnostic.span.location})"
 
 
-def failed(request: Request, reason: str, findings: Findings | None = None) -> Result:
+def failed(request: Request, reason: str, diagnostics: Diagnostics | None = None) -> Result:
     fields = dict.fromkeys([*request.fields, *(["rows"] if request.method == "sweep" else [])])
-    return (findings or Findings()).result(request.method, request.subject_text, fields, reason)
+    return (diagnostics or Diagnostics()).result(request.method, request.subject_text, fields, reason)
 
 
 class Context:
@@ -69,7 +69,7 @@ class Context:
         self.session = session or Session()
         self.overrides = dict(overrides or {})
         self.detailed = detailed
-        self.constants = Constants(dict(self.overrides.items()))
+        self.constants = ScalarEvaluator(dict(self.overrides.items()))
 
     @cached_property
     def model(self) -> CheckedModel:
@@ -85,7 +85,7 @@ class Context:
                 return self._written.recheck(self.overrides)
             return model
         except ModelError as problem:
-            raise AnalysisFailedError(located(problem.diagnostics[0])) from None
+            raise AnalysisFailedError(with_location(problem.diagnostics[0])) from None
 
     def varied(self, values: Values) -> Context:
         other = Context(self._written, self.session, self.overrides | dict(values))
@@ -123,15 +123,15 @@ class Context:
         return self.session.results[key]
 
     def _run(self, request: Request) -> Result:
-        findings = Findings()
+        diagnostics = Diagnostics()
         try:
             request = self.own(request)
             nodes = dependencies.nodes(self.model, request)
-            self.resolve(nodes, findings)
-            run = dispatch.runner(request.method, any(node.flags & OUTSIDE for node in nodes))
-            return findings.result(request.method, request.subject_text, run(request, self, findings))
+            self.resolve(nodes, diagnostics)
+            run = dispatch.runner(request.method, any(node.flags & EXTERNAL for node in nodes))
+            return diagnostics.result(request.method, request.subject_text, run(request, self, diagnostics))
         except AnalysisFailedError as failure:
-            return failed(request, str(failure), findings)
+            return failed(request, str(failure), diagnostics)
 
     @cached_property
     def _invalid(self) -> str | None:
@@ -140,38 +140,38 @@ class Context:
             broken = validity.broken_rules(self.model.rules, self.constants) if self.overrides else []
         except AnalysisFailedError as failure:
             return str(failure)
-        return located(broken[0]) if broken else None
+        return with_location(broken[0]) if broken else None
 
-    def resolve(self, nodes: Iterable[Node], findings: Findings) -> None:
+    def resolve(self, nodes: Iterable[Node], diagnostics: Diagnostics) -> None:
         """Runs the analyses whose fields the nodes read, and checks the params' rules with what is then known."""
         if self._invalid:
             raise AnalysisFailedError(self._invalid)
         read = dependencies.fields(nodes)
         for one in read:
             result = self.run(one.request)
-            findings.rely_on(result)
+            diagnostics.rely_on(result)
             if one not in self.constants.given:
-                self.constants = Constants(self.constants.given | {one: result.number(one.path)})
+                self.constants = ScalarEvaluator(self.constants.given | {one: result.number(one.path)})
                 self.__dict__.pop("dependence", None)
         if read:
             for problem in validity.broken_rules(self.model.rules, self.constants):
-                raise AnalysisFailedError(located(problem))
+                raise AnalysisFailedError(with_location(problem))
 
     def number(self, request: Request, option: str, default: float = float("nan")) -> float:
         """The SI value of an option that is a number or a flag."""
         return self.constants[request.options[option].node] if option in request.options else default
 
-    def prepared(self, node: Node) -> Node:
+    def specialize(self, node: Node) -> Node:
         """The node under the model's assumptions, without the branches that the params decide."""
-        node = self.constants.settle(self.model.guarded(node))
-        if not node.flags & OUTSIDE:
+        node = self.constants.partially_evaluate(self.model.guarded(node))
+        if not node.flags & EXTERNAL:
             return node
         from reliab_dsl.analyses.runtime.difference_steps import with_steps
 
         return with_steps(self, node)
 
     @cached_property
-    def dependence(self) -> Dependence:
+    def copula(self) -> GaussianCopula:
         known = [
             one
             for one in self.model.correlations
@@ -181,6 +181,6 @@ class Context:
             )
         ]
         try:
-            return Dependence(known, self.constants)
+            return GaussianCopula(known, self.constants)
         except ModelError as problem:
-            raise AnalysisFailedError(located(problem.diagnostics[0])) from None
+            raise AnalysisFailedError(with_location(problem.diagnostics[0])) from None

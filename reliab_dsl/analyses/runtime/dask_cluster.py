@@ -27,8 +27,8 @@ class Cluster:
         try:
             self._client: Any = Client(address, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
         except (OSError, ValueError, RuntimeError) as problem:
-            cure = "start one with 'dask scheduler', and give its address, as in tcp://127.0.0.1:8786"
-            raise self._error(f"cannot reach a Dask scheduler: {problem}", cure) from None
+            hint = "start one with 'dask scheduler', and give its address, as in tcp://127.0.0.1:8786"
+            raise self._error(f"cannot reach a Dask scheduler: {problem}", hint) from None
         self._pool = self._client.get_executor(pure=False)
         try:
             self._check_workers()
@@ -95,13 +95,13 @@ class Cluster:
         try:
             yield
         except KilledWorker:
-            cure = "see the workers' logs, and whether they have enough memory; finished runs are kept"
-            raise self._error("one task has ended several workers in turn", cure) from None
+            hint = "see the workers' logs, and whether they have enough memory; finished runs are kept"
+            raise self._error("one task has ended several workers in turn", hint) from None
         except (OSError, CancelledError):
             raise self._error("the Dask scheduler is gone", "run again; finished runs are kept") from None
 
-    def _error(self, message: str, cure: str) -> ModelError:
-        return error(whole_text("--scheduler", self._address), message, cure)
+    def _error(self, message: str, hint: str) -> ModelError:
+        return error(whole_text("--scheduler", self._address), message, hint)
 
 
 class _Task:

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterable
 
-from reliab_dsl.graph.nodes import FIELD, Node, find
-from reliab_dsl.model.checked import CheckedModel, Field, Request
+from reliab_dsl.graph.nodes import RESULT, Node, find
+from reliab_dsl.model.checked import CheckedModel, Request, ResultField
 
 
 def nodes(model: CheckedModel, request: Request) -> list[Node]:
@@ -21,8 +21,8 @@ def _with_surroundings(model: CheckedModel, own: list[Node]) -> list[Node]:
     return own + records + [one.value for one in model.correlations if {one.first, one.second} <= variables]
 
 
-def fields(roots: Iterable[Node]) -> list[Field]:
-    return [node.value for node in find([root for root in roots if root.flags & FIELD], "field")]
+def fields(roots: Iterable[Node]) -> list[ResultField]:
+    return [node.value for node in find([root for root in roots if root.flags & RESULT], "field")]
 
 
 def params(model: CheckedModel, request: Request) -> frozenset[str]:

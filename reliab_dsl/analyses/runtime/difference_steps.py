@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from reliab_dsl.external.external_function import External, Scaled
-from reliab_dsl.graph.nodes import OUTSIDE, Node, find, postorder, rebuild
-from reliab_dsl.kernel.compiler import compile_function
+from reliab_dsl.graph.nodes import EXTERNAL, Node, find, postorder, rebuild
+from reliab_dsl.kernel.compiler import compile_kernel
 
 if TYPE_CHECKING:
     from reliab_dsl.analyses.runtime.context import Context
@@ -18,8 +18,8 @@ if TYPE_CHECKING:
 def with_steps(context: Context, root: Node) -> Node:
     """The same value, whose derivatives across a call step by a share of each argument's sd."""
     done: dict[Node, Node] = {}
-    for node in postorder([root], lambda node: node.args if node.flags & OUTSIDE else ()):
-        if not node.flags & OUTSIDE:
+    for node in postorder([root], lambda node: node.args if node.flags & EXTERNAL else ()):
+        if not node.flags & EXTERNAL:
             continue
         args = [done.get(arg, arg) for arg in node.args]
         if isinstance(node.value, External):
@@ -33,15 +33,15 @@ def with_steps(context: Context, root: Node) -> Node:
 
 def _spread(context: Context, argument: Node) -> float:
     """A variable's sd. For an expression, the effect of one sd in each variable. 0 where it is unknown."""
-    if not argument.is_random or argument.free or argument.flags & OUTSIDE:
+    if not argument.is_random or argument.free or argument.flags & EXTERNAL:
         return 0.0
     if argument.op == "variable":
-        sd = context.constants[context.model.variables[argument.value].law.sd]
+        sd = context.constants[context.model.variables[argument.value].distribution.sd]
         if math.isfinite(sd):
             return sd
     leaves = find([argument], "normal")
     moves = np.eye(len(leaves))
-    values = compile_function([argument], leaves, context.constants)(
+    values = compile_kernel([argument], leaves, context.constants)(
         np.hstack([moves, -moves, 0 * moves[:, :1]])
     )[0]
     # Each side is measured from the centre, since the two sides of abs(e) are equal.

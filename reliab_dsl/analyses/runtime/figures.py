@@ -80,7 +80,7 @@ class Curves:
     in_terminal: bool = False
 
 
-Exhibit = Table | Histogram | Bars | Curves
+Figure = Table | Histogram | Bars | Curves
 
 
 def series(label: str, x: Array | list[float], y: Array | list[float]) -> Series:

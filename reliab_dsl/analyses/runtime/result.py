@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
-from reliab_dsl.analyses.runtime.figures import Exhibit, Measure
+from reliab_dsl.analyses.runtime.figures import Figure, Measure
 from reliab_dsl.numerics.normal import density
 
 Status = Literal["ok", "doubtful", "failed"]
@@ -29,7 +29,7 @@ class Result:
     warnings: tuple[str, ...]
     fields: Fields
     notes: tuple[str, ...] = ()
-    exhibits: tuple[Exhibit, ...] = ()
+    figures: tuple[Figure, ...] = ()
 
     def number(self, path: Sequence[str]) -> float:
         """The SI value of a field, or NaN where it has none."""
@@ -78,17 +78,17 @@ def standard_errors(fields: Fields) -> dict[str, float]:
 
 
 @dataclass
-class Findings:
+class Diagnostics:
     """What an analysis notices as it runs. Any doubt makes the result doubtful."""
 
     doubts: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
-    exhibits: list[Exhibit] = field(default_factory=list)
+    figures: list[Figure] = field(default_factory=list)
 
-    def show(self, exhibit: Exhibit | None) -> None:
-        if exhibit is not None:
-            self.exhibits.append(exhibit)
+    def show(self, figure: Figure | None) -> None:
+        if figure is not None:
+            self.figures.append(figure)
 
     def rely_on(self, result: Result) -> None:
         """Takes over the status of a result that this one is computed from."""
@@ -105,5 +105,5 @@ class Findings:
         status: Status = "failed" if failure else "doubtful" if self.doubts else "ok"
         warnings = dict.fromkeys([*([failure] if failure else []), *self.doubts, *self.warnings])
         return Result(
-            method, subject, status, tuple(warnings), fields, tuple(self.notes), tuple(self.exhibits)
+            method, subject, status, tuple(warnings), fields, tuple(self.notes), tuple(self.figures)
         )

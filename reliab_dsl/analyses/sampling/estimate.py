@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from reliab_dsl.analyses.runtime.figures import Curves, series
-from reliab_dsl.analyses.runtime.result import AnalysisFailedError, Findings
+from reliab_dsl.analyses.runtime.result import AnalysisFailedError, Diagnostics
 from reliab_dsl.analyses.sampling import undefined
 from reliab_dsl.analyses.sampling.standard_space import Space
 from reliab_dsl.diagnostics import Span
@@ -59,7 +59,7 @@ def interval_around(pf: float, error: float, repeats: int | None = None) -> tupl
 
 
 def fields_of(
-    estimate: Estimate, space: Space, margin: Node, span: Span, findings: Findings
+    estimate: Estimate, space: Space, margin: Node, span: Span, diagnostics: Diagnostics
 ) -> dict[str, Any]:
     pf, share = min(estimate.pf, 1.0), min(estimate.undefined, 1.0)
     bounds = (max(pf - share, 0.0), pf)
@@ -67,7 +67,7 @@ def fields_of(
         cause = undefined.causes(space, margin, estimate.examples, span)
         if share >= 1:
             raise AnalysisFailedError(f"every draw is undefined: {cause}")
-        (findings.doubts if share > _GAP_THAT_MATTERS * pf else findings.warnings).append(
+        (diagnostics.doubts if share > _GAP_THAT_MATTERS * pf else diagnostics.warnings).append(
             f"a share of {share:.3g} of the draws is undefined: {cause}. They are counted as failures; "
             f"pf lies between {bounds[0]:.4g} (if all were safe) and {bounds[1]:.4g}"
         )
@@ -75,7 +75,7 @@ def fields_of(
         history = np.array(estimate.history)
         kept = history[np.unique(np.geomspace(1, len(history), _POINTS_ON_CURVE).astype(int)) - 1]
         curve = series("estimate", kept[:, 0], kept[:, 1])
-        findings.show(Curves("Convergence", "evaluations", "pf", (curve,), ("result", pf), log_x=True))
+        diagnostics.show(Curves("Convergence", "evaluations", "pf", (curve,), ("result", pf), log_x=True))
     return {
         "pf": pf,
         "beta": beta_of(pf),

@@ -3,11 +3,11 @@
 import numpy as np
 
 from reliab_dsl.analyses.runtime.figures import Curves, histogram, series
-from reliab_dsl.analyses.runtime.result import Findings
+from reliab_dsl.analyses.runtime.result import Diagnostics
 from reliab_dsl.analyses.sampling.sampler import all_outputs, sampler
 from reliab_dsl.analyses.sampling.standard_space import Space
-from reliab_dsl.graph.nodes import OUTSIDE, Node
-from reliab_dsl.model.checked import Limit
+from reliab_dsl.graph.nodes import EXTERNAL, Node
+from reliab_dsl.model.checked import LimitState
 from reliab_dsl.numerics.arrays import Array
 from reliab_dsl.numerics.normal import beta_of
 from reliab_dsl.units import Unit
@@ -17,11 +17,11 @@ _NUMBERS = 400_000
 _LABEL_WIDTH = 28
 
 
-def show_scatter(limit: Limit, space: Space, margin: Node, seed: int, findings: Findings) -> None:
+def show_scatter(limit: LimitState, space: Space, margin: Node, seed: int, diagnostics: Diagnostics) -> None:
     context = space.context
-    if not context.detailed or margin.flags & OUTSIDE or not space.size:
+    if not context.detailed or margin.flags & EXTERNAL or not space.size:
         return
-    sides = [(side.span.one_line, context.prepared(side.node)) for side in limit.condition.sides or ()]
+    sides = [(side.span.one_line, context.specialize(side.node)) for side in limit.condition.sides or ()]
     if any(node.equals(0) for _, node in sides):
         sides = []
     outputs = [margin, *(node for _, node in sides)]
@@ -33,10 +33,10 @@ def show_scatter(limit: Limit, space: Space, margin: Node, seed: int, findings: 
             text if len(text) <= _LABEL_WIDTH else text[: _LABEL_WIDTH - 3] + "..." for text, _ in sides
         ]
         labels[1] += " " * (labels[0] == labels[1])
-        findings.show(histogram("Capacity against load", unit, dict(zip(labels, draws[1:], strict=True))))
+        diagnostics.show(histogram("Capacity against load", unit, dict(zip(labels, draws[1:], strict=True))))
     else:
-        findings.show(histogram("Margin", unit, {"margin": draws[0], "failure below": np.zeros(1)}))
-    findings.show(probability_plot("margin", draws[0], unit))
+        diagnostics.show(histogram("Margin", unit, {"margin": draws[0], "failure below": np.zeros(1)}))
+    diagnostics.show(probability_plot("margin", draws[0], unit))
 
 
 def probability_plot(label: str, draws: Array, unit: Unit) -> Curves | None:

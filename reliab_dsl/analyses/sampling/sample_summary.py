@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from reliab_dsl.analyses.runtime.result import AnalysisFailedError
-from reliab_dsl.analyses.sampling.sampler import Block, Sampler, summaries
+from reliab_dsl.analyses.sampling.sampler import SampleBlock, Sampler, summaries
 from reliab_dsl.analyses.sampling.standard_space import Space
 from reliab_dsl.analyses.sampling.undefined import EXAMPLES, causes
 from reliab_dsl.diagnostics import Span
@@ -124,7 +124,7 @@ class Draws:
         """The lowest and the highest draws, each from the outermost inwards."""
         return np.sort(self.lowest.values()), -np.sort(self.highest_negated.values())
 
-    def add_block(self, block: Block) -> None:
+    def add_block(self, block: SampleBlock) -> None:
         values = block.outputs[0]
         self.samples += values.size
         self.lowest.add(values)
@@ -157,7 +157,7 @@ class Draws:
         return f"a share of {self.undefined / self.samples:.3g} of the draws is undefined: {cause}"
 
 
-def _summarize(lowest: int, highest: int, blocks: Iterator[Block]) -> Draws:
+def _summarize(lowest: int, highest: int, blocks: Iterator[SampleBlock]) -> Draws:
     draws = Draws.keeping(lowest, highest)
     for block in blocks:
         with np.errstate(all="ignore"):

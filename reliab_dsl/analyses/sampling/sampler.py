@@ -16,8 +16,8 @@ import numpy as np
 from reliab_dsl.analyses.runtime.result import AnalysisFailedError
 from reliab_dsl.analyses.sampling.standard_space import Space
 from reliab_dsl.graph.nodes import Node, postorder
-from reliab_dsl.kernel.compiler import Function, block_lanes, compile_function
-from reliab_dsl.model.correlation_factor import Mixing
+from reliab_dsl.kernel.compiler import Kernel, block_lanes, compile_kernel
+from reliab_dsl.model.correlation_factor import CorrelationFactor
 from reliab_dsl.numerics.arrays import Array, scipy_special
 from reliab_dsl.numerics.streams import stream
 
@@ -30,7 +30,7 @@ _SOBOL_DIMENSIONS = 21201
 Summary = TypeVar("Summary")
 
 
-class Source(NamedTuple):
+class DrawnInput(NamedTuple):
     """What is drawn for a variable: its normal score z, or directly the function of `sign` * z that it reads."""
 
     name: str
@@ -38,7 +38,7 @@ class Source(NamedTuple):
     sign: int = 1
 
 
-class Block(NamedTuple):
+class SampleBlock(NamedTuple):
     outputs: Array
     scores: Callable[[Any], Array]
     """Gives the variables' normal scores in the chosen lanes."""
@@ -48,9 +48,9 @@ class Block(NamedTuple):
 class Sampler:
     """`scheme` is "random", "latin_hypercube" or "sobol". With the last two, each chunk is a design of its own."""
 
-    function: Function
-    sources: tuple[Source, ...]
-    mixing: Mixing
+    function: Kernel
+    sources: tuple[DrawnInput, ...]
+    factor: CorrelationFactor
     seed: int
     scheme: str
 
@@ -64,11 +64,11 @@ class Sampler:
             (first + index, min(size, samples - start)) for index, start in enumerate(range(0, samples, size))
         )
 
-    def blocks(self, chunk: tuple[int, int]) -> Iterator[Block]:
+    def blocks(self, chunk: tuple[int, int]) -> Iterator[SampleBlock]:
         """A block is valid until the next is taken."""
         for drawn in self._random(*chunk) if self.scheme == "random" else [self._design(*chunk)]:
-            inputs = self.mixing.scores(drawn)
-            yield Block(self.function(inputs), partial(self._scores, inputs))
+            inputs = self.factor.scores(drawn)
+            yield SampleBlock(self.function(inputs), partial(self._scores, inputs))
 
     def _random(self, index: int, size: int) -> Iterator[Array]:
         streams = [stream(self.seed, source.name, index) for source in self.sources]
@@ -111,8 +111,8 @@ _FILLS = {"normal": "standard_normal", "hazard": "standard_exponential", "Phi": 
 def sampler(space: Space, outputs: Sequence[Node], seed: int, scheme: str = "random") -> Sampler:
     if scheme == "sobol" and space.size > _SOBOL_DIMENSIONS:
         raise AnalysisFailedError(f"a Sobol sequence has at most {_SOBOL_DIMENSIONS:,} dimensions")
-    inputs, sources = list(space.leaves), [Source(variable.name) for variable in space.variables]
-    if scheme == "random" and not space.mixing:
+    inputs, sources = list(space.leaves), [DrawnInput(variable.name) for variable in space.variables]
+    if scheme == "random" and not space.factor:
         readers: dict[Node, list[Node]] = {}
         for node in postorder(outputs):
             for arg in node.args:
@@ -125,16 +125,19 @@ def sampler(space: Space, outputs: Sequence[Node], seed: int, scheme: str = "ran
         for row, leaf in enumerate(space.leaves):
             signed = only_reader(leaf) if only_reader(leaf).op == "neg" else leaf
             if (reader := only_reader(signed)).op in ("hazard", "Phi"):
-                inputs[row], sources[row] = reader, Source(leaf.value, reader.op, 1 if signed is leaf else -1)
-    function = compile_function(outputs, inputs, space.context.constants)
-    return Sampler(function, tuple(sources), space.mixing, seed, scheme)
+                inputs[row], sources[row] = (
+                    reader,
+                    DrawnInput(leaf.value, reader.op, 1 if signed is leaf else -1),
+                )
+    function = compile_kernel(outputs, inputs, space.context.constants)
+    return Sampler(function, tuple(sources), space.factor, seed, scheme)
 
 
 def summaries(
     space: Space,
     drawing: Sampler,
     samples: int,
-    summarize: Callable[[Iterator[Block]], Summary],
+    summarize: Callable[[Iterator[SampleBlock]], Summary],
     first: int = 0,
 ) -> Iterator[Summary]:
     """One summary per chunk, in order. `summarize` must pickle. `first` continues an earlier run of whole chunks."""
@@ -147,10 +150,10 @@ def summaries(
 
 
 def _summarized(
-    drawing: Sampler, summarize: Callable[[Iterator[Block]], Summary], chunk: tuple[int, int]
+    drawing: Sampler, summarize: Callable[[Iterator[SampleBlock]], Summary], chunk: tuple[int, int]
 ) -> tuple[int, Summary]:
     return chunk[1], summarize(drawing.blocks(chunk))
 
 
-def all_outputs(blocks: Iterator[Block]) -> Array:
+def all_outputs(blocks: Iterator[SampleBlock]) -> Array:
     return np.hstack([block.outputs for block in blocks])

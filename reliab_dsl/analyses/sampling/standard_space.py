@@ -9,8 +9,8 @@ from functools import cached_property
 from reliab_dsl.analyses.runtime.context import Context
 from reliab_dsl.graph.derivatives import gradient
 from reliab_dsl.graph.nodes import Node, find
-from reliab_dsl.kernel.compiler import Function, compile_function
-from reliab_dsl.model.correlation_factor import Mixing
+from reliab_dsl.kernel.compiler import Kernel, compile_kernel
+from reliab_dsl.model.correlation_factor import CorrelationFactor
 from reliab_dsl.numerics.arrays import Array
 
 
@@ -18,11 +18,11 @@ from reliab_dsl.numerics.arrays import Array
 class InSpace:
     """A function of u, with a column per point and a row per output. It pickles."""
 
-    function: Function
-    mixing: Mixing
+    function: Kernel
+    factor: CorrelationFactor
 
     def __call__(self, u: Array) -> Array:
-        return self.function(self.mixing.scores(u))
+        return self.function(self.factor.scores(u))
 
 
 class Space:
@@ -37,7 +37,7 @@ class Space:
         named = {variable for one in context.model.correlations for variable in (one.first, one.second)}
         self.correlated = [variable for variable in self.variables if variable in named]
         rows = tuple(row for row, variable in enumerate(self.variables) if variable in named)
-        self.mixing = Mixing(rows, context.dependence.cholesky(self.correlated) if rows else None)
+        self.factor = CorrelationFactor(rows, context.copula.cholesky(self.correlated) if rows else None)
 
     @cached_property
     def coordinates(self) -> dict[Node, int]:
@@ -46,13 +46,13 @@ class Space:
     @cached_property
     def nodes(self) -> list[Node]:
         """Each variable as it occurs in prepared nodes."""
-        return [self.context.constants.settle(variable.node) for variable in self.variables]
+        return [self.context.constants.partially_evaluate(variable.node) for variable in self.variables]
 
     def scores(self, u: Array) -> Array:
-        return self.mixing.scores(u)
+        return self.factor.scores(u)
 
     def function(self, outputs: Sequence[Node]) -> InSpace:
-        return InSpace(compile_function(outputs, self.leaves, self.context.constants), self.mixing)
+        return InSpace(compile_kernel(outputs, self.leaves, self.context.constants), self.factor)
 
     def values(self, u: Array) -> Array:
         """The variables in SI units."""
@@ -61,4 +61,4 @@ class Space:
     def slopes(self, node: Node, u: Array) -> tuple[Array, Array]:
         """The node's value at each point, and its gradient in u with a column per point."""
         rows = self.function([node, *gradient(node, self.leaves)])(u)
-        return rows[0], self.mixing.gradient_in_coordinates(rows[1:])
+        return rows[0], self.factor.gradient_in_coordinates(rows[1:])

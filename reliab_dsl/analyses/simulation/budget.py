@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reliab_dsl.analyses.design_point.problem import Failure
+from reliab_dsl.analyses.design_point.problem import LimitStateProblem
 from reliab_dsl.analyses.sampling.sampler import sampler, summaries
-from reliab_dsl.analyses.simulation.failure_sample import Failing
+from reliab_dsl.analyses.simulation.failure_sample import FailureSample
 from reliab_dsl.analyses.simulation.importance.estimator import Importance, Weighed
 from reliab_dsl.analyses.simulation.importance.gaussian_mixture import Mixture
 from reliab_dsl.analyses.simulation.importance.poles import Sheet
@@ -25,7 +25,7 @@ _USUAL_LEVELS = 7
 _MOST_SHEETS = 16
 
 
-class Goal(NamedTuple):
+class StoppingRule(NamedTuple):
     """`route` forces a method, and `samples` the size of its final run."""
 
     cov: float = 0.02
@@ -40,21 +40,21 @@ def rounded_up(samples: float, step: int) -> int:
     return max(1, math.ceil(samples / step)) * step
 
 
-class Spending:
+class EvaluationBudget:
     """`log_unit` is the logarithm of a probability near pf, in which weights are counted."""
 
-    def __init__(self, failure: Failure, goal: Goal) -> None:
-        self.failure, self.goal = failure, goal
-        self.space, self.size = failure.space, failure.space.size
-        self.budget = goal.budget or min(_MOST_EVALUATIONS, _MOST_NUMBERS // self.size) + (goal.samples or 0)
+    def __init__(self, problem: LimitStateProblem, rule: StoppingRule) -> None:
+        self.problem, self.rule = problem, rule
+        self.space, self.size = problem.space, problem.space.size
+        self.budget = rule.budget or min(_MOST_EVALUATIONS, _MOST_NUMBERS // self.size) + (rule.samples or 0)
         self.spent = 0
         self.log_unit = 0.0
-        self._session = failure.context.session
-        self._margin = self.space.function([failure.margin])
+        self._session = problem.context.session
+        self._margin = self.space.function([problem.margin])
 
     @cached_property
     def sheets(self) -> tuple[Sheet, ...]:
-        poles = sorted(self.failure.across.poles, key=lambda pole: float(pole.u @ pole.u))
+        poles = sorted(self.problem.far_side.poles, key=lambda pole: float(pole.u @ pole.u))
         return tuple(Sheet.at(pole, self.space) for pole in poles[:_MOST_SHEETS])
 
     @property
@@ -64,7 +64,7 @@ class Spending:
     def count(self, tally: Tally, samples: int) -> None:
         """Adds draws from the model itself."""
         samples = min(samples, self.left)
-        drawing = sampler(self.space, [self.failure.margin], self.goal.seed)
+        drawing = sampler(self.space, [self.problem.margin], self.rule.seed)
         for chunk in summaries(self.space, drawing, samples, count_failures, tally.chunks):
             tally.add(chunk)
         self.spent += samples
@@ -72,7 +72,7 @@ class Spending:
     def weigh(self, mixture: Mixture, purpose: str, samples: int, earlier: Weighed | None = None) -> Weighed:
         """Adds draws from the mixture."""
         weighed, samples = earlier or Weighed(self.log_unit), min(samples, self.left)
-        work = Importance(self._margin, mixture, self.log_unit, self.goal.seed, purpose, self.sheets)
+        work = Importance(self._margin, mixture, self.log_unit, self.rule.seed, purpose, self.sheets)
         starts = enumerate(range(0, samples, work.chunk), weighed.chunks)
         chunks = ((number, min(work.chunk, samples - start)) for number, start in starts)
         with self._session.progress("importance sampling", samples) as advance:
@@ -88,7 +88,7 @@ class Spending:
             return None
         weighed = Weighed(self.log_unit)
         work = Importance(
-            self._margin, mixture, self.log_unit, self.goal.seed, f"pilot {number}", self.sheets
+            self._margin, mixture, self.log_unit, self.rule.seed, f"pilot {number}", self.sheets
         )
         weighed.add(work((0, samples)))
         self.spent += samples
@@ -100,9 +100,9 @@ class Spending:
         chains = min(effort * max(12, min(40, 20_000 // self.size)), max(2, affordable // _USUAL_LEVELS))
         levels = min(MOST_LEVELS, affordable // chains - 1)
         if levels < 0:
-            nothing = Failing(np.empty((self.size, 0)), np.empty(0), np.empty(0, dtype=bool))
+            nothing = FailureSample(np.empty((self.size, 0)), np.empty(0), np.empty(0, dtype=bool))
             return SubsetRun(np.zeros(GROUPS), np.zeros(GROUPS), 1.0, nothing, (), 0)
-        subset = Subset(self.failure.distance, self.size, GROUPS, chains, self.goal.seed, None, levels)
+        subset = Subset(self.problem.distance, self.size, GROUPS, chains, self.rule.seed, None, levels)
         run = subset(-effort)
         self.spent += run.evaluations
         return run

@@ -11,7 +11,7 @@ from reliab_dsl.numerics.arrays import Array
 
 
 @dataclass(frozen=True)
-class Failing:
+class FailureSample:
     """`u` has a column per draw. `undefined` marks the draws that fail by having no value."""
 
     u: Array
@@ -34,5 +34,5 @@ class Failing:
         """How many equally weighted draws they are worth."""
         return 1 / float(np.square(self.weights).sum()) if self.count else 0.0
 
-    def part(self, lanes: Any) -> Failing:
-        return Failing(self.u[:, lanes], self.log_weights[lanes], self.undefined[lanes])
+    def part(self, lanes: Any) -> FailureSample:
+        return FailureSample(self.u[:, lanes], self.log_weights[lanes], self.undefined[lanes])

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from reliab_dsl.analyses.runtime.result import Findings
+from reliab_dsl.analyses.runtime.result import Diagnostics
 from reliab_dsl.numerics.arrays import Array
 from reliab_dsl.numerics.normal import log_tail
 from reliab_dsl.numerics.streams import stream
@@ -53,17 +53,23 @@ def from_few_runs(margins: Callable[[Array], Array], beta: float, alpha: Array, 
     return float(np.prod(2 / 3 + ratios.mean(axis=0) / 3))
 
 
-def judge(
-    method: str, pf: float, sampled: float, why: str, findings: Findings, slack: float = 1.0, points: int = 1
+def compare_with_sampling(
+    method: str,
+    pf: float,
+    sampled: float,
+    why: str,
+    diagnostics: Diagnostics,
+    slack: float = 1.0,
+    points: int = 1,
 ) -> None:
     """`slack` is the factor by which the sampled value may itself be off."""
     factor = max(pf / sampled, sampled / pf) / slack if min(pf, sampled) > 0 else np.inf
     if factor > (MISLEADING if points == 1 else MISLEADING_AMONG_SEVERAL):
-        findings.doubts.append(
+        diagnostics.doubts.append(
             f"{method}'s pf of {pf:.3g} is misleading: sampling gives about {sampled:.2g}, because {why}; "
             "use reliability(...)"
         )
     elif factor > NOTICEABLE:
-        findings.warnings.append(
+        diagnostics.warnings.append(
             f"{method}'s pf is only approximate: sampling gives about {sampled:.2g}, because {why}"
         )

@@ -9,10 +9,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from reliab_dsl.analyses.runtime.context import Context
-from reliab_dsl.analyses.runtime.result import Fields, Findings
+from reliab_dsl.analyses.runtime.result import Diagnostics, Fields
 from reliab_dsl.analyses.sampling.estimate import Estimate, binomial_interval, fields_of, interval_around
 from reliab_dsl.analyses.sampling.margin_plots import show_scatter
-from reliab_dsl.analyses.sampling.sampler import REPEATS, Block, sampler, summaries
+from reliab_dsl.analyses.sampling.sampler import REPEATS, SampleBlock, sampler, summaries
 from reliab_dsl.analyses.sampling.standard_space import Space
 from reliab_dsl.analyses.sampling.undefined import EXAMPLES
 from reliab_dsl.model.checked import Request
@@ -65,7 +65,7 @@ class Tally:
         return Estimate(pf, error, interval, self.samples, self.undefined / self.samples, examples, history)
 
 
-def count_failures(blocks: Iterator[Block]) -> Tally:
+def count_failures(blocks: Iterator[SampleBlock]) -> Tally:
     tally = Tally()
     for block in blocks:
         margin = block.outputs[0]
@@ -78,24 +78,28 @@ def count_failures(blocks: Iterator[Block]) -> Tally:
     return tally
 
 
-def judged(tally: Tally, fields: Fields, findings: Findings) -> Fields:
+def check_failure_count(tally: Tally, fields: Fields, diagnostics: Diagnostics) -> Fields:
     """Adds what the count itself calls for, and puts an upper bound in the place of a count of zero."""
     upper = fields["interval"][1]
     if not tally.failures:
-        findings.doubts.append(
+        diagnostics.doubts.append(
             f"no failure in {tally.samples:,} draw{'s' * (tally.samples > 1)}: pf is the upper end of its "
             f"95 % interval, {upper:.3g}, and beta a lower bound"
         )
         return {**fields, "pf": upper, "beta": beta_of(upper), "cov": None, "pf_bounds": (0.0, upper)}
     if tally.failures < FEW_FAILURES:
-        findings.doubts.append(f"only {tally.failures} of {tally.samples:,} draws fail, too few to rely on")
+        diagnostics.doubts.append(
+            f"only {tally.failures} of {tally.samples:,} draws fail, too few to rely on"
+        )
     if tally.failures == tally.samples:
-        findings.warnings.append("every draw fails; check that the limit states the condition for being safe")
+        diagnostics.warnings.append(
+            "every draw fails; check that the limit states the condition for being safe"
+        )
     return fields
 
 
-def monte_carlo(request: Request, context: Context, findings: Findings) -> Fields:
-    margin = context.prepared(request.limit.margin.node)
+def monte_carlo(request: Request, context: Context, diagnostics: Diagnostics) -> Fields:
+    margin = context.specialize(request.limit.margin.node)
     space = Space(context, [margin])
     samples, seed = (
         int(context.number(request, "samples", DEFAULT_SAMPLES)),
@@ -105,7 +109,9 @@ def monte_carlo(request: Request, context: Context, findings: Findings) -> Field
     tally = Tally()
     for chunk in summaries(space, sampler(space, [margin], seed, scheme), samples, count_failures):
         tally.add(chunk)
-    findings.notes.append(f"{tally.failures:,} of {samples:,} {SCHEMES[scheme]} draws fail (seed {seed}).")
-    show_scatter(request.limit, space, margin, seed, findings)
-    fields = fields_of(tally.estimate(from_repeats=scheme != "random"), space, margin, request.span, findings)
-    return {**judged(tally, fields, findings), "seed": seed}
+    diagnostics.notes.append(f"{tally.failures:,} of {samples:,} {SCHEMES[scheme]} draws fail (seed {seed}).")
+    show_scatter(request.limit, space, margin, seed, diagnostics)
+    fields = fields_of(
+        tally.estimate(from_repeats=scheme != "random"), space, margin, request.span, diagnostics
+    )
+    return {**check_failure_count(tally, fields, diagnostics), "seed": seed}

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reliab_dsl.analyses.simulation.failure_sample import Failing
+from reliab_dsl.analyses.simulation.failure_sample import FailureSample
 from reliab_dsl.analyses.system.distance import Distance
 from reliab_dsl.numerics.arrays import Array
 from reliab_dsl.numerics.streams import stream
@@ -35,7 +35,7 @@ class SubsetRun(NamedTuple):
     estimates: Array
     undefined: Array
     bound: float
-    failing: Failing
+    failing: FailureSample
     levels: tuple[Level, ...]
     evaluations: int
 
@@ -108,7 +108,7 @@ class Subset:
         lane, step = np.nonzero((distances < 0).T & np.repeat(shares > 0, self.chains)[:, None])
         every = max(1, math.ceil(lane.size / _POINTS_KEPT))
         lane, step = lane[::every], step[::every]
-        failing = Failing(
+        failing = FailureSample(
             states[step, :, lane].T, np.log(shares[lane // self.chains]), np.isinf(distances[step, lane])
         )
         evaluations = distances.size + len(levels) * distances[1:].size

@@ -6,7 +6,7 @@ import numpy as np
 
 from reliab_dsl.analyses.runtime.context import Context
 from reliab_dsl.analyses.runtime.figures import histogram, measure
-from reliab_dsl.analyses.runtime.result import AnalysisFailedError, Fields, Findings
+from reliab_dsl.analyses.runtime.result import AnalysisFailedError, Diagnostics, Fields
 from reliab_dsl.analyses.sampling.sample_summary import Draws, draw
 from reliab_dsl.analyses.sampling.sampler import sampler
 from reliab_dsl.analyses.sampling.standard_space import Space
@@ -21,45 +21,47 @@ _SETTLED_SD = 0.01
 _ROUGH_SD = 0.05
 
 
-def statistics(request: Request, context: Context, findings: Findings) -> Fields:
+def statistics(request: Request, context: Context, diagnostics: Diagnostics) -> Fields:
     samples = int(context.number(request, "samples", DEFAULT_SAMPLES))
-    return sampled_statistics(request, context, findings, samples, request.options["sampling"])
+    return sampled_statistics(request, context, diagnostics, samples, request.options["sampling"])
 
 
 def sampled_statistics(
-    request: Request, context: Context, findings: Findings, samples: int, scheme: str
+    request: Request, context: Context, diagnostics: Diagnostics, samples: int, scheme: str
 ) -> Fields:
-    node = context.prepared(request.quantity.node)
+    node = context.specialize(request.quantity.node)
     space, seed = Space(context, [node]), int(context.number(request, "seed"))
     tail = min(_LONGEST_TAIL, math.isqrt(samples)) + 1
     draws = draw(space, sampler(space, [node], seed, scheme), samples, tail, tail)
-    findings.notes.append(f"From {samples:,} {SCHEMES[scheme]} draws (seed {seed}).")
-    return {**described(request, space, node, draws, findings), "seed": seed}
+    diagnostics.notes.append(f"From {samples:,} {SCHEMES[scheme]} draws (seed {seed}).")
+    return {**moment_fields(request, space, node, draws, diagnostics), "seed": seed}
 
 
-def described(request: Request, space: Space, node: Node, draws: Draws, findings: Findings) -> Fields:
+def moment_fields(
+    request: Request, space: Space, node: Node, draws: Draws, diagnostics: Diagnostics
+) -> Fields:
     moments, unit, name = draws.moments, request.quantity.unit, request.subject_text
     if draws.undefined:
         share = draws.undefined_share(space, node, request.span)
-        findings.doubts.append(f"{share}. The statistics are those of the other draws")
+        diagnostics.doubts.append(f"{share}. The statistics are those of the other draws")
     if draws.infinite:
         raise AnalysisFailedError(f"{draws.infinite:,} of {draws.samples:,} draws are infinite")
     if not math.isfinite(moments.m2):
         raise AnalysisFailedError("the draws are too large to compute with: there is no finite sd")
     if moments.size < 2:
         raise AnalysisFailedError("an sd needs at least 2 draws; raise 'samples'")
-    _judge_tails(space, draws, findings)
+    _judge_tails(space, draws, diagnostics)
     mean_error = moments.sd / math.sqrt(moments.size)
     if abs(moments.mean) < 3 * mean_error:
-        findings.notes.append("The mean cannot be told from 0, so the c.o.v. says nothing.")
+        diagnostics.notes.append("The mean cannot be told from 0, so the c.o.v. says nothing.")
     if space.context.detailed:
-        findings.show(histogram(f"Distribution of {name}", unit, {name: draws.first}))
+        diagnostics.show(histogram(f"Distribution of {name}", unit, {name: draws.first}))
     if statement := not_lognormal(name, draws.first):
         roles = {variable.role for variable in space.variables}
         if roles - {None} and "load" not in roles:
-            findings.warnings.append(f"{statement}. ECOV and the formats like it assume that it is")
+            diagnostics.warnings.append(f"{statement}. ECOV and the formats like it assume that it is")
         else:
-            findings.notes.append(f"{statement}.")
+            diagnostics.notes.append(f"{statement}.")
     return {
         "mean": measure(moments.mean, unit),
         "sd": measure(moments.sd, unit),
@@ -67,7 +69,7 @@ def described(request: Request, space: Space, node: Node, draws: Draws, findings
         "skewness": moments.skewness if math.isfinite(moments.skewness) else None,
         "mean_error": measure(mean_error, unit),
         "sd_error": measure(moments.sd * moments.sd_error, unit),
-        **shape_fields(draws.first, findings),
+        **shape_fields(draws.first, diagnostics),
         "evaluations": draws.samples,
         "undefined": draws.undefined / draws.samples,
     }
@@ -82,24 +84,24 @@ def _tail_index(draws: Draws) -> tuple[float, int]:
     return 1 / spread if spread else math.inf, count
 
 
-def _judge_tails(space: Space, draws: Draws, findings: Findings) -> None:
+def _judge_tails(space: Space, draws: Draws, diagnostics: Diagnostics) -> None:
     """A sample has an sd even where its distribution has none, and then the number means nothing."""
     index, count = _tail_index(draws)
     error = draws.moments.sd_error if math.isfinite(draws.moments.m4) else math.inf
     constants = space.context.constants
-    wild = [one.name for one in space.variables if not math.isfinite(constants[one.law.sd])]
+    wild = [one.name for one in space.variables if not math.isfinite(constants[one.distribution.sd])]
     margin = 1 + 2 / math.sqrt(max(count, 1))
     if wild and (count < _SHORTEST_TAIL or index < 3 * margin):
-        findings.doubts.append(
+        diagnostics.doubts.append(
             f"'{wild[0]}' has no finite sd, and the result may have none either; use 'quantile' instead"
         )
     elif count >= _SHORTEST_TAIL and index < 2 * margin and error > _SETTLED_SD:
         missing = "mean and the sd" if index < margin else "sd"
-        findings.doubts.append(
+        diagnostics.doubts.append(
             f"the tail is so heavy (it falls as the power {index:.2g}) that the {missing} may not exist, "
             "as when a divisor can come near 0; use 'quantile' instead"
         )
     elif error > _ROUGH_SD:
-        findings.warnings.append(f"the sd is uncertain by about {100 * error:.0f} %; raise 'samples'")
+        diagnostics.warnings.append(f"the sd is uncertain by about {100 * error:.0f} %; raise 'samples'")
     elif count >= _SHORTEST_TAIL and index < 3 and error > _SETTLED_SD:
-        findings.warnings.append("the tail is heavy, so the skewness is not to be relied on")
+        diagnostics.warnings.append("the tail is heavy, so the skewness is not to be relied on")

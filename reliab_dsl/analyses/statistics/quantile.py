@@ -8,12 +8,12 @@ from bisect import bisect_left
 
 from reliab_dsl.analyses.runtime.context import Context
 from reliab_dsl.analyses.runtime.figures import histogram, measure
-from reliab_dsl.analyses.runtime.result import AnalysisFailedError, Fields, Findings
+from reliab_dsl.analyses.runtime.result import AnalysisFailedError, Diagnostics, Fields
 from reliab_dsl.analyses.sampling.sample_summary import Draws, draw
 from reliab_dsl.analyses.sampling.sampler import sampler
 from reliab_dsl.analyses.sampling.standard_space import Space
 from reliab_dsl.analyses.simulation.monte_carlo import DEFAULT_SAMPLES
-from reliab_dsl.graph.nodes import OUTSIDE
+from reliab_dsl.graph.nodes import EXTERNAL
 from reliab_dsl.model.checked import Request
 from reliab_dsl.numerics.arrays import scipy_special
 
@@ -59,11 +59,11 @@ class Ordered:
         return float(self._low[rank - 1] if rank <= self._low.size else self._high[self.size - rank])
 
 
-def quantile(request: Request, context: Context, findings: Findings) -> Fields:
-    node, unit = context.prepared(request.quantity.node), request.quantity.unit
+def quantile(request: Request, context: Context, diagnostics: Diagnostics) -> Fields:
+    node, unit = context.specialize(request.quantity.node), request.quantity.unit
     p, confidence = context.number(request, "p"), context.number(request, "confidence")
     needed = samples_needed(min(p, 1 - p), confidence)
-    if node.flags & OUTSIDE and "samples" not in request.options:
+    if node.flags & EXTERNAL and "samples" not in request.options:
         raise AnalysisFailedError(
             f"every draw runs the external model, so state 'samples'; a bound needs at least {needed:,}"
         )
@@ -81,7 +81,7 @@ def quantile(request: Request, context: Context, findings: Findings) -> Fields:
     draws = draw(space, sampler(space, [node], seed), samples, kept * (p <= 0.5), kept * (p > 0.5))
     if draws.undefined:
         matters = draws.undefined / samples > _GAP_THAT_MATTERS * min(p, 1 - p)
-        (findings.doubts if matters else findings.warnings).append(
+        (diagnostics.doubts if matters else diagnostics.warnings).append(
             f"{draws.undefined_share(space, node, request.span)}. The value is that of the other draws; "
             "the bounds hold wherever these lie"
         )
@@ -90,16 +90,16 @@ def quantile(request: Request, context: Context, findings: Findings) -> Fields:
     bounds = ordered[below - draws.undefined], ordered[samples + 1 - above]
     if math.isinf(value):
         raise AnalysisFailedError("the quantile is infinite")
-    findings.notes.append(f"From {samples:,} independent draws (seed {seed}).")
+    diagnostics.notes.append(f"From {samples:,} independent draws (seed {seed}).")
     if below and above:
-        findings.notes.append(
+        diagnostics.notes.append(
             f"The bounds are the draws of rank {below:,} and {samples + 1 - above:,}. "
             f"Each holds on its own with a confidence of {100 * confidence:g} %, for any distribution."
         )
-    _judge_count(samples, p, confidence, bool(below and above), findings)
+    _judge_count(samples, p, confidence, bool(below and above), diagnostics)
     if context.detailed:
         marks = {request.subject_text: draws.first, "quantile": draws.first[:1] * 0 + value}
-        findings.show(histogram(f"Distribution of {request.subject_text}", unit, marks))
+        diagnostics.show(histogram(f"Distribution of {request.subject_text}", unit, marks))
     lower, upper = (measure(bound, unit) if math.isfinite(bound) else None for bound in bounds)
     return {
         "value": measure(value, unit),
@@ -121,19 +121,19 @@ def _value_error(ordered: Ordered, p: float) -> float:
     return abs(ordered[rank] - ordered[rank - step if p <= 0.5 else rank + step]) * ranks / step
 
 
-def _judge_count(samples: int, p: float, confidence: float, bounded: bool, findings: Findings) -> None:
+def _judge_count(samples: int, p: float, confidence: float, bounded: bool, diagnostics: Diagnostics) -> None:
     side, share = ("lower", p) if p <= 0.5 else ("upper", 1 - p)
     if not bounded:
         needed = samples_needed(share, confidence)
         # Rounded down, so that it never reads as the confidence that was asked for.
         reached = math.floor(-1000 * math.expm1(samples * math.log1p(-share))) / 10
-        findings.doubts.append(
+        diagnostics.doubts.append(
             f"{samples:,} draws are too few for a {side} bound at {100 * confidence:g} % confidence: "
             f"it needs samples = {needed} or more. The outermost draw is a bound with only "
             f"{reached:g} % confidence"
         )
     elif samples * share < FEW_BEYOND:
-        findings.warnings.append(
+        diagnostics.warnings.append(
             f"only about {samples * share:.2g} draws lie beyond the quantile, so rely on the {side} bound "
             "and not on the value"
         )

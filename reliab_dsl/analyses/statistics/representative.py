@@ -5,35 +5,37 @@ from collections.abc import Mapping
 
 from reliab_dsl.analyses.runtime.context import Context
 from reliab_dsl.analyses.runtime.figures import measure
-from reliab_dsl.analyses.runtime.result import AnalysisFailedError, Fields, Findings
+from reliab_dsl.analyses.runtime.result import AnalysisFailedError, Diagnostics, Fields
 from reliab_dsl.analyses.sampling.undefined import cause_at
 from reliab_dsl.diagnostics import Span
 from reliab_dsl.graph.nodes import Node
-from reliab_dsl.kernel.scalar import Constants
+from reliab_dsl.kernel.scalar import ScalarEvaluator
 from reliab_dsl.model.checked import Request, Variable
 
 _PARTIAL_FACTORS = {"concrete": 1.5, "reinforcement": 1.15, "prestress": 1.15}
 
 
-def representative(variable: Variable, at: str, constants: Constants) -> float:
+def representative(variable: Variable, at: str, constants: ScalarEvaluator) -> float:
     """Without a characteristic value, the mean stands in for it."""
     if at == "median":
         return constants[variable.node]
     if at == "design":
         return factored(variable, representative(variable, "characteristic", constants), constants)
-    value = constants[variable.law.mean if at == "mean" else variable.characteristic or variable.law.mean]
+    value = constants[
+        variable.distribution.mean if at == "mean" else variable.characteristic or variable.distribution.mean
+    ]
     if math.isnan(value):
         raise AnalysisFailedError(f"'{variable.name}' has no finite mean; use 'at = median'")
     return value
 
 
-def _is_load(variable: Variable, constants: Constants) -> bool:
+def _is_load(variable: Variable, constants: ScalarEvaluator) -> bool:
     if variable.role or variable.characteristic is None:
         return variable.role == "load"
-    return abs(constants[variable.characteristic]) >= abs(constants[variable.law.mean])
+    return abs(constants[variable.characteristic]) >= abs(constants[variable.distribution.mean])
 
 
-def factored(variable: Variable, value: float, constants: Constants) -> float:
+def factored(variable: Variable, value: float, constants: ScalarEvaluator) -> float:
     """A partial factor multiplies a load, and divides anything else."""
     usual = _PARTIAL_FACTORS.get(variable.role or "", 1.0)
     factor = constants[variable.partial_factor] if variable.partial_factor else usual
@@ -42,24 +44,24 @@ def factored(variable: Variable, value: float, constants: Constants) -> float:
 
 def value_at(context: Context, node: Node, values: Mapping[str, float], span: Span) -> float:
     """The prepared node where the variables have these SI values. Fails where it is undefined."""
-    number = Constants(context.constants.given | dict(values.items()))[node]
+    number = ScalarEvaluator(context.constants.given | dict(values.items()))[node]
     if math.isnan(number):
         raise AnalysisFailedError(f"the value is undefined: {cause_at(context, node, values, span)}")
     return number
 
 
-def value(request: Request, context: Context, findings: Findings) -> Fields:
-    node, at = context.prepared(request.quantity.node), request.options["at"]
+def value(request: Request, context: Context, diagnostics: Diagnostics) -> Fields:
+    node, at = context.specialize(request.quantity.node), request.options["at"]
     variables = context.model.variables_in([node])
     values = {variable.name: representative(variable, at, context.constants) for variable in variables}
     number = value_at(context, node, values, request.span)
     for variable in (one for one in variables if at == "design" and one.role is None):
         kind = "a load" if _is_load(variable, context.constants) else "a resistance"
-        findings.warnings.append(
+        diagnostics.warnings.append(
             f"'{variable.name}' has no role. By its characteristic value against its mean it is taken as {kind}"
         )
     if variables:
-        findings.notes.append(f"The variables are at their {at} values.")
+        diagnostics.notes.append(f"The variables are at their {at} values.")
     if math.isinf(number):
-        findings.warnings.append("the value is infinite")
+        diagnostics.warnings.append("the value is infinite")
     return {"value": measure(number, request.quantity.unit)}

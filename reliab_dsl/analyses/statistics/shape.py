@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from reliab_dsl.analyses.runtime.figures import Table
-from reliab_dsl.analyses.runtime.result import Findings
+from reliab_dsl.analyses.runtime.result import Diagnostics
 from reliab_dsl.numerics.arrays import Array
 from reliab_dsl.probability.goodness_of_fit import Goodness, lognormality, normality
 
@@ -21,13 +21,13 @@ def _fields(goodness: Goodness | None) -> dict[str, Any]:
     return numbers | {"fits": goodness.anderson_darling_p >= LEVEL}
 
 
-def shape_fields(values: Array, findings: Findings) -> dict[str, dict[str, Any]]:
+def shape_fields(values: Array, diagnostics: Diagnostics) -> dict[str, dict[str, Any]]:
     found = {"normal": _fields(normality(values)), "lognormal": _fields(lognormality(values))}
     if found["normal"]["fits"] is not None:
         found["lognormal"]["fits"] = bool(found["lognormal"]["fits"])
         columns = ("distribution", "Anderson-Darling", "p (A-D)", "chi-squared", "p (chi-sq.)", "fits")
         rows = tuple((name, *fit.values()) for name, fit in found.items())
-        findings.show(Table(f"Goodness of fit to {values.size:,} draws", columns, rows))
+        diagnostics.show(Table(f"Goodness of fit to {values.size:,} draws", columns, rows))
     return found
 
 

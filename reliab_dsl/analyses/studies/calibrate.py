@@ -11,10 +11,10 @@ from reliab_dsl import size_limits
 from reliab_dsl.analyses.design_values.situations import is_interval
 from reliab_dsl.analyses.runtime.context import Context
 from reliab_dsl.analyses.runtime.figures import Cell, Curves, Table, measure, series
-from reliab_dsl.analyses.runtime.result import AnalysisFailedError, Fields, Findings, Result
+from reliab_dsl.analyses.runtime.result import AnalysisFailedError, Diagnostics, Fields, Result
 from reliab_dsl.analyses.studies.display import cell_text
 from reliab_dsl.analyses.studies.rows import run_rows
-from reliab_dsl.model.checked import Quantity, Request
+from reliab_dsl.model.checked import Request, TypedNode
 from reliab_dsl.numerics.arrays import Array
 
 _EXACT_STEP, _SAMPLED_STEP = 1e-4, 2e-2
@@ -80,16 +80,16 @@ def _betas(results: list[Result]) -> Array:
     return np.array([result.number(["beta"]) for result in results])
 
 
-def _weights(request: Request, problem: _Problem, findings: Findings) -> Array:
+def _weights(request: Request, problem: _Problem, diagnostics: Diagnostics) -> Array:
     def weight(index: int) -> float:
         context = problem.context.varied(problem.situations[index])
         stated = context.own(request).options["weight"]
-        if not isinstance(stated, Quantity) and len(stated) != len(problem.situations):
+        if not isinstance(stated, TypedNode) and len(stated) != len(problem.situations):
             raise AnalysisFailedError(
                 f"{len(stated)} weights are given for {len(problem.situations)} situations"
             )
-        node = (stated if isinstance(stated, Quantity) else stated[index]).node
-        context.resolve([node], findings)
+        node = (stated if isinstance(stated, TypedNode) else stated[index]).node
+        context.resolve([node], diagnostics)
         return context.constants[node]
 
     weights = np.array([weight(index) for index in range(len(problem.situations))])
@@ -99,12 +99,12 @@ def _weights(request: Request, problem: _Problem, findings: Findings) -> Array:
     return normalized
 
 
-def calibrate(request: Request, context: Context, findings: Findings) -> Fields:
+def calibrate(request: Request, context: Context, diagnostics: Diagnostics) -> Fields:
     from scipy.optimize import least_squares
 
-    context.resolve([request.options["target"].node], findings)
+    context.resolve([request.options["target"].node], diagnostics)
     problem, target = _Problem(request, context), context.number(request, "target")
-    weights = _weights(request, problem, findings)
+    weights = _weights(request, problem, diagnostics)
     before = problem.results(problem.written)
     is_sampled = any(result.fields.get("interval") for result in before)
     step, tolerance = (_SAMPLED_STEP, 1e-3) if is_sampled else (_EXACT_STEP, 1e-5)
@@ -128,34 +128,34 @@ def calibrate(request: Request, context: Context, findings: Findings) -> Fields:
     factors = problem.values(fit.x)
     after = problem.results(factors)
     if not fit.success:
-        findings.doubts.append(f"the factors have not settled after {_ROUNDS} rounds")
-    _judge(problem, fit.x, fit.jac, findings)
+        diagnostics.doubts.append(f"the factors have not settled after {_ROUNDS} rounds")
+    _judge(problem, fit.x, fit.jac, diagnostics)
     for index, result in enumerate(after):
         if result.status != "ok":
-            findings.doubts.append(
+            diagnostics.doubts.append(
                 f"beta is doubtful at {problem.place(factors, index)}: {result.warnings[0]}"
             )
             break
     if any(result.status != "ok" for result in before):
-        findings.warnings.append("some of the betas before the calibration are doubtful or missing")
+        diagnostics.warnings.append("some of the betas before the calibration are doubtful or missing")
     return _fields(
-        problem, factors, weights, {"before": _betas(before), "after": _betas(after)}, target, findings
+        problem, factors, weights, {"before": _betas(before), "after": _betas(after)}, target, diagnostics
     )
 
 
-def _judge(problem: _Problem, shares: Array, slopes: Array, findings: Findings) -> None:
+def _judge(problem: _Problem, shares: Array, slopes: Array, diagnostics: Diagnostics) -> None:
     for factor, share in zip(problem.factors, shares, strict=True):
         if not _AT_THE_END < share < 1 - _AT_THE_END:
-            findings.doubts.append(
+            diagnostics.doubts.append(
                 f"'{factor.name}' stops at the end of its range, and the best fit lies beyond"
             )
     lengths = np.linalg.norm(slopes, axis=0)
     if idle := [
         factor.name for factor, length in zip(problem.factors, lengths, strict=True) if length < 1e-6
     ]:
-        findings.doubts.append(f"beta does not change with '{idle[0]}'")
+        diagnostics.doubts.append(f"beta does not change with '{idle[0]}'")
     elif np.linalg.matrix_rank(slopes / lengths, _UNDETERMINED) < len(problem.factors):
-        findings.doubts.append(
+        diagnostics.doubts.append(
             "these situations do not determine all the factors: other values fit as well. Fix one factor"
         )
 
@@ -166,7 +166,7 @@ def _fields(
     weights: Array,
     betas: dict[str, Array],
     target: float,
-    findings: Findings,
+    diagnostics: Diagnostics,
 ) -> Fields:
     found = {
         one.name: measure(value, one.quantity.unit)
@@ -196,12 +196,12 @@ def _fields(
         for one, value in zip(problem.factors, problem.written, strict=True)
     ]
     rows += [(name, *(summary[name] for summary in summaries.values())) for name in summaries["after"]]
-    findings.show(Table("Calibration", ("", *betas), tuple(rows)))
+    diagnostics.show(Table("Calibration", ("", *betas), tuple(rows)))
     columns = (*(axis.param.name for axis in problem.axes), "weight", "beta_before", "beta_after")
     lines = tuple((*one["params"].values(), *list(one.values())[1:]) for one in situations)
-    findings.show(Table("Design situations", columns, lines))
+    diagnostics.show(Table("Design situations", columns, lines))
     if len(situations) > 1:
-        findings.show(_curves(problem, betas, target))
+        diagnostics.show(_curves(problem, betas, target))
     first = found[problem.factors[0].name]
     return {"value": first, "factors": found, "target": target, **summaries, "situations": situations}
 

@@ -8,10 +8,10 @@ from typing import NamedTuple
 from reliab_dsl.analyses.runtime import dependencies
 from reliab_dsl.analyses.runtime.context import Context
 from reliab_dsl.analyses.runtime.figures import measure
-from reliab_dsl.analyses.runtime.result import AnalysisFailedError, Fields, Findings
+from reliab_dsl.analyses.runtime.result import AnalysisFailedError, Diagnostics, Fields
 from reliab_dsl.analyses.studies.display import cell_text
-from reliab_dsl.graph.nodes import OUTSIDE
-from reliab_dsl.kernel.scalar import Constants
+from reliab_dsl.graph.nodes import EXTERNAL
+from reliab_dsl.kernel.scalar import ScalarEvaluator
 from reliab_dsl.model.checked import Request, Side
 from reliab_dsl.numerics import normal
 
@@ -26,7 +26,7 @@ class _Trial(NamedTuple):
     left: float
     right: float
     error: float
-    findings: Findings
+    diagnostics: Diagnostics
 
 
 class _CloseEnoughError(Exception):
@@ -42,7 +42,7 @@ class _Equation:
         self.logarithmic = any(
             side.node.op == "field" and side.node.value.path[-1] == "pf" for side in self._sides()
         )
-        self.calls_outside = any(node.flags & OUTSIDE for one in read for node in one.request.nodes())
+        self.is_external = any(node.flags & EXTERNAL for one in read for node in one.request.nodes())
 
     def _sides(self, context: Context | None = None) -> list[Side]:
         sides = (context or self.context).own(self.request).quantity.sides
@@ -58,9 +58,9 @@ class _Equation:
         return self.trials[value]
 
     def _try(self, inner: Context) -> _Trial:
-        findings = Findings()
+        diagnostics = Diagnostics()
         left, right = (side.node for side in self._sides(inner))
-        inner.resolve([left, right], findings)
+        inner.resolve([left, right], diagnostics)
         known = inner.constants
         if math.isnan(known[left] - known[right]):
             raise AnalysisFailedError(f"{self.request.subject_text} is undefined")
@@ -68,11 +68,11 @@ class _Equation:
         for field in dependencies.fields([left, right]):
             shift = inner.run(field.request).standard_error(field.path)
             if shift > 0:
-                shifted = Constants(known.given | {field: known.given[field] + shift})
+                shifted = ScalarEvaluator(known.given | {field: known.given[field] + shift})
                 variance += (
                     self._gap(shifted[left], shifted[right]) - self._gap(known[left], known[right])
                 ) ** 2
-        return _Trial(known[left], known[right], math.sqrt(variance), findings)
+        return _Trial(known[left], known[right], math.sqrt(variance), diagnostics)
 
     def _gap(self, left: float, right: float) -> float:
         if self.logarithmic and min(left, right) >= 0:
@@ -90,7 +90,7 @@ class _Equation:
         return f"{left} against {right} at {self.place(value)}"
 
 
-def design(request: Request, context: Context, findings: Findings) -> Fields:
+def design(request: Request, context: Context, diagnostics: Diagnostics) -> Fields:
     from scipy.optimize import brentq
 
     axis, equation = request.axes[0], _Equation(request, context)
@@ -112,28 +112,28 @@ def design(request: Request, context: Context, findings: Findings) -> Fields:
 
     def gap(value: float) -> float:
         trial = equation.at(value)
-        if abs(equation.gap(value)) < _CLOSE_ENOUGH * trial.error and not trial.findings.doubts:
+        if abs(equation.gap(value)) < _CLOSE_ENOUGH * trial.error and not trial.diagnostics.doubts:
             raise _CloseEnoughError
         return equation.gap(value)
 
     sampled = any(equation.at(end).error for end in (lower, upper))
-    tolerance = 1e-6 if sampled or equation.calls_outside else 1e-13
+    tolerance = 1e-6 if sampled or equation.is_external else 1e-13
     with suppress(_CloseEnoughError):
         brentq(gap, lower, upper, xtol=tolerance * (upper - lower), disp=False)
     value = min(equation.trials, key=lambda tried: abs(equation.gap(tried)))
     solution = equation.at(value)
-    findings.doubts += solution.findings.doubts
+    diagnostics.doubts += solution.diagnostics.doubts
     if abs(equation.gap(value)) > 2 * solution.error + _JUMP * min(map(abs, ends)) + 1e-12 * max(
         map(abs, ends)
     ):
         raise _jump(equation)
     uncertainty = solution.error and _uncertainty(equation, value, lower, upper)
     if uncertainty > upper - lower:
-        findings.doubts.append(
+        diagnostics.doubts.append(
             f"the result hardly changes with {axis.param.name}, so its noise decides the value"
         )
-    _warn_of_turns(equation, ends[1] - ends[0], findings)
-    findings.notes.append(f"After {len(equation.trials)} trials: {equation.state(value)}.")
+    _warn_of_turns(equation, ends[1] - ends[0], diagnostics)
+    diagnostics.notes.append(f"After {len(equation.trials)} trials: {equation.state(value)}.")
     unit, reach = axis.param.quantity.unit, normal.Z_95 * uncertainty
     return {
         "value": measure(value, unit),
@@ -163,12 +163,12 @@ def _uncertainty(equation: _Equation, value: float, lower: float, upper: float) 
         step *= 4
 
 
-def _warn_of_turns(equation: _Equation, rise: float, findings: Findings) -> None:
+def _warn_of_turns(equation: _Equation, rise: float, diagnostics: Diagnostics) -> None:
     tried = sorted(equation.trials)
     for before, after in pairwise(tried):
         back = math.copysign(1, rise) * (equation.gap(before) - equation.gap(after))
         if back > 4 * (equation.at(before).error + equation.at(after).error) + 1e-6 * abs(rise):
-            findings.warnings.append(
+            diagnostics.warnings.append(
                 f"the result is not monotonic in {equation.param.name}, so the range may hold other solutions"
             )
             return

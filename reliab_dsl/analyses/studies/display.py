@@ -6,11 +6,11 @@ from typing import Any
 
 from reliab_dsl.analyses.runtime.context import Context
 from reliab_dsl.analyses.runtime.figures import Cell, Curves, Measure, Table, series
-from reliab_dsl.analyses.runtime.result import Findings
-from reliab_dsl.graph.nodes import FIELD
+from reliab_dsl.analyses.runtime.result import Diagnostics
+from reliab_dsl.graph.nodes import RESULT
 from reliab_dsl.model.checked import Request
 
-Row = Mapping[str, Any]
+SweepRow = Mapping[str, Any]
 _NOT_TABULATED = ("status", "seed", "evaluations", "samples", "budget")
 _PLOTTED = ("beta", "value", "gamma_M", "characteristic", "bias", "Rd", "probabilistic.Rd", "ecov.Rd", "mean")
 _MOST_CURVES = 8
@@ -22,11 +22,13 @@ def cell_text(cell: Cell) -> str:
     return f"{cell:.6g}" if isinstance(cell, float) else str(cell).lower()
 
 
-def row_text(row: Row, names: Sequence[str]) -> str:
+def row_text(row: SweepRow, names: Sequence[str]) -> str:
     return ", ".join(f"{name} = {cell_text(row[name])}" for name in names)
 
 
-def show_sweep(request: Request, context: Context, rows: Sequence[Row], findings: Findings) -> None:
+def show_sweep(
+    request: Request, context: Context, rows: Sequence[SweepRow], diagnostics: Diagnostics
+) -> None:
     innermost, names = request, [axis.param.name for axis in request.axes]
     while isinstance(innermost.subject, Request) and innermost.subject.method == "sweep":
         innermost = innermost.subject
@@ -46,13 +48,13 @@ def show_sweep(request: Request, context: Context, rows: Sequence[Row], findings
             else (innermost.subject_text)
         )
     table = tuple(tuple(row.get(key) for key in labels) for row in flat)
-    findings.show(Table("Sweep", tuple(labels.values()), table))
+    diagnostics.show(Table("Sweep", tuple(labels.values()), table))
     if results:
         plotted = next((key for key in _PLOTTED if key in results), results[0])
-        findings.show(_curves(flat, names, plotted, labels[plotted], context))
+        diagnostics.show(_curves(flat, names, plotted, labels[plotted], context))
 
 
-def _flattened(row: Row, subject: object) -> Row:
+def _flattened(row: SweepRow, subject: object) -> SweepRow:
     """Of each group of fields, such as a safety format, its design resistance."""
     groups = (
         [key for key, kind in subject.fields.items() if isinstance(kind, Mapping)]
@@ -72,12 +74,12 @@ def _axis_label(label: str, cells: Sequence[Cell]) -> str:
 
 
 def _curves(
-    rows: Sequence[Row], names: Sequence[str], key: str, label: str, context: Context
+    rows: Sequence[SweepRow], names: Sequence[str], key: str, label: str, context: Context
 ) -> Curves | None:
     """Along the param with the most values, with a curve for each combination of the others."""
     rows = [row for row in rows if math.isfinite(_shown(row.get(key))) and all(name in row for name in names)]
     along = max(names, key=lambda name: len({row[name] for row in rows}))
-    groups: dict[str, list[Row]] = {}
+    groups: dict[str, list[SweepRow]] = {}
     for row in sorted(rows, key=lambda row: _shown(row[along])):
         groups.setdefault(row_text(row, [name for name in names if name != along]) or label, []).append(row)
     if all(len(group) < 2 for group in groups.values()):
@@ -106,6 +108,6 @@ def _target(context: Context, field: str) -> tuple[str, float] | None:
     conditions += [one.quantity for one in model.requests.values() if one.method == "design"]
     for sides in (condition.sides for condition in conditions if condition.sides):
         for read, bound in (sides, sides[::-1]):
-            if read.node.op == "field" and read.node.value.path == (field,) and not bound.node.flags & FIELD:
+            if read.node.op == "field" and read.node.value.path == (field,) and not bound.node.flags & RESULT:
                 return "target", context.constants[bound.node]
     return None

@@ -9,20 +9,20 @@ from collections.abc import Sequence
 import numpy as np
 
 from reliab_dsl.analyses.approximations.form import CURVED
-from reliab_dsl.analyses.design_point.constraints import Atoms
+from reliab_dsl.analyses.design_point.constraints import ComponentKernel
 from reliab_dsl.analyses.design_point.discontinuities import edges_of
 from reliab_dsl.analyses.design_point.optimality import directions
 from reliab_dsl.analyses.design_point.summary import alphas, point_fields
 from reliab_dsl.analyses.runtime import dependencies
 from reliab_dsl.analyses.runtime.context import Context, Values
-from reliab_dsl.analyses.runtime.result import Findings, Result
+from reliab_dsl.analyses.runtime.result import Diagnostics, Result
 from reliab_dsl.analyses.sampling.standard_space import Space
 from reliab_dsl.analyses.simulation import line_sampling
 from reliab_dsl.analyses.studies.rows import param_lanes
 from reliab_dsl.analyses.system.decomposition import is_switch, without_guards
-from reliab_dsl.graph.nodes import FIELD, OUTSIDE, Node, find, postorder
-from reliab_dsl.kernel.compiler import compile_function
-from reliab_dsl.kernel.intervals import Bounds
+from reliab_dsl.graph.nodes import EXTERNAL, RESULT, Node, find, postorder
+from reliab_dsl.kernel.compiler import compile_kernel
+from reliab_dsl.kernel.intervals import Intervals
 from reliab_dsl.model.checked import Request
 from reliab_dsl.numerics import normal, sqp
 from reliab_dsl.numerics.arrays import Array
@@ -37,16 +37,16 @@ def form_rows(context: Context, request: Request, rows: Sequence[Values]) -> dic
     """The results of the plain rows, by position."""
     model = context.model
     request = context.own(request)
-    if any(node.flags & (FIELD | OUTSIDE) for node in dependencies.nodes(model, request)):
+    if any(node.flags & (RESULT | EXTERNAL) for node in dependencies.nodes(model, request)):
         return {}
     varying = [model.params[name].quantity.node for name in rows[0]]
-    margin = context.constants.settle(model.guarded(request.limit.margin.node), varying)
+    margin = context.constants.partially_evaluate(model.guarded(request.limit.margin.node), varying)
     space = Space(context, [margin])
     if not 0 < space.size <= _MOST_VARIABLES or any(map(is_switch, postorder([margin]))):
         return {}
     if _copula_varies(space, set(varying)):
         return {}
-    variables = [context.constants.settle(variable.node, varying) for variable in space.variables]
+    variables = [context.constants.partially_evaluate(variable.node, varying) for variable in space.variables]
     params, values = param_lanes(context, [margin, *variables], rows)
     batch = _Batch(space, margin, variables, params, request)
     size = _NUMBERS_AT_ONCE // space.size
@@ -56,12 +56,14 @@ def form_rows(context: Context, request: Request, rows: Sequence[Values]) -> dic
 
 def _copula_varies(space: Space, varying: set[Node]) -> bool:
     for one in space.context.model.correlations:
-        fixed_shapes = one.kind != "pearson" or one.first.law.family == one.second.law.family == "normal"
+        fixed_shapes = (
+            one.kind != "pearson" or one.first.distribution.name == one.second.distribution.name == "normal"
+        )
         read = [one.value] if fixed_shapes else [one.value, one.first.node, one.second.node]
         constants = space.context.constants
         if (
             varying.intersection(find(read, "param"))
-            or not constants[one.first.law.sd] * constants[one.second.law.sd]
+            or not constants[one.first.distribution.sd] * constants[one.second.distribution.sd]
         ):
             return True
     return False
@@ -73,11 +75,11 @@ class _Batch:
     ) -> None:
         self.space, self.request = space, request
         leaves, constants = [*space.leaves, *params], space.context.constants
-        self._atom = Atoms([without_guards(margin)], space, params)
-        self._margin = compile_function([margin], leaves, constants)
-        edges = [edge for edge, _ in edges_of([margin], Bounds(constants)) if edge.is_random]
-        self._edges = compile_function(edges, leaves, constants)
-        self._variables = compile_function(variables, leaves, constants)
+        self._atom = ComponentKernel([without_guards(margin)], space, params)
+        self._margin = compile_kernel([margin], leaves, constants)
+        edges = [edge for edge, _ in edges_of([margin], Intervals(constants)) if edge.is_random]
+        self._edges = compile_kernel(edges, leaves, constants)
+        self._variables = compile_kernel(variables, leaves, constants)
 
     def _margins(self, points: Array, params: Array) -> Array:
         """At points (row, point, coordinate)."""
@@ -90,7 +92,7 @@ class _Batch:
     def results(self, params: Array) -> dict[int, Result]:
         space, count = self.space, params.shape[1]
 
-        def constraints(points: Array, lanes: sqp.Lanes) -> tuple[Array, Array]:
+        def constraints(points: Array, lanes: sqp.Indices) -> tuple[Array, Array]:
             values, gradients = self._atom(points, params[:, lanes % count])
             return values[:, :1], gradients[:, :1]
 
@@ -136,8 +138,8 @@ class _Batch:
     def _result(
         self, beta: float, ratio: float, evaluations: int, x: list[float], alpha: list[float]
     ) -> Result:
-        findings, pf = Findings(), normal.tail(beta)
-        line_sampling.judge("FORM", pf, pf * ratio, CURVED, findings)
+        diagnostics, pf = Diagnostics(), normal.tail(beta)
+        line_sampling.compare_with_sampling("FORM", pf, pf * ratio, CURVED, diagnostics)
         points = (point_fields(self.space, beta, x, alpha),)
         fields = {"pf": pf, "beta": beta, "evaluations": evaluations, "design_points": points}
-        return findings.result("form", self.request.subject_text, fields)
+        return diagnostics.result("form", self.request.subject_text, fields)

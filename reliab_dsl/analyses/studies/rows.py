@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 from reliab_dsl.analyses.runtime import dependencies
 from reliab_dsl.analyses.runtime.context import Context, Values
 from reliab_dsl.analyses.runtime.result import Result
-from reliab_dsl.graph.nodes import FIELD, Node, find
-from reliab_dsl.kernel.compiler import compile_function
+from reliab_dsl.graph.nodes import RESULT, Node, find
+from reliab_dsl.kernel.compiler import compile_kernel
 from reliab_dsl.model.checked import Request
 from reliab_dsl.numerics.arrays import Array
 
@@ -28,11 +28,11 @@ def param_lanes(context: Context, nodes: Sequence[Node], rows: Sequence[Values])
 def plainly_valid(context: Context, rows: Sequence[Values]) -> NDArray[np.bool_]:
     """Marks the rows that keep the graph's shape and break no rule. The others need a check of their own."""
     conditions = [rule.condition for rule in context.model.rules]
-    if not context.model.structural.isdisjoint(rows[0]) or any(node.flags & FIELD for node in conditions):
+    if not context.model.structural.isdisjoint(rows[0]) or any(node.flags & RESULT for node in conditions):
         return np.zeros(len(rows), dtype=bool)
     params, values = param_lanes(context, conditions, rows)
     valid: NDArray[np.bool_] = np.all(
-        compile_function(conditions, params, context.constants)(values) == 1, axis=0
+        compile_kernel(conditions, params, context.constants)(values) == 1, axis=0
     )
     return valid
 

@@ -10,16 +10,16 @@ from reliab_dsl.analyses.runtime import dependencies
 from reliab_dsl.analyses.runtime.case import cell
 from reliab_dsl.analyses.runtime.context import Context, Values
 from reliab_dsl.analyses.runtime.figures import Cell, measure
-from reliab_dsl.analyses.runtime.result import AnalysisFailedError, Fields, Findings, Result
+from reliab_dsl.analyses.runtime.result import AnalysisFailedError, Diagnostics, Fields, Result
 from reliab_dsl.analyses.studies.display import row_text, show_sweep
 from reliab_dsl.analyses.studies.rows import plainly_valid, run_rows
-from reliab_dsl.kernel.scalar import Constants
-from reliab_dsl.model.checked import Axis, Quantity, Request
+from reliab_dsl.kernel.scalar import ScalarEvaluator
+from reliab_dsl.model.checked import Axis, Request, TypedNode
 
 _ROWS_NAMED = 3
 
 
-def sweep(request: Request, context: Context, findings: Findings) -> Fields:
+def sweep(request: Request, context: Context, diagnostics: Diagnostics) -> Fields:
     count = _row_count(request, context)
     if not 0 < count <= size_limits.SWEEP_ROWS:
         raise AnalysisFailedError(
@@ -36,9 +36,9 @@ def sweep(request: Request, context: Context, findings: Findings) -> Fields:
     else:
         results = _expression_rows(context, request, values)
     rows = [row for cells, result in zip(shown, results, strict=True) for row in _rows(names, cells, result)]
-    _judge(rows, names, findings)
+    _judge(rows, names, diagnostics)
     if context.detailed:
-        show_sweep(request, context, rows, findings)
+        show_sweep(request, context, rows, diagnostics)
     return {"rows": tuple(rows)}
 
 
@@ -66,7 +66,7 @@ def _rows(names: Sequence[str], cells: Sequence[Cell], result: Result) -> list[M
     ]
 
 
-def columns_of(request: Request) -> dict[str, Quantity]:
+def columns_of(request: Request) -> dict[str, TypedNode]:
     if request.subject is not None:
         return {"value": request.quantity}
     return dict(zip(request.options["labels"], request.options["columns"], strict=True))
@@ -80,25 +80,25 @@ def _expression_rows(context: Context, request: Request, rows: Sequence[Values])
     results = {one: run_rows(context, one, rows) for one in dict.fromkeys(field.request for field in ahead)}
     done = []
     for index, values in enumerate(rows):
-        findings, inner = Findings(), context.varied(values)
+        diagnostics, inner = Diagnostics(), context.varied(values)
         try:
             columns = columns_of(inner.own(request))
             if valid[index]:
                 for column in results.values():
-                    findings.rely_on(column[index])
+                    diagnostics.rely_on(column[index])
                 numbers = {field: results[field.request][index].number(field.path) for field in read}
-                inner.constants = Constants(inner.constants.given | numbers)
+                inner.constants = ScalarEvaluator(inner.constants.given | numbers)
             else:
-                inner.resolve([column.node for column in columns.values()], findings)
+                inner.resolve([column.node for column in columns.values()], diagnostics)
             cells = {label: cell(inner, column) for label, column in columns.items()}
             undefined = next((label for label, one in cells.items() if one is None), None)
-            done.append(findings.result("value", "", cells, undefined and f"'{undefined}' is undefined"))
+            done.append(diagnostics.result("value", "", cells, undefined and f"'{undefined}' is undefined"))
         except AnalysisFailedError as failure:
-            done.append(findings.result("value", "", dict.fromkeys(columns_of(request)), str(failure)))
+            done.append(diagnostics.result("value", "", dict.fromkeys(columns_of(request)), str(failure)))
     return done
 
 
-def _judge(rows: Sequence[Mapping[str, Any]], names: Sequence[str], findings: Findings) -> None:
+def _judge(rows: Sequence[Mapping[str, Any]], names: Sequence[str], diagnostics: Diagnostics) -> None:
     status, warnings = (f"result.{key}" if key in names else key for key in ("status", "warnings"))
     if all(row[status] == "failed" for row in rows):
         raise AnalysisFailedError(f"every row fails; at {row_text(rows[0], names)}: {rows[0][warnings][0]}")
@@ -106,7 +106,7 @@ def _judge(rows: Sequence[Mapping[str, Any]], names: Sequence[str], findings: Fi
         marked = [row for row in rows if row[status] == kind and row[warnings]]
         if marked:
             where = "; ".join(row_text(row, names) for row in marked[:_ROWS_NAMED])
-            (findings.warnings if kind == "ok" else findings.doubts).append(
+            (diagnostics.warnings if kind == "ok" else diagnostics.doubts).append(
                 f"{len(marked)} of {len(rows)} rows {verb} ({where}{'; ...' * (len(marked) > _ROWS_NAMED)}). "
                 f"The first: {marked[0][warnings][0]}"
             )

@@ -19,11 +19,11 @@ from reliab_dsl.analyses.external.branches import only_where_needed
 from reliab_dsl.analyses.external.metering import Meter, calls_in
 from reliab_dsl.analyses.sampling.standard_space import Space
 from reliab_dsl.analyses.simulation.population import below_zero
-from reliab_dsl.analyses.surrogate.kriging import Kind, Kriging, Prediction, Slot
+from reliab_dsl.analyses.surrogate.kriging import CurrentKriging, Kriging, Output, Prediction
 from reliab_dsl.external.errors import BudgetSpentError
 from reliab_dsl.external.external_function import External, Service, external_of, serving
-from reliab_dsl.external.solvers import Point
-from reliab_dsl.graph.nodes import OUTSIDE, Node, find, postorder, rebuild
+from reliab_dsl.external.solvers import Arguments
+from reliab_dsl.graph.nodes import EXTERNAL, Node, find, postorder, rebuild
 from reliab_dsl.numerics.arrays import Array
 from reliab_dsl.numerics.normal import beta_of
 from reliab_dsl.numerics.streams import stream
@@ -45,7 +45,7 @@ _ROUNDS_IN_A_ROW = 2
 _ROUNDS_WITHOUT_FAILURE = 4
 
 
-class Bounds(NamedTuple):
+class PfBounds(NamedTuple):
     """The probability of failure with the surrogate at its safe bound, its mean and its unsafe bound."""
 
     least: float
@@ -62,7 +62,7 @@ class Bounds(NamedTuple):
 class Learner:
     def __init__(self, space: Space, margin: Node, meter: Meter, seed: int) -> None:
         self._space, self._meter, self._seed = space, meter, seed
-        self._slots = {one: Slot(Kriging(one)) for one in meter.per_draw}
+        self._slots = {one: CurrentKriging(Kriging(one)) for one in meter.per_draw}
         self._real = space.function([only_where_needed(margin)])
         self.margin = self._replaced(margin, lambda call, predict: predict("value"))
         """The margin with the surrogate in the place of each external."""
@@ -70,8 +70,8 @@ class Learner:
         central = self._replaced(margin, lambda call, predict: predict("mean") * predict("defined"))
         shifted = [self._shifted(margin, call, side * SDS) for call in calls for side in (-1, 1)]
         self._predicted = space.function([central, *shifted])
-        self.bounds = Bounds(0.0, 0.0, 1.0)
-        self.history: list[tuple[int, Bounds]] = []
+        self.bounds = PfBounds(0.0, 0.0, 1.0)
+        self.history: list[tuple[int, PfBounds]] = []
         self.failed_draws = 0
         """How many of the points that were really run fail."""
 
@@ -138,7 +138,7 @@ class Learner:
         random = stream(self._seed, "surrogate", len(self.history))
         points, most = below_zero(lambda u: self._range(u)[0], self._space.size, random)
         _, central, high = self._range(points)
-        self.bounds = Bounds(most * float(np.mean(high < 0)), most * float(np.mean(central < 0)), most)
+        self.bounds = PfBounds(most * float(np.mean(high < 0)), most * float(np.mean(central < 0)), most)
         self.history.append((self._meter.runs, self.bounds))
         return points[:, random.permutation(points.shape[1])]
 
@@ -165,10 +165,10 @@ class Learner:
 
     def _replaced(self, root: Node, stand_in: Callable[[Node, Callable[..., Node]], Node]) -> Node:
         graph, done = root.graph, dict[Node, Node]()
-        for node in postorder([root], lambda node: node.args if node.flags & OUTSIDE else ()):
+        for node in postorder([root], lambda node: node.args if node.flags & EXTERNAL else ()):
             args = [done.get(arg, arg) for arg in node.args]
             external = external_of(node.value) if node.op == "call" else None
-            if node.flags & OUTSIDE and not node.is_random and not node.free:
+            if node.flags & EXTERNAL and not node.is_random and not node.free:
                 done[node] = graph.const(self._space.context.constants[node])
             elif external in self._slots:
                 done[node] = stand_in(node, partial(_predicted, self._slots[external], args))
@@ -178,17 +178,17 @@ class Learner:
         return done[root]
 
 
-def _predicted(slot: Slot, args: list[Node], kind: Kind) -> Node:
+def _predicted(slot: CurrentKriging, args: list[Node], kind: Output) -> Node:
     return args[0].graph.apply("call", *args, value=Prediction(slot, kind))
 
 
 class _Believer(Service):
     """Answers from the surrogates, which take their own answers for runs."""
 
-    def __init__(self, slots: dict[External, Slot], real: Service) -> None:
+    def __init__(self, slots: dict[External, CurrentKriging], real: Service) -> None:
         self._slots, self._real = slots, real
 
-    def __call__(self, external: External, points: Sequence[Point]) -> Sequence[float]:
+    def __call__(self, external: External, points: Sequence[Arguments]) -> Sequence[float]:
         if external not in self._slots or not points:
             return self._real(external, points)
         slot = self._slots[external]

@@ -13,10 +13,10 @@ import numpy as np
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import ConstantKernel, Matern, WhiteKernel
 
-from reliab_dsl.external.differences import Slope
+from reliab_dsl.external.differences import FiniteDifference
 from reliab_dsl.external.external_function import External
-from reliab_dsl.external.solvers import Point
-from reliab_dsl.numerics.arrays import Array, Operand
+from reliab_dsl.external.solvers import Arguments
+from reliab_dsl.numerics.arrays import Array, ArrayOrFloat
 
 _BLOCK = 2048
 _SURPRISES_KEPT = 12
@@ -24,7 +24,7 @@ _IGNORANCE = 1e9
 """The sd, in the result's unit, before there are two results."""
 _STEP = 1e-3
 
-Kind = Literal["value", "mean", "sd", "defined"]
+Output = Literal["value", "mean", "sd", "defined"]
 
 
 class Kriging:
@@ -46,7 +46,7 @@ class Kriging:
         recent = self._surprises[-_SURPRISES_KEPT:]
         return max(1.0, math.sqrt(sum(one**2 for one in recent) / max(len(recent), 1)))
 
-    def learn(self, runs: Mapping[Point, float]) -> None:
+    def learn(self, runs: Mapping[Arguments, float]) -> None:
         """`runs` are all that have been made, in the order in which they were asked for."""
         if len(runs) == len(self._results):
             return
@@ -143,7 +143,7 @@ class Kriging:
 
 
 @dataclass(eq=False)
-class Slot:
+class CurrentKriging:
     """Where the calls in a compiled kernel find the current process."""
 
     kriging: Kriging
@@ -153,14 +153,14 @@ class Slot:
 class Prediction:
     """Takes the place of an external in a `call` node."""
 
-    slot: Slot
-    kind: Kind
+    slot: CurrentKriging
+    kind: Output
 
     @property
     def name(self) -> str:
         return self.slot.kriging.external.name
 
-    def __call__(self, *arguments: Operand) -> Array:
+    def __call__(self, *arguments: ArrayOrFloat) -> Array:
         inputs = np.array(np.broadcast_arrays(*map(np.atleast_1d, arguments)), dtype=float).T
         lanes, results = np.flatnonzero(np.isfinite(inputs).all(axis=1)), np.full(len(inputs), np.nan)
         for start in range(0, lanes.size, _BLOCK):
@@ -168,7 +168,7 @@ class Prediction:
             results[block] = getattr(self.slot.kriging, self.kind)(inputs[block])
         return results
 
-    def partial(self, position: int) -> Slope:
+    def partial(self, position: int) -> FiniteDifference:
         kriging = self.slot.kriging
         units = tuple(float(one.unit.scale) for one in kriging.external.arguments)
-        return Slope(self, position, _STEP, tuple(kriging.spreads.tolist()), units)
+        return FiniteDifference(self, position, _STEP, tuple(kriging.spreads.tolist()), units)

@@ -10,13 +10,13 @@ from typing import TYPE_CHECKING
 from reliab_dsl.analyses.external.metering import Meter, runs_text
 from reliab_dsl.analyses.runtime.context import Context
 from reliab_dsl.analyses.runtime.figures import Curves, series
-from reliab_dsl.analyses.runtime.result import AnalysisFailedError, Fields, Findings
+from reliab_dsl.analyses.runtime.result import AnalysisFailedError, Diagnostics, Fields
 from reliab_dsl.analyses.sampling.estimate import Estimate, fields_of
 from reliab_dsl.analyses.sampling.standard_space import Space
 from reliab_dsl.model.checked import Request
 
 if TYPE_CHECKING:
-    from reliab_dsl.analyses.surrogate.active_learning import Bounds
+    from reliab_dsl.analyses.surrogate.active_learning import PfBounds
 
 _WIDTH_PER_COV = 5
 """The bounds may lie this many of the asked c.o.v. apart, which about matches the sampling error."""
@@ -25,7 +25,7 @@ _AGREEMENT = 2.0
 _FEWEST_DRAWS = 6
 
 
-def reliability(request: Request, context: Context, findings: Findings, meter: Meter) -> Fields:
+def reliability(request: Request, context: Context, diagnostics: Diagnostics, meter: Meter) -> Fields:
     if find_spec("sklearn") is None:
         raise AnalysisFailedError(
             "a surrogate of an external function needs scikit-learn: pip install 'reliab-dsl[surrogate]'; "
@@ -36,7 +36,7 @@ def reliability(request: Request, context: Context, findings: Findings, meter: M
     from reliab_dsl.analyses.simulation.reliability import failure_probability
     from reliab_dsl.analyses.surrogate.active_learning import SDS, Learner
 
-    margin = context.prepared(request.limit.margin.node)
+    margin = context.specialize(request.limit.margin.node)
     space, seed, cov = (
         Space(context, [margin]),
         int(context.number(request, "seed")),
@@ -60,39 +60,39 @@ def reliability(request: Request, context: Context, findings: Findings, meter: M
             and meter.runs
         ):
             raise AnalysisFailedError("no run of the external function gives a result")
-        sampled = Findings()
+        sampled = Diagnostics()
         estimate = failure_probability(context, learner.margin, request.span, sampled, cov=cov, seed=seed)
         bounds = _around(estimate.pf, learner.bounds)
         fields = fields_of(
             _widened(estimate, bounds, meter.runs), space, learner.margin, request.span, sampled
         )
-    findings.notes.append(
+    diagnostics.notes.append(
         f"A Gaussian process stands in for {' and '.join(one.name for one in meter.per_draw)}. "
         f"Within {SDS:g} of its standard deviations, pf lies between {bounds[0]:.3g} and {bounds[1]:.3g}; "
         "the interval includes that."
     )
     if not learner.failed_draws:
-        findings.doubts.append(
+        diagnostics.doubts.append(
             f"none of {runs_text(meter.runs)} fails, so pf rests on the surrogate's extrapolation"
         )
     elif not is_settled:
-        findings.doubts.append(
+        diagnostics.doubts.append(
             f"after {runs_text(meter.runs)} the surrogate still leaves pf between {bounds[0]:.3g} and "
             f"{bounds[1]:.3g}; raise 'budget', and the stored runs are used again"
         )
     elif not learner.bounds.least / _AGREEMENT <= estimate.pf <= learner.bounds.most * _AGREEMENT:
-        findings.doubts.append(
+        diagnostics.doubts.append(
             f"the surrogate was trained on a region of probability {learner.bounds.central:.3g}, "
             f"which does not account for pf = {estimate.pf:.3g}"
         )
-    findings.doubts += sampled.doubts
-    findings.warnings += sampled.warnings
+    diagnostics.doubts += sampled.doubts
+    diagnostics.warnings += sampled.warnings
     if context.detailed and len(learner.history) > 2:
-        findings.show(_learning_curves(learner.history, estimate.pf))
+        diagnostics.show(_learning_curves(learner.history, estimate.pf))
     return {**fields, "surrogate_bounds": bounds, "seed": seed}
 
 
-def _around(pf: float, bounds: Bounds) -> tuple[float, float]:
+def _around(pf: float, bounds: PfBounds) -> tuple[float, float]:
     """The population knows the bounds' ratios far better than their size."""
     if not bounds.central or not pf:
         return 0.0, max(pf, bounds.most)
@@ -111,7 +111,7 @@ def _widened(estimate: Estimate, bounds: tuple[float, float], runs: int) -> Esti
     )
 
 
-def _learning_curves(history: list[tuple[int, Bounds]], pf: float) -> Curves:
+def _learning_curves(history: list[tuple[int, PfBounds]], pf: float) -> Curves:
     curves = []
     for place, label in enumerate(("lower bound", "estimate", "upper bound")):
         shown = [(runs, bounds[place]) for runs, bounds in history if bounds[place] > 0]

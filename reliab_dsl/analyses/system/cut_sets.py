@@ -26,17 +26,17 @@ class Event:
 
     kind: str
     parts: tuple[Event, ...] = ()
-    atom: Node | None = None
+    component: Node | None = None
     choice: Choice | None = None
 
 
 ALWAYS, NEVER = Event("all"), Event("any")
 
 
-class Mode(NamedTuple):
+class CutSet(NamedTuple):
     """One way to fail: all of its atoms occur."""
 
-    atoms: tuple[Node, ...]
+    components: tuple[Node, ...]
     choices: tuple[Choice, ...] = ()
 
 
@@ -66,21 +66,21 @@ def in_order(event: Event) -> list[Event]:
     return list(order)
 
 
-def atoms_of(event: Event) -> list[Node]:
-    return list(dict.fromkeys(inner.atom for inner in in_order(event) if inner.atom))
+def components_of(event: Event) -> list[Node]:
+    return list(dict.fromkeys(inner.component for inner in in_order(event) if inner.component))
 
 
-def _joined(event: Event, modes: Iterable[Mode]) -> Mode:
-    atoms, choices = [event.atom] if event.atom else [], [event.choice] if event.choice else []
+def _joined(event: Event, modes: Iterable[CutSet]) -> CutSet:
+    components, choices = [event.component] if event.component else [], [event.choice] if event.choice else []
     for mode in modes:
-        atoms += mode.atoms
+        components += mode.components
         choices += mode.choices
-    return Mode(tuple(dict.fromkeys(atoms)), tuple(dict.fromkeys(choices)))
+    return CutSet(tuple(dict.fromkeys(components)), tuple(dict.fromkeys(choices)))
 
 
-def modes_of(event: Event, most: int) -> list[Mode] | None:
+def minimal_cut_sets(event: Event, most: int) -> list[CutSet] | None:
     """The event as a union of modes, or None when that takes more than `most`."""
-    found: dict[Event, list[Mode]] = {}
+    found: dict[Event, list[CutSet]] = {}
     for inner in in_order(event):
         if inner.kind == "any":
             modes = _minimal([mode for part in inner.parts for mode in found[part]], most)
@@ -98,24 +98,26 @@ def modes_of(event: Event, most: int) -> list[Mode] | None:
     return found[event]
 
 
-def _minimal(modes: list[Mode], most: int) -> list[Mode]:
+def _minimal(modes: list[CutSet], most: int) -> list[CutSet]:
     """Without the modes that lie within another."""
-    distinct = {frozenset(mode.atoms): mode for mode in reversed(modes)}
+    distinct = {frozenset(mode.components): mode for mode in reversed(modes)}
     if len(distinct) > 8 * most:
         return modes
     return [
-        mode for atoms, mode in reversed(distinct.items()) if not any(other < atoms for other in distinct)
+        mode
+        for components, mode in reversed(distinct.items())
+        if not any(other < components for other in distinct)
     ]
 
 
-def nearest_modes(event: Event, distances: Mapping[Node, Array], points: int) -> list[Mode]:
+def nearest_cut_sets(event: Event, distances: Mapping[Node, Array], points: int) -> list[CutSet]:
     """For each point, the mode that it lies in or nearest to. `distances` are those of each atom at the points."""
     reach: dict[Event, Array] = {}
     for inner in in_order(event):
-        parts = [distances[inner.atom]] if inner.atom else [reach[part] for part in inner.parts]
+        parts = [distances[inner.component]] if inner.component else [reach[part] for part in inner.parts]
         reach[inner] = np.min(parts, axis=0) if inner.kind == "any" else np.max(parts, axis=0)
 
-    def follow(inner: Event, point: int) -> Mode:
+    def follow(inner: Event, point: int) -> CutSet:
         parts = (
             [min(inner.parts, key=lambda part: reach[part][point])] if inner.kind == "any" else inner.parts
         )

@@ -8,8 +8,8 @@ from reliab_dsl.analyses.system.domain import is_rescued_root
 from reliab_dsl.graph import binders
 from reliab_dsl.graph.nodes import Node, bypass, captured, operands, postorder, substitute
 from reliab_dsl.graph.operations import BINDERS, SEAM
-from reliab_dsl.kernel.intervals import Bounds
-from reliab_dsl.kernel.scalar import Constants
+from reliab_dsl.kernel.intervals import Intervals
+from reliab_dsl.kernel.scalar import ScalarEvaluator
 
 SIGN_REACH = 9.0
 """A factor counts as positive if it is so within this many sd. Atoms only guide the search and the sampling;
@@ -45,10 +45,10 @@ def without_guards(margin: Node) -> Node:
     return bypass(margin, lambda node: node.args[0] if node.op == "guard" else None)
 
 
-class Splitter:
+class Decomposition:
     """`complete` turns false when an atom is left with switches because there are too many."""
 
-    def __init__(self, constants: Constants, margin: Node) -> None:
+    def __init__(self, constants: ScalarEvaluator, margin: Node) -> None:
         binders = [node for node in postorder([margin], _random_operands) if node.op in BINDERS]
         inputs = [node for binder in binders for node in (*binder.args[2:4], *captured(binder))]
         innermost = (
@@ -59,7 +59,7 @@ class Splitter:
             and not any(map(is_switch, postorder(node.args, _random_operands)))
         )
         self._feeding = frozenset(islice(innermost, _FEEDING_SWITCHES))
-        self._everywhere, self._nearby = Bounds(constants), Bounds(constants, SIGN_REACH)
+        self._everywhere, self._nearby = Intervals(constants), Intervals(constants, SIGN_REACH)
         self._done: dict[tuple[Node, bool], Event] = {}
         self._visits = 0
         self._branchings: int | None = None
@@ -80,7 +80,7 @@ class Splitter:
             return ALWAYS if high < 0 else NEVER
         if depth > _DEEPEST or self._visits > _MOST_VISITS:
             self.complete = False
-            return Event("atom", atom=node)
+            return Event("atom", component=node)
         if is_switch(node) and not is_rescued_root(node):
             return self._split(node, node, 1, side, depth)
         order = postorder([node], _random_operands)
@@ -96,7 +96,7 @@ class Splitter:
                 last = last or (switch, trend)
             elif trend or not side or switch.op == "select":
                 return self._bounded_split(node, switch, trend, side, depth)
-        return self._bounded_split(node, *last, side, depth) if last else Event("atom", atom=node)
+        return self._bounded_split(node, *last, side, depth) if last else Event("atom", component=node)
 
     def _is_worth_splitting(self, switch: Node, order: Sequence[Node]) -> bool:
         """The kinks within a `solve` or an `integral` stay whatever is split around it, and each copy is dear."""
@@ -118,7 +118,7 @@ class Splitter:
             return self._split(node, switch, trend, side, depth)
         except _TooManyError:
             self.complete = False
-            return Event("atom", atom=node)
+            return Event("atom", component=node)
         finally:
             self._branchings = None
 

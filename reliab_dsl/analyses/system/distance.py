@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from reliab_dsl.analyses.sampling.standard_space import InSpace, Space
-from reliab_dsl.analyses.system.cut_sets import Event, atoms_of, in_order
+from reliab_dsl.analyses.system.cut_sets import Event, components_of, in_order
 from reliab_dsl.graph.nodes import Node
 from reliab_dsl.numerics.arrays import Array
 from reliab_dsl.numerics.normal import tail
@@ -35,7 +35,7 @@ class Distance:
     def __call__(self, u: Array) -> Array:
         values = self.function(u)
         margin: Array = values[0]
-        rows = self.of_atoms(values)
+        rows = self.of_components(values)
         for least, parts in self.steps:
             chosen = [rows[part] for part in parts]
             rows.append(chosen[0] if len(chosen) == 1 else (np.min if least else np.max)(chosen, axis=0))
@@ -43,29 +43,29 @@ class Distance:
         # The margin itself has the last word on which side a point lies.
         return np.where(margin >= 0, distance, np.where(margin < 0, -1 - distance, -np.inf))
 
-    def of_atoms(self, values: Array) -> list[Array]:
+    def of_components(self, values: Array) -> list[Array]:
         """An atom that is undefined belongs to a branch that is not taken."""
-        atoms = np.fmin(values[1:], np.inf)
+        components = np.fmin(values[1:], np.inf)
         if not self.scales:
-            return list(atoms)
-        return [np.interp(row, *scale) for row, scale in zip(atoms, self.scales, strict=True)]
+            return list(components)
+        return [np.interp(row, *scale) for row, scale in zip(components, self.scales, strict=True)]
 
 
 def distance_to(event: Event, margin: Node, space: Space) -> Distance:
-    atoms = atoms_of(event)
-    function = space.function([margin, *atoms])
-    row = {atom: index for index, atom in enumerate(atoms)}
+    components = components_of(event)
+    function = space.function([margin, *components])
+    row = {component: index for index, component in enumerate(components)}
     place: dict[Event, int] = {}
     steps: list[tuple[bool, tuple[int, ...]]] = []
-    for inner in in_order(event) if atoms else ():
-        if inner.atom:
-            place[inner] = row[inner.atom]
+    for inner in in_order(event) if components else ():
+        if inner.component:
+            place[inner] = row[inner.component]
         elif len(inner.parts) == 1:
             place[inner] = place[inner.parts[0]]
         else:
-            place[inner] = len(atoms) + len(steps)
+            place[inner] = len(components) + len(steps)
             steps.append((inner.kind == "any", tuple(place[part] for part in inner.parts)))
-    if len(atoms) < 2:
+    if len(components) < 2:
         return Distance(function, (), tuple(steps))
     u = stream("scales").standard_normal((space.size, _DRAWS))
     plain, wide = np.split(function(np.hstack([u, _WIDE * u]))[1:], 2, axis=1)

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from reliab_dsl.graph.nodes import Node, operands, postorder
-from reliab_dsl.kernel.intervals import Bounds
+from reliab_dsl.kernel.intervals import Intervals
 
 _DOMAINS = {
     "sqrt": (0, None),
@@ -22,7 +22,7 @@ def is_rescued_root(node: Node) -> bool:
     return node.args[0] is node.graph.apply("le", node.args[1].args[4] * node.args[1].args[5], 0)
 
 
-def undefined_when(root: Node, bounds: Bounds) -> Node:
+def undefined_when(root: Node, bounds: Intervals) -> Node:
     """Covers broken assumptions, the domains of functions and `solve` without a sign change.
 
     What goes wrong inside the body of a `solve` or an `integral`, or in another program, only sampling finds.
@@ -57,7 +57,7 @@ def undefined_when(root: Node, bounds: Bounds) -> Node:
     return found[root]
 
 
-def _own(node: Node, bounds: Bounds) -> list[Node]:
+def _own(node: Node, bounds: Intervals) -> list[Node]:
     graph, args = node.graph, node.args
     if node.op == "guard":
         return [graph.apply("not", args[1])]

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 
 from reliab_dsl.analyses.runtime.context import Context
-from reliab_dsl.analyses.system.cut_sets import Choice, Mode
+from reliab_dsl.analyses.system.cut_sets import Choice, CutSet
 from reliab_dsl.analyses.system.decomposition import without_guards
 from reliab_dsl.graph.nodes import Node, find
 
@@ -12,11 +12,12 @@ _LONGEST = 48
 _SUFFIXES = {"positive": " > 0", "negative": " < 0"}
 
 
-def labels(modes: Sequence[Mode], context: Context) -> list[str]:
+def labels(modes: Sequence[CutSet], context: Context) -> list[str]:
     """Distinct labels, from the choices in which the modes differ."""
     model = context.model
     names = {
-        without_guards(context.constants.settle(one.margin.node)): name for name, one in model.limits.items()
+        without_guards(context.constants.partially_evaluate(one.margin.node)): name
+        for name, one in model.limits.items()
     }
     texts = [[_text(choice, names) for choice in mode.choices] for mode in modes]
     shared = set(texts[0]).intersection(*texts) if len(modes) > 1 else set()
@@ -30,9 +31,9 @@ def labels(modes: Sequence[Mode], context: Context) -> list[str]:
     return found
 
 
-def _marks(modes: Sequence[Mode]) -> list[str]:
+def _marks(modes: Sequence[CutSet]) -> list[str]:
     """Terms of one min over a range share their text, and differ in the variables that they read."""
-    read = [{leaf.value for leaf in find(mode.atoms, "normal")} for mode in modes]
+    read = [{leaf.value for leaf in find(mode.components, "normal")} for mode in modes]
     marks = [", ".join(sorted(own - read[0].intersection(*read))[:3]) for own in read]
     return (
         marks

@@ -6,7 +6,7 @@ from reliab_dsl.check.methods import general
 from reliab_dsl.check.methods.general import require_records
 from reliab_dsl.check.methods.signature import SEED, Method, Option, fields
 from reliab_dsl.diagnostics import Diagnostic, ModelError, did_you_mean, error
-from reliab_dsl.model.checked import Axis, CheckedModel, FieldTypes, Quantity, Request, Variable
+from reliab_dsl.model.checked import Axis, CheckedModel, FieldTypes, Request, TypedNode, Variable
 from reliab_dsl.units import ONE, PLAIN, Unit
 
 _TARGET = {"alpha_R": Option("positive", 0.8), "beta": Option("positive", 3.8)}
@@ -58,8 +58,8 @@ def _verify_model_error(request: Request, model: CheckedModel) -> None:
 def _verify_ecov(request: Request, model: CheckedModel) -> None:
     given = {"Rm", "Rk"} & request.options.keys()
     if len(given) != (0 if request.subject else 2):
-        cure = "write ecov(R), or ecov(Rm = ..., Rk = ...)"
-        raise error(request.span, "'ecov' takes either a resistance, or both Rm and Rk", cure)
+        hint = "write ecov(R), or ecov(Rm = ..., Rk = ...)"
+        raise error(request.span, "'ecov' takes either a resistance, or both Rm and Rk", hint)
     if request.subject:
         require_records(request, _variables(request, model, "geometry", "model"), "characteristic")
 
@@ -70,8 +70,8 @@ def _chosen_formats(request: Request) -> set[str]:
         raise error(request.span, "'formats' is a list of names", 'write formats = ["ecov", "mc2010"]')
     for name in chosen:
         if name not in _FORMATS:
-            cure = did_you_mean(name, _FORMATS) or f"the formats are {', '.join(_FORMATS)}"
-            raise error(request.span, f"unknown format '{name}'", cure)
+            hint = did_you_mean(name, _FORMATS) or f"the formats are {', '.join(_FORMATS)}"
+            raise error(request.span, f"unknown format '{name}'", hint)
     return set(chosen)
 
 
@@ -110,13 +110,13 @@ def _verify_calibrate(request: Request, model: CheckedModel) -> None:
         problems.append("needs a factor to fit, which is a param with a range that has no step")
     weight = request.options["weight"]
     if not all(
-        isinstance(one, Quantity) and one.node.is_fixed and one.dimension in (PLAIN, None)
+        isinstance(one, TypedNode) and one.node.is_fixed and one.dimension in (PLAIN, None)
         for one in (weight if type(weight) is tuple else (weight,))
     ):
         problems.append("needs as 'weight' a plain number that is not random, or a list of them")
     if problems:
-        cure = "the form is calibrate(gamma in 1 .. 2, share in [0.2, 0.5, 0.8]: form(g), target = 3.8)"
-        raise ModelError(Diagnostic(request.span, f"'calibrate' {problem}", cure) for problem in problems)
+        hint = "the form is calibrate(gamma in 1 .. 2, share in [0.2, 0.5, 0.8]: form(g), target = 3.8)"
+        raise ModelError(Diagnostic(request.span, f"'calibrate' {problem}", hint) for problem in problems)
 
 
 def _verify_pairs(request: Request, model: CheckedModel) -> None:

@@ -9,13 +9,13 @@ from reliab_dsl.analyses.runtime.context import Context
 from reliab_dsl.analyses.runtime.figures import measure
 from reliab_dsl.analyses.runtime.result import AnalysisFailedError
 from reliab_dsl.analyses.sampling.standard_space import Space
-from reliab_dsl.check.values import Closure, Namespace, Native, Scope, Series, Value
+from reliab_dsl.check.values import Closure, ListValue, Namespace, Native, Scope, Value
 from reliab_dsl.check.work_limits import deep_recursion
 from reliab_dsl.graph.derivatives import gradient
-from reliab_dsl.graph.nodes import FIELD, OUTSIDE
-from reliab_dsl.kernel.compiler import compile_function
+from reliab_dsl.graph.nodes import EXTERNAL, RESULT
+from reliab_dsl.kernel.compiler import compile_kernel
 from reliab_dsl.loading import Loaded
-from reliab_dsl.model.checked import CheckedModel, Limit, Quantity
+from reliab_dsl.model.checked import CheckedModel, LimitState, TypedNode
 from reliab_dsl.report import digits
 from reliab_dsl.report.blocks import Block, Code, Grid, Heading, Paragraph, Row, counted
 from reliab_dsl.report.explain import to_sympy
@@ -73,10 +73,10 @@ def _cut(line: str) -> str:
 
 def _is_random(value: Value) -> bool:
     """A value that the checker has not computed may be anything."""
-    if isinstance(value, Series):
+    if isinstance(value, ListValue):
         return any(map(_is_random, value.items))
-    value = value.margin if isinstance(value, Limit) else value
-    return value is None or (isinstance(value, Quantity) and value.node.is_random)
+    value = value.margin if isinstance(value, LimitState) else value
+    return value is None or (isinstance(value, TypedNode) and value.node.is_random)
 
 
 class _Variation:
@@ -156,31 +156,31 @@ def _derivatives(formula: Formula, variation: _Variation) -> Iterator[str]:
         yield "    and more"
 
 
-def _targets(model: CheckedModel) -> dict[str, Quantity]:
+def _targets(model: CheckedModel) -> dict[str, TypedNode]:
     """The limits, and whatever else an analysis takes as random."""
     targets = {name: limit.margin for name, limit in model.limits.items()}
     for request in model.requests.values():
-        subject = request.subject.margin if isinstance(request.subject, Limit) else request.subject
-        if isinstance(subject, Quantity) and subject.node.is_random and subject not in targets.values():
+        subject = request.subject.margin if isinstance(request.subject, LimitState) else request.subject
+        if isinstance(subject, TypedNode) and subject.node.is_random and subject not in targets.values():
             targets.setdefault(request.subject_text, subject)
     return targets
 
 
-def _chained(name: str, quantity: Quantity, context: Context) -> Iterator[Block]:
+def _chained(name: str, quantity: TypedNode, context: Context) -> Iterator[Block]:
     yield Heading(2, f"Slopes and kernel of {name}")
-    node = context.prepared(quantity.node)
+    node = context.specialize(quantity.node)
     try:
         space = Space(context, [node])
     except AnalysisFailedError as failure:
         yield Paragraph(str(failure), "bad")
         return
-    if node.flags & (OUTSIDE | FIELD):
-        needs = "an external function" if node.flags & OUTSIDE else "the result of an analysis"
+    if node.flags & (EXTERNAL | RESULT):
+        needs = "an external function" if node.flags & EXTERNAL else "the result of an analysis"
         yield Paragraph(f"Its slopes need {needs}, and explain runs none.", "quiet")
     elif space.size:
-        means = np.array([[context.constants[variable.law.mean]] for variable in space.variables])
+        means = np.array([[context.constants[variable.distribution.mean]] for variable in space.variables])
         outputs = [node, *gradient(node, space.nodes)]
-        value, *by_variable = compile_function(outputs, space.nodes, context.constants)(means)[:, 0]
+        value, *by_variable = compile_kernel(outputs, space.nodes, context.constants)(means)[:, 0]
         yield Paragraph(
             f"With every variable at its mean it is {digits.shown(measure(value, quantity.unit))}."
         )
@@ -190,11 +190,11 @@ def _chained(name: str, quantity: Quantity, context: Context) -> Iterator[Block]
             unit = (
                 f"{quantity.unit.text} per {variable.unit.text}" if variable.unit.text else quantity.unit.text
             )
-            change = measure(slope * context.constants[variable.law.sd], quantity.unit)
+            change = measure(slope * context.constants[variable.distribution.sd], quantity.unit)
             rows.append(Row([variable.name, per_unit, unit, digits.shown(change)]))
         yield Grid("<><>", rows, ("variable", "slope", "", "slope * sd"))
     inputs = [f"z[{variable.name}]" for variable in space.variables]
-    lines = compile_function([node], space.leaves, context.constants).listing(inputs)
+    lines = compile_kernel([node], space.leaves, context.constants).listing(inputs)
     yield Paragraph("The kernel works in SI units on the standard normal score z of each variable.", "quiet")
     yield Code([_cut(line) for line in lines[:_MOST_KERNEL_LINES]])
     yield from _left_out(len(lines) - _MOST_KERNEL_LINES, "line")

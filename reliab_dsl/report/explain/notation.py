@@ -10,56 +10,56 @@ from sympy.printing.str import StrPrinter
 
 from reliab_dsl.report.digits import as_given
 
-Term = Any
-Slope = Callable[[Term], Term]
+Expr = Any
+Derivative = Callable[[Expr], Expr]
 _LARGEST_EXACT_POWER = 50
 _CHOICE = "(if {} then {} else {})"
 
 
-class Written(sympy.Expr):  # type: ignore[misc]
+class Verbatim(sympy.Expr):  # type: ignore[misc]
     """Its first argument is a template for the others."""
 
     is_commutative = True
-    slope: Slope | None = None
+    slope: Derivative | None = None
 
-    def _eval_derivative(self, variable: Term) -> Term:
+    def _eval_derivative(self, variable: Expr) -> Expr:
         return self.slope(variable) if self.slope else sympy.S.Zero
 
 
 class _Printer(StrPrinter):  # type: ignore[misc]
-    def _print_Written(self, term: Term) -> str:
+    def _print_Written(self, term: Expr) -> str:
         template, *parts = term.args
         texts = [self._print(part) for part in parts]
         if template.name == _CHOICE:
             texts[-1] = self.bare(parts[-1])
         return str(template.name.format(*texts))
 
-    def bare(self, term: Term) -> str:
+    def bare(self, term: Expr) -> str:
         text = str(self._print(term))
-        return text[1:-1] if isinstance(term, Written) and term.args[0].name == _CHOICE else text
+        return text[1:-1] if isinstance(term, Verbatim) and term.args[0].name == _CHOICE else text
 
-    def _print_log(self, term: Term) -> str:
+    def _print_log(self, term: Expr) -> str:
         return f"ln({self._print(term.args[0])})"
 
-    def _print_Exp1(self, term: Term) -> str:
+    def _print_Exp1(self, term: Expr) -> str:
         return "exp(1)"
 
-    def _print_Float(self, term: Term) -> str:
+    def _print_Float(self, term: Expr) -> str:
         return as_given(float(term))
 
-    def _as_ordered_terms(self, term: Term, order: None = None) -> list[Term]:
+    def _as_ordered_terms(self, term: Expr, order: None = None) -> list[Expr]:
         """h - a rather than -a + h."""
         return sorted(term.as_ordered_terms(), key=lambda one: one.could_extract_minus_sign())
 
 
-def text_of(term: Term) -> str:
+def text_of(term: Expr) -> str:
     return _Printer().bare(term).replace("**", "^")
 
 
-def written(template: str, *parts: Term, slope: Slope | None = None) -> Term:
+def written(template: str, *parts: Expr, slope: Derivative | None = None) -> Expr:
     """Parts beyond the template's places are not shown, but the term depends on them."""
     # sympy rebuilds terms from their class and arguments, so the derivative must live in the class.
-    kind = type("Written", (Written,), {"slope": staticmethod(slope)}) if slope else Written
+    kind = type("Written", (Verbatim,), {"slope": staticmethod(slope)}) if slope else Verbatim
     return kind(sympy.Symbol(template), *parts)
 
 
@@ -68,7 +68,7 @@ def literally(text: str) -> str:
     return text.replace("{", "{{").replace("}", "}}")
 
 
-def choice(condition: Term, then: Term, otherwise: Term) -> Term:
+def choice(condition: Expr, then: Expr, otherwise: Expr) -> Expr:
     if then == otherwise:
         return then
     return written(
@@ -80,11 +80,13 @@ def choice(condition: Term, then: Term, otherwise: Term) -> Term:
     )
 
 
-def call(name: str, shown: Sequence[Term], slope: Slope | None = None, unseen: Sequence[Term] = ()) -> Term:
+def call(
+    name: str, shown: Sequence[Expr], slope: Derivative | None = None, unseen: Sequence[Expr] = ()
+) -> Expr:
     return written(f"{name}({', '.join(['{}'] * len(shown))})", *shown, *unseen, slope=slope)
 
 
-def extreme(name: str, terms: Sequence[Term]) -> Term:
+def extreme(name: str, terms: Sequence[Expr]) -> Expr:
     if len(terms) == 1:
         return terms[0]
     first, rest = terms[0], extreme(name, terms[1:])
@@ -92,7 +94,7 @@ def extreme(name: str, terms: Sequence[Term]) -> Term:
     return call(name, terms, lambda x: choice(wins, first.diff(x), rest.diff(x)))
 
 
-def clamp(value: Term, lower: Term, upper: Term) -> Term:
+def clamp(value: Expr, lower: Expr, upper: Expr) -> Expr:
     below, above = written("{} < {}", value, lower), written("{} > {}", value, upper)
     return call(
         "clamp",
@@ -101,11 +103,11 @@ def clamp(value: Term, lower: Term, upper: Term) -> Term:
     )
 
 
-def absolute(value: Term) -> Term:
+def absolute(value: Expr) -> Expr:
     return call("abs", [value], lambda x: call("sign", [value]) * value.diff(x))
 
 
-def power(base: Term, exponent: Term) -> Term:
+def power(base: Expr, exponent: Expr) -> Expr:
     """Holds a base apart where sympy would work out a tower such as 9^9^9 to the last digit."""
     if not exponent.is_number or base.is_Symbol:
         return base**exponent
@@ -116,7 +118,7 @@ def power(base: Term, exponent: Term) -> Term:
     return base**exponent
 
 
-def root(name: str, unknown: Term, residual: Term) -> Term:
+def root(name: str, unknown: Expr, residual: Expr) -> Expr:
     """The implicit function theorem."""
     label = sympy.Symbol(f"root({name})")
     return written(
@@ -127,10 +129,10 @@ def root(name: str, unknown: Term, residual: Term) -> Term:
     )
 
 
-def integral(ranges: str, body: Term, ends: Sequence[Term], at_ends: Sequence[Term]) -> Term:
+def integral(ranges: str, body: Expr, ends: Sequence[Expr], at_ends: Sequence[Expr]) -> Expr:
     """Leibniz's rule."""
 
-    def slope(x: Term) -> Term:
+    def slope(x: Expr) -> Expr:
         inside = body.diff(x)
         moved = at_ends[1] * ends[1].diff(x) - at_ends[0] * ends[0].diff(x)
         return moved + (0 if inside == 0 else written(f"integral({ranges}: {{}})", inside))

@@ -12,11 +12,11 @@ import sympy
 
 from reliab_dsl.graph.symbolic import SMOOTH, number
 from reliab_dsl.report.explain import notation
-from reliab_dsl.report.explain.notation import Term, call, choice, extreme, written
+from reliab_dsl.report.explain.notation import Expr, call, choice, extreme, written
 from reliab_dsl.report.formulas import path_of
 from reliab_dsl.syntax import tree
 
-Bound = Mapping[str, Term]
+Bound = Mapping[str, Expr]
 Callee = Callable[[list[str]], tuple[Sequence[str], Sequence[str]] | None]
 """For a user's function or kind of section: its parameters, and the varying names that it also reads."""
 _SIGNS = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}
@@ -28,14 +28,14 @@ class Translation:
 
     def __init__(self, callee: Callee) -> None:
         self.callee = callee
-        self.names: dict[Term, list[str]] = {}
+        self.names: dict[Expr, list[str]] = {}
 
-    def symbol(self, text: str, path: list[str]) -> Term:
+    def symbol(self, text: str, path: list[str]) -> Expr:
         symbol = sympy.Symbol(text)
         self.names.setdefault(symbol, path)
         return symbol
 
-    def margin(self, condition: tree.Expression) -> Term:
+    def margin(self, condition: tree.Expression) -> Expr:
         if isinstance(condition, tree.Group):
             return self.margin(condition.inner)
         if isinstance(condition, tree.Unary) and condition.operator == "not":
@@ -52,7 +52,7 @@ class Translation:
         pairs = zip(sides, sides[1:], condition.operators, strict=False)
         return extreme("min", [b - a if sign[0] in "<≤" else a - b for a, b, sign in pairs])
 
-    def term(self, node: tree.Expression, bound: Bound) -> Term:
+    def term(self, node: tree.Expression, bound: Bound) -> Expr:
         if path := path_of(node):
             return bound[path[0]] if path[0] in bound and not path[1:] else self.symbol(".".join(path), path)
         match node:
@@ -83,18 +83,18 @@ class Translation:
                 return self.symbol(node.span.one_line, path_of(node.owner) or [])
         return sympy.Symbol(node.span.one_line)
 
-    def _arguments(self, node: tree.Call, parameters: Sequence[str], bound: Bound) -> list[tuple[str, Term]]:
+    def _arguments(self, node: tree.Call, parameters: Sequence[str], bound: Bound) -> list[tuple[str, Expr]]:
         places = [*parameters, *(f"argument {n + 1}" for n in range(len(parameters), len(node.arguments)))]
         return [
             (argument.name.name if argument.name else place, self.term(argument.value, bound))
             for argument, place in zip(node.arguments, places, strict=False)
         ]
 
-    def _captured(self, path: list[str], names: Sequence[str]) -> list[tuple[str, Term]]:
+    def _captured(self, path: list[str], names: Sequence[str]) -> list[tuple[str, Expr]]:
         paths = [[*path[:-1], *name.split(".")] for name in names]
         return [(name, self.symbol(".".join(one), one)) for name, one in zip(names, paths, strict=True)]
 
-    def _function(self, path: list[str], node: tree.Call, bound: Bound) -> Term:
+    def _function(self, path: list[str], node: tree.Call, bound: Bound) -> Expr:
         name, signature = ".".join(path), self.callee(path)
         given = self._arguments(node, signature[0] if signature else _CLAMP, bound)
         terms = [term for _, term in given]
@@ -119,10 +119,10 @@ class Translation:
             return notation.absolute(*terms)
         return SMOOTH[name](*terms) if name in SMOOTH else sympy.Symbol(node.span.one_line)
 
-    def _in_place(self, node: tree.Expression, bound: Bound) -> Term:
+    def _in_place(self, node: tree.Expression, bound: Bound) -> Expr:
         """`Rect(b, h).A` and `Rect(b, h).stress(y)` are functions of all the arguments in them."""
         words: list[str] = []
-        inputs: list[tuple[str, Term]] = []
+        inputs: list[tuple[str, Expr]] = []
         signature = None
         while isinstance(node, tree.Member | tree.Call) and not path_of(node):
             if isinstance(node, tree.Member):
@@ -146,7 +146,7 @@ class Translation:
             ),
         )
 
-    def _form(self, node: tree.Call, bound: Bound) -> Term:
+    def _form(self, node: tree.Call, bound: Bound) -> Expr:
         name, binder, body = node.callee.span.text, node.binders[0], node.arguments[0].value
         ranges = notation.literally(", ".join(one.span.one_line for one in node.binders))
         if name in ("sum", "min", "max"):
@@ -169,7 +169,7 @@ class Translation:
             return root
         return choice(sympy.Symbol("there is a root"), root, self.term(node.arguments[1].value, bound))
 
-    def _reduction(self, name: str, ranges: str, node: tree.Call, bound: Bound) -> Term:
+    def _reduction(self, name: str, ranges: str, node: tree.Call, bound: Bound) -> Expr:
         """An item such as w[i] belongs to one term of the sum; any other name acts through all of them."""
         indices = [binder.name.name for binder in node.binders]
         inner = dict(bound)
@@ -180,7 +180,7 @@ class Translation:
             )
         body = self.term(node.arguments[0].value, inner)
 
-        def slope(x: Term) -> Term:
+        def slope(x: Expr) -> Expr:
             inside = body.diff(x)
             is_item = not set(indices).isdisjoint(re.findall(r"\w+", x.name.partition("[")[2] or x.name))
             if inside == 0 or (name == "sum" and is_item):
@@ -192,7 +192,7 @@ class Translation:
         return written(f"{name}({ranges}: {{}})", body, slope=slope)
 
 
-def _chain(signs: Sequence[str], terms: Sequence[Term]) -> Term:
+def _chain(signs: Sequence[str], terms: Sequence[Expr]) -> Expr:
     if signs[0] not in _SIGNS:
         template = "{}" + "".join(f" {sign} {{}}" for sign in signs)
         return written(f"({template})" if signs[0] == "or" else template, *terms)

@@ -11,7 +11,7 @@ from reliab_dsl.diagnostics import Span
 from reliab_dsl.external.external_function import declared
 from reliab_dsl.loading import Loaded
 from reliab_dsl.review.diff.compare import Finding, Meanings, read_by
-from reliab_dsl.review.diff.model_text import Entry, Written
+from reliab_dsl.review.diff.model_text import ModelText, Passage
 from reliab_dsl.syntax import tree
 from reliab_dsl.syntax.format import written
 
@@ -45,7 +45,7 @@ class _Effect:
     """A change in what the model states, with the statement that states it on each side."""
 
     change: Change
-    entries: tuple[Entry | None, Entry | None]
+    entries: tuple[Passage | None, Passage | None]
     is_explained: bool = False
 
 
@@ -60,7 +60,7 @@ def _aspect(before: object, after: object) -> str:
 class _Comparison:
     def __init__(self, before: Loaded, after: Loaded) -> None:
         self._loaded = before, after
-        self._written = Written(before), Written(after)
+        self._written = ModelText(before), ModelText(after)
         self._meanings = {
             name: Meanings(case.model, after.cases[name].model)
             for name, case in before.cases.items()
@@ -84,7 +84,7 @@ class _Comparison:
             reads = [
                 (name, read_by(model, one)) for model in meanings.models for name, one in model.limits.items()
             ]
-            for finding in meanings.findings():
+            for finding in meanings.diagnostics():
                 effect = self._effect(finding)
                 change = effect.change
                 key = change.keyword, change.name, change.aspect, change.before, change.after
@@ -144,7 +144,7 @@ class _Comparison:
                     change.reached |= effect.change.reached
                 yield change
 
-    def _edit(self, before: Entry | None, after: Entry | None) -> Change | None:
+    def _edit(self, before: Passage | None, after: Passage | None) -> Change | None:
         entry = after if after and after.is_helper else before
         assert entry
         old, new = (one.lines if one and one.is_helper else [] for one in (before, after))
@@ -160,7 +160,7 @@ class _Comparison:
         come = "\n".join(line for line in new if line not in old)
         return Change(entry.keyword, entry.name, "formula", gone or None, come or None)
 
-    def _has_other_contents(self, before: Entry, after: Entry) -> bool:
+    def _has_other_contents(self, before: Passage, after: Passage) -> bool:
         """Whether the table or the solver behind an unchanged line is another."""
         if isinstance(before.statement, tree.External):
             first, second = (declared(one.cases[DEFAULT_CASE].model).get(before.name) for one in self._loaded)
@@ -184,7 +184,7 @@ class _Comparison:
                 return False
         return True
 
-    def _renamed(self, edited: dict[str, list[Entry | None]]) -> set[str]:
+    def _renamed(self, edited: dict[str, list[Passage | None]]) -> set[str]:
         gone = [before for before, after in edited.values() if before and not after]
         new = [after for before, after in edited.values() if after and not before]
         return {
@@ -205,5 +205,5 @@ class _Comparison:
                     yield Change("case", name, _aspect(*texts), texts[0], texts[1], reached)
 
 
-def _text(entry: Entry | None, span: Span | None) -> str | None:
+def _text(entry: Passage | None, span: Span | None) -> str | None:
     return entry.lines[0] if entry else span.one_line if span else None

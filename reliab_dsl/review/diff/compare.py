@@ -10,8 +10,17 @@ from typing import Any, NamedTuple
 from reliab_dsl.analyses.runtime import dependencies
 from reliab_dsl.analyses.runtime.context import Context
 from reliab_dsl.diagnostics import Span
-from reliab_dsl.graph.nodes import FIELD, PARAM, Node, postorder
-from reliab_dsl.model.checked import Axis, CheckedModel, Field, Limit, Param, Quantity, Request, Variable
+from reliab_dsl.graph.nodes import PARAM, RESULT, Node, postorder
+from reliab_dsl.model.checked import (
+    Axis,
+    CheckedModel,
+    LimitState,
+    Param,
+    Request,
+    ResultField,
+    TypedNode,
+    Variable,
+)
 from reliab_dsl.review.common_graph import Copier, Shared
 from reliab_dsl.review.equivalence import joint_comparison
 from reliab_dsl.review.falsify.counterexample import exactly, told_apart
@@ -45,7 +54,7 @@ class Meanings:
             for side, context in enumerate(self._contexts)
         ]
 
-    def findings(self) -> Iterator[Finding]:
+    def diagnostics(self) -> Iterator[Finding]:
         yield from self._paired("param", [model.params for model in self.models])
         yield from self._paired("random", [model.variables for model in self.models])
         yield from self._correlations()
@@ -83,7 +92,7 @@ class Meanings:
             return self.same_value(before.quantity.node.args[0], after.quantity.node.args[0])
         if isinstance(before, Variable):
             return self._same_law(before, after)
-        if isinstance(before, Limit):
+        if isinstance(before, LimitState):
             first, second = self._copiers
             return self._prover.same_failures(first(before.margin.node), second(after.margin.node))
         if isinstance(before, Request):
@@ -95,10 +104,11 @@ class Meanings:
         if self.same_value(before.node.args[0], after.node.args[0]):
             return True
         reads = before.node.flags | after.node.flags
-        if reads & FIELD or joint_comparison.marginal_difference(self._contexts, (before, after), 0):
+        if reads & RESULT or joint_comparison.marginal_difference(self._contexts, (before, after), 0):
             return False
         return not reads & PARAM or (
-            self.same_value(before.law.mean, after.law.mean) and self.same_value(before.law.sd, after.law.sd)
+            self.same_value(before.distribution.mean, after.distribution.mean)
+            and self.same_value(before.distribution.sd, after.distribution.sd)
         )
 
     def _numbers(self, nodes: Iterable[Node | None]) -> list[float]:
@@ -117,9 +127,12 @@ class Meanings:
 
     def _variable_numbers(self, before: Variable, after: Variable) -> Iterator[tuple[str, str, str]]:
         pair, units = (before, after), (before.unit, after.unit)
-        if before.law.family != after.law.family:
-            yield "distribution", before.law.family, after.law.family
-        means, sds = self._numbers(one.law.mean for one in pair), self._numbers(one.law.sd for one in pair)
+        if before.distribution.name != after.distribution.name:
+            yield "distribution", before.distribution.name, after.distribution.name
+        means, sds = (
+            self._numbers(one.distribution.mean for one in pair),
+            self._numbers(one.distribution.sd for one in pair),
+        )
         covs = [
             sd / abs(mean) if abs(mean) > 1e-9 * sd else math.nan for mean, sd in zip(means, sds, strict=True)
         ]
@@ -143,7 +156,9 @@ class Meanings:
             if not before or not after:
                 is_same = all(one.value.equals(0) for one in pair if one)
             else:
-                all_normal = {part.law.family for one in (before, after) for part in one[:2]} == {"normal"}
+                all_normal = {part.distribution.name for one in (before, after) for part in one[:2]} == {
+                    "normal"
+                }
                 same_kind = before.kind == after.kind or (
                     all_normal and "rank" not in (before.kind, after.kind)
                 )
@@ -166,17 +181,17 @@ class Meanings:
             yield from (Finding((keyword, ""), (span, None)) for span in gone)
             yield from (Finding((keyword, ""), (None, span)) for span in new)
 
-    def _field(self, side: int, read: Field) -> Hashable:
+    def _field(self, side: int, read: ResultField) -> Hashable:
         return _name_of(read.request, self.models[side].analyses) or self._key(side, read.request), read.path
 
     def _key(self, side: int, part: Any) -> Hashable:
         """Equal for parts of the two models that mean the same, as far as they do not go by name."""
         copy = self._copiers[side]
-        if isinstance(part, Quantity):
+        if isinstance(part, TypedNode):
             return self._key(side, part.node), part.dimension or PLAIN
         if isinstance(part, Node):
             return self._prover.key(copy(part))
-        if isinstance(part, Limit):
+        if isinstance(part, LimitState):
             return _name_of(part, self.models[side].limits) or self._prover.key(
                 copy(part.margin.node), of_failures=True
             )
@@ -215,7 +230,7 @@ def _changed(
     yield aspect, texts[0], texts[1]
 
 
-def read_by(model: CheckedModel, limit: Limit) -> set[Subject]:
+def read_by(model: CheckedModel, limit: LimitState) -> set[Subject]:
     """All that can change the limit's failure probability, through the results of analyses too."""
     subjects: set[Subject] = {("limit", limit.name), ("assume", "")}
     requests: list[Request] = []

@@ -10,7 +10,7 @@ from reliab_dsl.analyses.runtime.executor import Threads
 from reliab_dsl.analyses.runtime.result import Result
 from reliab_dsl.check.requests import default_request
 from reliab_dsl.diagnostics import ModelError
-from reliab_dsl.graph.nodes import OUTSIDE
+from reliab_dsl.graph.nodes import EXTERNAL
 from reliab_dsl.loading import Loaded
 from reliab_dsl.review.access import externals_of
 from reliab_dsl.review.diff.changes import Change, changes
@@ -66,7 +66,7 @@ def _reliability(context: Context | None, name: str, allow_external: bool) -> Re
         return None
     model = context.model
     request = default_request(model.graph, "reliability", model.limits[name])
-    if model.guarded(request.limit.margin.node).flags & OUTSIDE and not allow_external:
+    if model.guarded(request.limit.margin.node).flags & EXTERNAL and not allow_external:
         return failed(request, _NOT_ALLOWED)
     try:
         return context.run(request)

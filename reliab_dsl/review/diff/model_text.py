@@ -19,7 +19,7 @@ _HELPERS = (tree.Let, tree.Function, tree.SectionKind, tree.Section, tree.Extern
 
 
 @dataclass(frozen=True)
-class Entry:
+class Passage:
     """A statement, or the heading of a kind of section with its assumptions. `scopes` are prefixes, innermost first.
 
     A definition goes by its qualified name, such as `steel.Beam.W`, and any other statement by its place.
@@ -80,10 +80,10 @@ def _tokens(root: tree.Syntax) -> Iterator[object]:
             yield type(node), arity, words, getattr(node, "operators", ())
 
 
-class Written:
+class ModelText:
     def __init__(self, loaded: Loaded) -> None:
-        self.entries: dict[str, Entry] = {}
-        self._by_line: dict[tuple[Source, int], Entry] = {}
+        self.entries: dict[str, Passage] = {}
+        self._by_line: dict[tuple[Source, int], Passage] = {}
         files = {loaded.file.source}
         pending: list[tuple[Iterable[tree.Statement], tuple[str, ...]]] = [(loaded.file.statements, ("",))]
         for statements, scopes in pending:
@@ -102,13 +102,13 @@ class Written:
     def _add(self, statement: tree.Statement, scopes: tuple[str, ...]) -> str:
         span = statement.span
         name = scopes[0] + statement.name.name if isinstance(statement, tree.Definition) else span.location
-        entry = self.entries[name] = Entry(name, statement, scopes)
+        entry = self.entries[name] = Passage(name, statement, scopes)
         if len(scopes) == 1:
             lines = range(span.line, span.line + span.text.count("\n") + 1)
             self._by_line |= {(span.source, line): entry for line in lines}
         return name
 
-    def at(self, span: Span) -> Entry | None:
+    def at(self, span: Span) -> Passage | None:
         """The top-level statement that holds this place. None in the library."""
         return self._by_line.get((span.source, span.line))
 

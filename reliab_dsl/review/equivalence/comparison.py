@@ -9,14 +9,14 @@ from typing import Literal
 
 from reliab_dsl.analyses.runtime.context import Context
 from reliab_dsl.analyses.runtime.figures import measure
-from reliab_dsl.analyses.runtime.result import AnalysisFailedError, Findings
+from reliab_dsl.analyses.runtime.result import AnalysisFailedError, Diagnostics
 from reliab_dsl.analyses.sampling.undefined import cause_at
-from reliab_dsl.check.cases import Case
+from reliab_dsl.check.cases import CheckedCase
 from reliab_dsl.diagnostics import Span
 from reliab_dsl.external.errors import RunsUnavailableError
 from reliab_dsl.graph.nodes import Node
 from reliab_dsl.loading import Loaded
-from reliab_dsl.model.checked import Field, Quantity
+from reliab_dsl.model.checked import ResultField, TypedNode
 from reliab_dsl.review.access import externals_of
 from reliab_dsl.review.common_graph import Copier, Shared
 from reliab_dsl.review.defaults import SEED, TIME_LIMIT, TOLERANCE, TRIALS
@@ -28,8 +28,8 @@ from reliab_dsl.review.falsify.search import Found, search
 from reliab_dsl.review.proof.prover import Prover
 from reliab_dsl.units import describe
 
-Outcome = Literal["proved", "no difference found", "undecided", "different"]
-OUTCOMES: tuple[Outcome, ...] = ("proved", "no difference found", "undecided", "different")
+Conclusion = Literal["proved", "no difference found", "undecided", "different"]
+OUTCOMES: tuple[Conclusion, ...] = ("proved", "no difference found", "undecided", "different")
 """Each overrules those before it."""
 
 
@@ -54,7 +54,7 @@ class Comparison:
     case: str
     kind: str
     name: str
-    outcome: Outcome
+    outcome: Conclusion
     detail: str = ""
     trials: int = 0
     counterexample: Counterexample | None = None
@@ -68,7 +68,7 @@ class Equivalence:
     notes: tuple[str, ...]
 
     @property
-    def outcome(self) -> Outcome:
+    def outcome(self) -> Conclusion:
         return max((one.outcome for one in self.comparisons), key=OUTCOMES.index, default="undecided")
 
     @property
@@ -110,7 +110,7 @@ def compare(first: Loaded, second: Loaded, options: Options) -> Equivalence:
 class _Pair:
     """One case of both models. Everything goes by its name in the first."""
 
-    def __init__(self, case: str, cases: tuple[Case, Case], options: Options) -> None:
+    def __init__(self, case: str, cases: tuple[CheckedCase, CheckedCase], options: Options) -> None:
         self._case, self._options = case, options
         self._contexts = first, second = Context(cases[0].model), Context(cases[1].model)
         self._values = [pairing.values(cases, text) for text in options.values]
@@ -130,7 +130,7 @@ class _Pair:
             read = [one.node for one in model.variables.values()] + [one.value for one in model.correlations]
             read += [model.guarded(one.margin.node) for one in model.limits.values()]
             context.resolve(
-                read + [model.guarded(one.quantities[side].node) for one in self._values], Findings()
+                read + [model.guarded(one.quantities[side].node) for one in self._values], Diagnostics()
             )
         unmatched = list(self._unmatched_variables())
         yield from unmatched
@@ -138,7 +138,7 @@ class _Pair:
         if not unmatched:
             yield from map(self._without_sampling_noise, self._compare_all())
 
-    def _found(self, kind: str, name: str, outcome: Outcome, detail: str = "") -> Comparison:
+    def _found(self, kind: str, name: str, outcome: Conclusion, detail: str = "") -> Comparison:
         return Comparison(self._case, kind, name, outcome, detail)
 
     def _only_in(self, side: int) -> str:
@@ -179,7 +179,7 @@ class _Pair:
             sorted(
                 number
                 for read, number in context.constants.given.items()
-                if isinstance(read, Field) and "seed" in context.run(read.request).fields
+                if isinstance(read, ResultField) and "seed" in context.run(read.request).fields
             )
             for context in self._contexts
         )
@@ -208,7 +208,7 @@ class _Pair:
         return replace(self._found("variable", name, "different", difference[0]), counterexample=point)
 
     def _expressions(
-        self, kind: str, name: str, pair: Sequence[Quantity], spans: Sequence[Span]
+        self, kind: str, name: str, pair: Sequence[TypedNode], spans: Sequence[Span]
     ) -> Comparison:
         written = [context.model.guarded(one.node) for context, one in zip(self._contexts, pair, strict=True)]
         nodes = [copy(node) for copy, node in zip(self._copiers, written, strict=True)]
@@ -248,7 +248,7 @@ class _Pair:
         return f"in {context.model.source.name} it is {text}"
 
 
-def _margins(margins: Sequence[float], pair: Sequence[Quantity]) -> list[str]:
+def _margins(margins: Sequence[float], pair: Sequence[TypedNode]) -> list[str]:
     texts = []
     for margin, quantity in zip(margins, pair, strict=True):
         # A strict inequality fails at zero by the smallest float.

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from reliab_dsl.analyses.runtime.context import Context
-from reliab_dsl.kernel.compiler import compile_function
+from reliab_dsl.kernel.compiler import compile_kernel
 from reliab_dsl.model.checked import Variable
 from reliab_dsl.numerics.arrays import Array
 from reliab_dsl.report.digits import trimmed
@@ -25,12 +25,12 @@ _COPULA_PRECISION = 1e-7
 
 
 def quantiles(context: Context, variable: Variable) -> Array:
-    row: Array = compile_function([variable.node], [variable.score], context.constants)(SCORES[None])[0]
+    row: Array = compile_kernel([variable.node], [variable.score], context.constants)(SCORES[None])[0]
     return row
 
 
 def is_constant(context: Context, variable: Variable) -> bool:
-    return context.constants[variable.law.sd] == 0
+    return context.constants[variable.distribution.sd] == 0
 
 
 def marginal_difference(
@@ -44,8 +44,10 @@ def marginal_difference(
             0
         ]
     tolerance = max(tolerance, _ROUNDING)
-    if pair[0].law.discrete and pair[1].law.discrete:
-        chances = [context.constants[one.law.mean] for context, one in zip(contexts, pair, strict=True)]
+    if pair[0].distribution.discrete and pair[1].distribution.discrete:
+        chances = [
+            context.constants[one.distribution.mean] for context, one in zip(contexts, pair, strict=True)
+        ]
         if abs(chances[0] - chances[1]) <= tolerance * min(
             *chances, *(1 - one for one in chances)
         ) + 4e-16 * max(chances):
@@ -64,7 +66,7 @@ def copula(context: Context, names: Mapping[str, str]) -> dict[tuple[str, ...], 
     """The correlations of the normal scores that are not zero, by the pair's common `names`."""
     found = {}
     for one in context.model.correlations:
-        matrix = context.dependence.copula_matrix([one.first, one.second])
+        matrix = context.copula.copula_matrix([one.first, one.second])
         if matrix is not None:
             found[tuple(sorted(names.get(part.name, part.name) for part in (one.first, one.second)))] = (
                 matrix[0, 1]

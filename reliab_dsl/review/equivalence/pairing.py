@@ -6,18 +6,18 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from reliab_dsl.check.cases import Case
+from reliab_dsl.check.cases import CheckedCase
 from reliab_dsl.diagnostics import Span, did_you_mean, error, whole_text
 from reliab_dsl.files.text import normalize
-from reliab_dsl.model.checked import CheckedModel, Limit, Quantity
+from reliab_dsl.model.checked import CheckedModel, LimitState, TypedNode
 from reliab_dsl.syntax.parser import parse_expression
 
 _PAIR = re.compile(r"\s*([\w.\[\]]+)\s*=\s*([\w.\[\]]+)\s*")
 
 
-class Values(NamedTuple):
+class PairedValues(NamedTuple):
     name: str
-    quantities: Sequence[Quantity]
+    quantities: Sequence[TypedNode]
     spans: Sequence[Span]
 
 
@@ -26,8 +26,8 @@ def renamings(texts: Sequence[str]) -> dict[str, str]:
     for text in texts:
         found, place = _PAIR.fullmatch(normalize(text)), whole_text("--map", text)
         if not found:
-            cure = "write the name in the first model, '=' and the name in the second, as in R=resistance"
-            raise error(place, "expected two names here", cure)
+            hint = "write the name in the first model, '=' and the name in the second, as in R=resistance"
+            raise error(place, "expected two names here", hint)
         if renamed.setdefault(found[1], found[2]) != found[2]:
             raise error(place, f"'{found[1]}' is mapped twice", "remove one")
     return renamed
@@ -56,16 +56,16 @@ def common_names(first: CheckedModel, second: CheckedModel, renamed: Mapping[str
     return names
 
 
-def values(cases: tuple[Case, Case], text: str) -> Values:
+def values(cases: tuple[CheckedCase, CheckedCase], text: str) -> PairedValues:
     """`N_u` is read in both models, and `N_u=capacity` names it in each."""
     found = _PAIR.fullmatch(text)
     quantities, spans = [], []
     for case, written in zip(cases, found.groups() if found else (text, text), strict=True):
         place = whole_text(f"--value for {case.model.source.name}", normalize(written))
         value = case.evaluate(parse_expression(place))
-        value = value.margin if isinstance(value, Limit) else value
-        if not isinstance(value, Quantity):
+        value = value.margin if isinstance(value, LimitState) else value
+        if not isinstance(value, TypedNode):
             raise error(place, "this is not a number or a condition", "name a 'let' or a member of a section")
         quantities.append(value)
         spans.append(place)
-    return Values(text, quantities, spans)
+    return PairedValues(text, quantities, spans)

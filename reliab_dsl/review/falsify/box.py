@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from reliab_dsl.graph.nodes import Node, find
-from reliab_dsl.kernel.compiler import Function, compile_function
-from reliab_dsl.kernel.scalar import Constants
+from reliab_dsl.kernel.compiler import Kernel, compile_kernel
+from reliab_dsl.kernel.scalar import ScalarEvaluator
 from reliab_dsl.model.checked import Variable
 from reliab_dsl.numerics.arrays import Array
 from reliab_dsl.units import Unit
@@ -71,7 +71,7 @@ class Box:
         self._params = list(params)
         leaves = [find([one.node], "normal")[0] for one in variables]
         quantiles = [one.node for one in variables]
-        self._quantiles = compile_function(quantiles, [*self.inputs[: len(params)], *leaves], Constants())
+        self._quantiles = compile_kernel(quantiles, [*self.inputs[: len(params)], *leaves], ScalarEvaluator())
 
     def values(self, points: Array, pinned: Mapping[int, float] | None = None) -> Array:
         """SI values, a row per coordinate and a column per point. `pinned` overrides whole rows."""
@@ -85,6 +85,6 @@ class Box:
             values[row] = value
         return values
 
-    def function(self, outputs: Sequence[Node], *further_inputs: Node) -> Function:
+    def function(self, outputs: Sequence[Node], *further_inputs: Node) -> Kernel:
         """Takes `values`, with a row for each further input below."""
-        return compile_function(outputs, [*self.inputs, *further_inputs], Constants())
+        return compile_kernel(outputs, [*self.inputs, *further_inputs], ScalarEvaluator())

@@ -16,8 +16,8 @@ import numpy as np
 
 from reliab_dsl.graph.nodes import Node, find
 from reliab_dsl.graph.operations import BINDERS, compute
-from reliab_dsl.kernel.compiler import compile_function
-from reliab_dsl.kernel.scalar import Constants
+from reliab_dsl.kernel.compiler import compile_kernel
+from reliab_dsl.kernel.scalar import ScalarEvaluator
 from reliab_dsl.model.fingerprint import COMMUTATIVE
 from reliab_dsl.review.common_graph import Shared, above_inputs
 from reliab_dsl.review.proof.polynomials import ANY, NOT_NEGATIVE, NOT_ZERO, POSITIVE, Polynomials, sign_of
@@ -94,7 +94,7 @@ class NormalForms:
         if node in self._shared.discrete:
             return Form(self.algebra.atom("leaf", node, NOT_NEGATIVE))
         if node.op == "variable":
-            ends = compile_function([node], find([node], "normal"), Constants())(
+            ends = compile_kernel([node], find([node], "normal"), ScalarEvaluator())(
                 np.array([[-np.inf, np.inf]])
             )[0]
             signs = POSITIVE if ends[0] >= 0 else frozenset({-1}) if ends[1] <= 0 else NOT_ZERO

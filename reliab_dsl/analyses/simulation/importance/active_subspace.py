@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from reliab_dsl.analyses.design_point.constraints import Atoms
+from reliab_dsl.analyses.design_point.constraints import ComponentKernel
 from reliab_dsl.analyses.design_point.multistart import Region
 from reliab_dsl.analyses.simulation.importance.gaussian_mixture import Bell, Mixture
 from reliab_dsl.numerics.arrays import Array
@@ -22,19 +22,19 @@ _LEFT_OUT = 2e-3
 def active_directions(region: Region, u: Array, centres: Sequence[Array]) -> Array | None:
     """Orthonormal rows that span the atoms' gradients at the draws u. None when they are not much fewer."""
     size = region.space.size
-    count = min(_POINTS, _NUMBERS // (size * max(len(region.atoms), 1)), u.shape[1])
-    if size < 4 or not region.atoms or count < 1:
+    count = min(_POINTS, _NUMBERS // (size * max(len(region.components), 1)), u.shape[1])
+    if size < 4 or not region.components or count < 1:
         return None
     points = u[:, np.linspace(0, u.shape[1] - 1, count).astype(int)].T
     with np.errstate(all="ignore"):
-        normals = normalized(*Atoms(region.atoms, region.space)(points))[1].reshape(-1, size)
+        normals = normalized(*ComponentKernel(region.components, region.space)(points))[1].reshape(-1, size)
     towards = [centre / np.linalg.norm(centre) for centre in centres if centre.any()]
     normals = np.vstack([normals[np.isfinite(normals.sum(axis=1))], *towards])
     if len(normals) > size:
         normals = np.asarray(np.linalg.qr(normals, mode="r"))
     strengths, axes = np.linalg.svd(normals, full_matrices=False)[1:]
     rank = int(np.searchsorted(np.cumsum(strengths**2), (1 - _LEFT_OUT) * np.square(strengths).sum())) + 1
-    is_few = rank <= min(_MOST_DIRECTIONS, 0.8 * size, 0.6 * count * len(region.atoms))
+    is_few = rank <= min(_MOST_DIRECTIONS, 0.8 * size, 0.6 * count * len(region.components))
     return np.asarray(axes[:rank]) if is_few else None
 
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from reliab_dsl.analyses.simulation.failure_sample import Failing
+from reliab_dsl.analyses.simulation.failure_sample import FailureSample
 from reliab_dsl.analyses.simulation.importance.gaussian_mixture import Bell, Mixture
 from reliab_dsl.numerics.arrays import Array
 
@@ -13,7 +13,7 @@ _EIGENVALUES_UP_TO = 300
 _WIDENING = 1.1
 
 
-def fitted(failing: Failing, worth: float, known: Mixture | None, clusters: int) -> Mixture:
+def fitted(failing: FailureSample, worth: float, known: Mixture | None, clusters: int) -> Mixture:
     """`worth` is the number of independent draws that `failing` amounts to.
 
     The candidates are a bell for each `known` one, one for all draws, and one for each of `clusters` groups.

@@ -10,7 +10,7 @@ import numpy as np
 from reliab_dsl.analyses.sampling.estimate import Estimate, interval_around
 from reliab_dsl.analyses.sampling.standard_space import InSpace
 from reliab_dsl.analyses.sampling.undefined import EXAMPLES
-from reliab_dsl.analyses.simulation.failure_sample import Failing
+from reliab_dsl.analyses.simulation.failure_sample import FailureSample
 from reliab_dsl.analyses.simulation.importance.gaussian_mixture import Mixture
 from reliab_dsl.analyses.simulation.importance.poles import SHARE, Sheet
 from reliab_dsl.numerics.arrays import Array
@@ -36,7 +36,7 @@ class Weighed:
     largest: float = 0.0
     undefined: float = 0.0
     slivers: float = 0.0
-    failing: Failing | None = None
+    failing: FailureSample | None = None
     examples: list[Array] = field(default_factory=list)
     history: list[tuple[int, float]] = field(default_factory=list)
     chunks: int = 0
@@ -123,7 +123,7 @@ class Importance:
             float(weights.max(initial=0)),
             float(weights[undefined].sum()),
             float(weights[in_sliver].sum()),
-            Failing(u, log_weights, undefined) if number == 0 else None,
+            FailureSample(u, log_weights, undefined) if number == 0 else None,
             list(u[:, likeliest].T),
             _running_sums(lanes, weights, count),
         )

@@ -31,7 +31,7 @@ class Sheet:
     @classmethod
     def at(cls, crossing: Crossing, space: Space) -> Sheet:
         return cls(
-            space.function([crossing.atom]), crossing.direction, float(crossing.u @ crossing.direction)
+            space.function([crossing.component]), crossing.direction, float(crossing.u @ crossing.direction)
         )
 
     def _pole(self, feet: Array) -> Array:
