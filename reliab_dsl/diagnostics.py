@@ -9,7 +9,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 _EXCERPT_WIDTH = 110
 _MOST_COMPARED = 400
@@ -80,7 +80,12 @@ class Diagnostic:
     message: str
     hint: str = ""
     related: tuple[tuple[Span, str], ...] = ()
-    severity: str = "error"
+    severity: Literal["error", "warning"] = "error"
+
+    @property
+    def with_location(self) -> str:
+        """Gives the message and its place on one line, for use within a result."""
+        return f"{self.message} ({self.span.location})"
 
     def __str__(self) -> str:
         lines = [f"{self.span.location}: {self.severity}: {self.message}"]
@@ -106,6 +111,10 @@ class ModelError(Exception):
 
     def __str__(self) -> str:
         return "\n\n".join(str(diagnostic) for diagnostic in self.diagnostics)
+
+
+class AnalysisFailedError(Exception):
+    """An analysis has no number to give. The text says why, and what to do."""
 
 
 def error(span: Span, message: str, hint: str = "", related: tuple[tuple[Span, str], ...] = ()) -> ModelError:

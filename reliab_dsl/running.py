@@ -153,7 +153,7 @@ def run(loaded: Loaded, options: RunOptions, cases: Sequence[str] = ()) -> Outco
                 if cluster and not access.runs:
                     session.run_jobs = partial(_send_rows, cluster, loaded.recipe(), name)
                 outcomes[name] = run_case(Context(model, session, None, options.detailed))
-    warnings = (f"{one.message} ({one.span.location})" for model in models.values() for one in model.warnings)
+    warnings = (one.with_location for model in models.values() for one in model.warnings)
     return Outcome(loaded.name, loaded.fingerprint, loaded.settings, outcomes, tuple(dict.fromkeys(warnings)))
 
 

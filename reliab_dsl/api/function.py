@@ -9,13 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from reliab_dsl.analyses.runtime.context import Context
-from reliab_dsl.analyses.sampling.standard_space import Space
 from reliab_dsl.diagnostics import Span, did_you_mean, error
 from reliab_dsl.external.errors import RunsUnavailableError
 from reliab_dsl.graph.derivatives import gradient
 from reliab_dsl.graph.nodes import Node
 from reliab_dsl.kernel import compiler as kernel
 from reliab_dsl.model.checked import TypedNode
+from reliab_dsl.model.joint import StandardSpace
 from reliab_dsl.numerics.arrays import Array
 
 
@@ -35,8 +35,8 @@ class Function:
     ) -> None:
         self._span, self._access, self._standard = span, access, standard
         self._node = context.specialize(quantity.node)
-        self._space = space = Space(context, [self._node])
-        self._leaves = space.leaves if standard else space.nodes
+        self._space = space = StandardSpace(context.joint, [self._node])
+        self._leaves = [one.score for one in space.variables] if standard else space.nodes
         used = set(space.variables)
         written = [variable for variable in context.model.variables.values() if variable in used]
         place = {variable: index for index, variable in enumerate(written)}
@@ -58,7 +58,7 @@ class Function:
         value, *rows = self._run(self._slopes, points)
         slopes = np.reshape(rows, (len(rows), value.size))
         if self._standard:
-            slopes = self._space.factor.gradient_in_coordinates(slopes)
+            slopes = self._space.cholesky.gradient_in_coordinates(slopes)
         slopes = np.where(np.isnan(value), np.nan, slopes * (self._input_scales / self._scale)[:, None])
         return slopes[np.argsort(self._order)].T.reshape(points.shape)
 
@@ -71,7 +71,7 @@ class Function:
         return self._compiled([self._node, *gradient(self._node, self._leaves)])
 
     def _compiled(self, outputs: list[Node]) -> kernel.Kernel:
-        return kernel.compile_kernel(outputs, self._leaves, self._space.context.constants)
+        return kernel.compile_kernel(outputs, self._leaves, self._space.constants)
 
     def _run(self, function: kernel.Kernel, points: Array) -> Array:
         lanes = int(np.prod(points.shape[:-1]))

@@ -15,12 +15,12 @@ import numpy as np
 from reliab_dsl import running
 from reliab_dsl.analyses.runtime.case import cell
 from reliab_dsl.analyses.runtime.context import Context
-from reliab_dsl.analyses.runtime.result import AnalysisFailedError, Diagnostics
+from reliab_dsl.analyses.runtime.result import Diagnostics
 from reliab_dsl.api.function import Function
 from reliab_dsl.api.records import Quantity, Record
 from reliab_dsl.api.results import Results, frozen
 from reliab_dsl.check.quantities import wrong_kind
-from reliab_dsl.diagnostics import error, whole_text
+from reliab_dsl.diagnostics import AnalysisFailedError, error, whole_text
 from reliab_dsl.files.text import normalize
 from reliab_dsl.loading import Loaded, load_file, load_text
 from reliab_dsl.model import checked

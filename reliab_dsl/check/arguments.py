@@ -1,10 +1,13 @@
 """Matches the arguments of a call to the names that the callee accepts."""
 
 from collections.abc import Iterable, Sequence
+from typing import TypeVar
 
 from reliab_dsl.check.literals import refuse_decimal_comma
 from reliab_dsl.diagnostics import Diagnostic, ModelError, did_you_mean
 from reliab_dsl.syntax import tree
+
+Word = TypeVar("Word", bound=str)
 
 
 def match(
@@ -54,10 +57,10 @@ def _names(arguments: Iterable[str]) -> list[str]:
     return [name for name in arguments if " " not in name]
 
 
-def word(expression: tree.Expression, choices: Sequence[str], option: str) -> str:
+def word(expression: tree.Expression, choices: Sequence[Word], option: str) -> Word:
     """An option word, as in `at = mean`. It is read as written, so it takes no name from the user."""
     written = expression.value if isinstance(expression, tree.Text) else expression.span.one_line
     if written not in choices:
         hint = did_you_mean(written, choices) or f"write one of: {', '.join(choices)}"
         raise ModelError([Diagnostic(expression.span, f"'{written}' is not a choice for '{option}'", hint)])
-    return written
+    return choices[choices.index(written)]

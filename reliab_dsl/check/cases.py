@@ -122,7 +122,7 @@ class CheckedCase:
         ready = [
             one
             for one in model.correlations
-            if not (one.value.flags | one.first.node.flags | one.second.node.flags) & RESULT
+            if not any(node.flags & RESULT for node in one.nodes)
             and not any(
                 (variable.span.source, variable.span.line) in bad_lines
                 for variable in (one.first, one.second)

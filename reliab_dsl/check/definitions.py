@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from reliab_dsl import size_limits
@@ -115,21 +116,13 @@ def _variable(checker: Checker, name: str, described: Declared, span: Span) -> T
     if len(checker.model.variables) >= size_limits.VARIABLES:
         raise error(span, f"the model has more than the limit of {size_limits.VARIABLES:,} random variables")
     checker.spend(1, span)
-    score = checker.graph.make("normal", (), name)
-    node = checker.graph.make("variable", (described.distribution.from_standard_normal(score),), name)
-    checker.graph.origins[node] = span
-    checker.model.variables[name] = Variable(
-        name,
-        node,
-        score,
-        described.distribution,
-        described.unit,
-        span,
-        described.characteristic,
-        described.partial_factor,
-        described.role,
+    variable = checker.model.variables[name] = replace(
+        Variable.of(name, described.distribution, described.unit, span),
+        characteristic=described.characteristic,
+        partial_factor=described.partial_factor,
+        role=described.role,
     )
-    return described.like.with_node(node)
+    return described.like.with_node(variable.node)
 
 
 def _let(checker: Checker, let: tree.Let, scope: Scope) -> Value:

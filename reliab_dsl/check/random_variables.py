@@ -10,7 +10,7 @@ from reliab_dsl.check import arguments, quantities
 from reliab_dsl.check.values import Operand, Scope
 from reliab_dsl.diagnostics import Span, did_you_mean, error
 from reliab_dsl.graph.nodes import Node, Term
-from reliab_dsl.model.checked import ROLES, TypedNode
+from reliab_dsl.model.checked import ROLES, Role, TypedNode
 from reliab_dsl.probability import distributions
 from reliab_dsl.probability.derived import maximum, truncated
 from reliab_dsl.probability.distributions import Distribution
@@ -78,7 +78,7 @@ class Declared:
     """Carries the variable's dimension and the unit it is shown in."""
     characteristic: Node | None = None
     partial_factor: Node | None = None
-    role: str | None = None
+    role: Role | None = None
 
     @property
     def unit(self) -> Unit:

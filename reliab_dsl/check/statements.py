@@ -12,7 +12,7 @@ from reliab_dsl.check.values import Scope
 from reliab_dsl.diagnostics import ModelError, error
 from reliab_dsl.graph.nodes import RESULT
 from reliab_dsl.model.causes import broken_assumption
-from reliab_dsl.model.checked import Correlation, Property, Requirement, Rule, Variable
+from reliab_dsl.model.checked import Correlation, CorrelationKind, Property, Requirement, Rule, Variable
 from reliab_dsl.syntax import tree
 
 if TYPE_CHECKING:
@@ -48,7 +48,8 @@ def _unnamed(checker: Checker, statement: tree.Statement, scope: Scope) -> None:
 
 
 def _correlate(checker: Checker, statement: tree.Correlate, scope: Scope) -> None:
-    kind = arguments.word(statement.kind, ("rank", "copula"), "correlate") if statement.kind else "pearson"
+    kinds: list[CorrelationKind] = ["rank", "copula"]
+    kind = arguments.word(statement.kind, kinds, "correlate") if statement.kind else "pearson"
     *pair, value = checker.numbers([statement.first, statement.second, statement.value], scope)
     variables: list[Variable] = []
     for operand in pair:

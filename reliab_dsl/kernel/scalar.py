@@ -13,11 +13,12 @@ class ScalarEvaluator:
     """Evaluates nodes for one choice of params, and remembers what it has computed.
 
     `given` maps a node's `value` (a param's or variable's name, a result's field) to a number.
-    A random leaf takes its median, and a field that is not given is NaN.
+    A field that is not given is NaN. A random node has no one value, so it is an error to ask for it, unless
+    `at_medians` puts every normal score at 0.
     """
 
-    def __init__(self, given: Mapping[Hashable, float] | None = None) -> None:
-        self.given = dict(given or {})
+    def __init__(self, given: Mapping[Hashable, float] | None = None, at_medians: bool = False) -> None:
+        self.given, self._at_medians = dict(given or {}), at_medians
         self._known: dict[Node, float] = {}
 
     def __getitem__(self, node: Node) -> float:
@@ -38,6 +39,8 @@ class ScalarEvaluator:
     def _compute(self, node: Node) -> float:
         if self._is_given(node):
             return self.given[node.value]
+        if node.op == "normal" and not self._at_medians:
+            raise TypeError(f"the random '{node.value}' is read as a constant")
         if not node.args and node.op != "call":
             return float(node.value) if node.op == "const" else 0.0 if node.op == "normal" else np.nan
         if node.op in FUNCTIONS:

@@ -5,15 +5,17 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple, get_args
 
-from reliab_dsl.diagnostics import Diagnostic, Source, Span
+from reliab_dsl.diagnostics import AnalysisFailedError, Diagnostic, Source, Span
 from reliab_dsl.graph.nodes import Graph, Node, find
 from reliab_dsl.kernel.scalar import ScalarEvaluator
 from reliab_dsl.probability.distributions import Distribution
 from reliab_dsl.units import PLAIN, Dimension, Unit, default_unit
 
-ROLES = ("concrete", "reinforcement", "prestress", "steel", "geometry", "model", "load")
+Role = Literal["concrete", "reinforcement", "prestress", "steel", "geometry", "model", "load"]
+ROLES: tuple[Role, ...] = get_args(Role)
+CorrelationKind = Literal["pearson", "rank", "copula"]
 _POINTS_WITHOUT_STEP = 11
 
 
@@ -51,27 +53,67 @@ class Param(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Variable:
-    """`node` is the variable's value, computed from `score`, its standard normal leaf."""
+    """`node` is the variable's value, computed from `scores`, its own standard normal leaves.
+
+    `distribution` is conditional on the distribution's arguments, so moments are read from `marginal`.
+    """
 
     name: str
     node: Node
-    score: Node
+    scores: tuple[Node, ...]
     distribution: Distribution
     unit: Unit
     span: Span
     characteristic: Node | None = None
     partial_factor: Node | None = None
-    role: str | None = None
+    role: Role | None = None
+
+    @classmethod
+    def of(cls, name: str, distribution: Distribution, unit: Unit, span: Span) -> Variable:
+        """Makes the variable that is the distribution's transform of one new score."""
+        graph = distribution.mean.graph
+        score = graph.make("normal", (), name)
+        node = graph.make("variable", (distribution.from_standard_normal(score),), name)
+        graph.origins[node] = span
+        return cls(name, node, (score,), distribution, unit, span)
+
+    @property
+    def has_marginal(self) -> bool:
+        """Tells whether `distribution` is the marginal one, which it is unless an argument is random."""
+        return not (self.distribution.mean.is_random or self.distribution.sd.is_random)
+
+    @property
+    def marginal(self) -> Distribution:
+        """Gives the marginal distribution, and fails where it is not known."""
+        if not self.has_marginal:
+            raise AnalysisFailedError(f"'{self.name}' has random arguments, so its moments are not known")
+        return self.distribution
+
+    @property
+    def score(self) -> Node:
+        """Gives the variable's one score, and fails where it has several or none."""
+        if len(self.scores) != 1:
+            raise AnalysisFailedError(f"'{self.name}' is not a function of one normal score")
+        return self.scores[0]
+
+    def is_constant(self, constants: ScalarEvaluator) -> bool:
+        """Tells whether the params leave the variable without scatter."""
+        return self.has_marginal and constants[self.distribution.sd] == 0
 
 
 class Correlation(NamedTuple):
-    """`kind` is "pearson", "rank" or "copula"."""
+    """One `correlate` line."""
 
     first: Variable
     second: Variable
-    kind: str
+    kind: CorrelationKind
     value: Node
     span: Span
+
+    @property
+    def nodes(self) -> tuple[Node, ...]:
+        """Gives the nodes on which the copula's parameter may depend."""
+        return self.value, self.first.node, self.second.node
 
 
 @dataclass(frozen=True, eq=False)

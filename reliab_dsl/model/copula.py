@@ -2,6 +2,7 @@
 
 import contextlib
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -16,6 +17,43 @@ from reliab_dsl.probability import nataf
 _SINGULAR = 1e-10
 
 
+@dataclass(frozen=True)
+class CorrelationFactor:
+    """L is the identity, but for the Cholesky factor `lower` on the `rows` of the correlated variables.
+
+    Every argument has a row per variable.
+    """
+
+    rows: tuple[int, ...] = ()
+    lower: Array | None = None
+
+    def __bool__(self) -> bool:
+        return self.lower is not None
+
+    def scores(self, u: Array) -> Array:
+        return self._times(u, inverse=False, transposed=False)
+
+    def coordinates(self, scores: Array) -> Array:
+        return self._times(scores, inverse=True, transposed=False)
+
+    def gradient_in_coordinates(self, in_scores: Array) -> Array:
+        return self._times(in_scores, inverse=False, transposed=True)
+
+    def gradient_in_scores(self, in_coordinates: Array) -> Array:
+        return self._times(in_coordinates, inverse=True, transposed=True)
+
+    def _times(self, columns: Array, inverse: bool, transposed: bool) -> Array:
+        if self.lower is None:
+            return columns
+        matrix, rows = self.lower.T if transposed else self.lower, list(self.rows)
+        product = columns.copy()
+        with np.errstate(all="ignore"):
+            part = columns[rows].reshape(len(rows), -1)
+            mixed = np.linalg.solve(matrix, part) if inverse else matrix @ part
+        product[rows] = mixed.reshape(len(rows), *columns.shape[1:])
+        return product
+
+
 class GaussianCopula:
     """Raises ModelError for a correlation that cannot be attained, or a set that contradicts itself."""
 
@@ -25,7 +63,7 @@ class GaussianCopula:
         self._stated = [
             one
             for one in correlations
-            if constants[one.first.distribution.sd] * constants[one.second.distribution.sd]
+            if not (one.first.is_constant(constants) or one.second.is_constant(constants))
         ]
         self._copula: dict[Correlation, float] = {}
         problems: list[Diagnostic] = []
@@ -51,48 +89,40 @@ class GaussianCopula:
         return _matrix(variables, {one: self._pearson(one) for one in self._stated})
 
     def cholesky(self, variables: Sequence[Variable]) -> Array | None:
-        """Factors the correlated variables alone, which may be a few among thousands."""
-        correlated = {variable for one in self._stated for variable in (one.first, one.second)}
-        places = [place for place, variable in enumerate(variables) if variable in correlated]
-        block = self.copula_matrix([variables[place] for place in places])
-        if block is None:
-            return None
-        factor = np.eye(len(variables))
-        factor[np.ix_(places, places)] = np.linalg.cholesky(block)
-        return factor
+        """Gives the Cholesky factor of the copula's matrix, or None when the variables are independent."""
+        matrix = self.copula_matrix(variables)
+        return None if matrix is None else np.asarray(np.linalg.cholesky(matrix))
 
     def _pearson(self, correlation: Correlation) -> float:
         if correlation.kind == "pearson":
             return self._constants[correlation.value]
-        first, second = self._marginal(correlation.first), self._marginal(correlation.second)
+        first, second = self.expansion(correlation.first), self.expansion(correlation.second)
         return nataf.pearson_from_copula(first, second, self._copula[correlation])
 
-    def _marginal(self, variable: Variable) -> nataf.Marginal:
+    def expansion(self, variable: Variable) -> nataf.Marginal:
+        """Gives the variable's expansion in Hermite polynomials of its score."""
         if variable not in self._marginals:
-            quantile = compile_kernel(
-                [self._constants.partially_evaluate(variable.node)], [variable.score], self._constants
-            )
-            self._marginals[variable] = nataf.Marginal.from_values(quantile(nataf.SCORES[None])[0])
+            node = self._constants.partially_evaluate(variable.marginal.from_standard_normal(variable.score))
+            values = compile_kernel([node], [variable.score], self._constants)(nataf.SCORES[None])[0]
+            self._marginals[variable] = nataf.Marginal.from_values(values)
         return self._marginals[variable]
 
     def _copula_parameter(self, correlation: Correlation) -> float:
         first, second, value = correlation.first, correlation.second, self._constants[correlation.value]
+        if correlation.kind == "copula" or value == 0:
+            return value
+        if not (first.has_marginal and second.has_marginal):
+            message = "a variable with random arguments takes only a copula correlation"
+            raise error(correlation.span, message, "write 'correlate copula'")
         if correlation.kind == "rank":
             return nataf.copula_from_rank(value)
-        if (
-            correlation.kind == "copula"
-            or value == 0
-            or first.distribution.name == second.distribution.name == "normal"
-        ):
+        if first.marginal.name == second.marginal.name == "normal":
             return value
-        if not np.isfinite(self._constants[first.distribution.sd] * self._constants[second.distribution.sd]):
-            raise error(
-                correlation.span,
-                "a Pearson correlation needs finite variances",
-                "use 'correlate rank' instead",
-            )
+        if not np.isfinite(self._constants[first.marginal.sd] * self._constants[second.marginal.sd]):
+            message = "a Pearson correlation needs finite variances"
+            raise error(correlation.span, message, "use 'correlate rank' instead")
         try:
-            return nataf.copula_from_pearson(self._marginal(first), self._marginal(second), value)
+            return nataf.copula_from_pearson(self.expansion(first), self.expansion(second), value)
         except nataf.UnattainableError as reach:
             raise error(
                 correlation.span,

@@ -8,10 +8,10 @@ from dataclasses import dataclass, replace
 from itertools import product
 from typing import Literal
 
-from reliab_dsl.analyses.runtime.context import Context, with_location
+from reliab_dsl.analyses.runtime.context import Context
 from reliab_dsl.analyses.runtime.figures import Cell, measure
-from reliab_dsl.analyses.runtime.result import AnalysisFailedError, Diagnostics
-from reliab_dsl.diagnostics import did_you_mean, error, whole_text
+from reliab_dsl.analyses.runtime.result import Diagnostics
+from reliab_dsl.diagnostics import AnalysisFailedError, did_you_mean, error, whole_text
 from reliab_dsl.external.errors import RunsUnavailableError
 from reliab_dsl.graph.nodes import PARAM, Node, find
 from reliab_dsl.kernel.scalar import ScalarEvaluator
@@ -147,7 +147,7 @@ class _Trial:
         condition = self._property.condition
         if math.isnan(there[self._condition]):
             cause = first_undefined(self._condition, there.__getitem__, self._property.span)
-            return f"the condition is undefined: {with_location(cause)}"
+            return f"the condition is undefined: {cause.with_location}"
         if not condition.sides:
             return "the condition is false"
         sides = sorted(condition.sides, key=lambda side: side.span.start)

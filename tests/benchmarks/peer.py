@@ -48,7 +48,7 @@ def builder(text):
     margin = context.specialize(context.model.limits["g"].margin.node)
     variables, constants = context.model.variables_in([margin]), context.constants
     names = {variable.name: f"x{index}" for index, variable in enumerate(variables)}
-    formula, copula = _formula(margin, names, constants), context.copula.copula_matrix(variables)
+    formula, copula = _formula(margin, names, constants), context.joint.copula.copula_matrix(variables)
     marginals = [
         (one.distribution.name, constants[one.distribution.mean], constants[one.distribution.sd])
         for one in variables

@@ -22,7 +22,9 @@ def check_path(path):
 
 def value_of(expression, definitions=""):
     """In SI units, with every random variable at its median."""
-    return ScalarEvaluator()[check(f"{definitions}\nlet tested = {expression}").quantities["tested"].node]
+    return ScalarEvaluator(at_medians=True)[
+        check(f"{definitions}\nlet tested = {expression}").quantities["tested"].node
+    ]
 
 
 def problems(text):

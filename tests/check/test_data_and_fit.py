@@ -20,7 +20,7 @@ def cores(tmp_path, monkeypatch):
 
 def law_of(distribution):
     context = context_of(f'data t = table("cores.csv")\nrandom X ~ {distribution}')
-    law = context.model.variables["X"].law
+    law = context.model.variables["X"].distribution
     return context.constants[law.mean], context.constants[law.sd]
 
 

@@ -36,7 +36,7 @@ def test_too_many_operations(monkeypatch):
 
 def test_ten_thousand_variables():
     model = check("random w[1 .. 10000] ~ normal(mean = 2, sd = 1)\nlimit g: sum(i in 1 .. 10000: w[i]) >= 0")
-    assert ScalarEvaluator()[model.limits["g"].margin.node] == 20000
+    assert ScalarEvaluator(at_medians=True)[model.limits["g"].margin.node] == 20000
 
 
 def test_a_flat_sum_of_thousands_of_terms_has_a_gradient():
@@ -47,13 +47,16 @@ def test_a_flat_sum_of_thousands_of_terms_has_a_gradient():
 
 
 def test_a_long_chain_of_definitions_written_backwards():
-    assert ScalarEvaluator()[check(chain(3000)).quantities["a3000"].node] == 3001
+    assert ScalarEvaluator(at_medians=True)[check(chain(3000)).quantities["a3000"].node] == 3001
 
 
 def test_repeated_calls_with_the_same_arguments_are_expanded_once():
     functions = lines("fn f{i}(x) = f{before}(x) + f{before}(x)", 60)
     assert (
-        ScalarEvaluator()[check(f"{X}fn f0(x) = x\n{functions}let y = f60(X)").quantities["y"].node] == 2**60
+        ScalarEvaluator(at_medians=True)[
+            check(f"{X}fn f0(x) = x\n{functions}let y = f60(X)").quantities["y"].node
+        ]
+        == 2**60
     )
 
 

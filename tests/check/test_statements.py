@@ -176,7 +176,10 @@ def test_limits_without_an_analysis_get_reliability():
 
 def test_a_case_replaces_params_and_what_follows_from_them():
     text = "param µ = 2\nparam F = µ * 1 kN\nlet M = F * 1 m\ncase a { µ = 3 }\ncase b {\n F = 1.5 * F,\n µ = 4\n}"
-    moments = [ScalarEvaluator()[check(text, case).quantities["M"].node] for case in ("default", "a", "b")]
+    moments = [
+        ScalarEvaluator(at_medians=True)[check(text, case).quantities["M"].node]
+        for case in ("default", "a", "b")
+    ]
     assert moments == [2000, 3000, 6000]
 
 

@@ -64,7 +64,7 @@ def test_a_call_is_inert_on_every_inner_path(model):
     with running.externals(loaded, running.RunOptions(allow_external=True)):
         pass
     with pytest.raises(ModelError, match="not been allowed"):
-        ScalarEvaluator()[checked.quantities["R"].node]
+        ScalarEvaluator(at_medians=True)[checked.quantities["R"].node]
     with pytest.raises(ModelError, match="not been allowed"):
         Context(checked).run(checked.analyses["a"])
 

@@ -48,7 +48,9 @@ SAVED = {
 def test_same_result(form, tmp_path):
     path = tmp_path / "model.rel"
     path.write_bytes(SAVED[form])
-    assert ScalarEvaluator()[check_path(path).quantities["y"].node] == pytest.approx(3.5e6, rel=1e-14)
+    assert ScalarEvaluator(at_medians=True)[check_path(path).quantities["y"].node] == pytest.approx(
+        3.5e6, rel=1e-14
+    )
 
 
 def test_a_position_counts_characters_as_the_author_sees_them(tmp_path):

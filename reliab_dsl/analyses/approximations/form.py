@@ -9,7 +9,7 @@ from reliab_dsl.analyses.design_point.multistart import MATTERS
 from reliab_dsl.analyses.design_point.problem import LimitStateProblem
 from reliab_dsl.analyses.design_point.summary import describe_design_points
 from reliab_dsl.analyses.runtime.context import Context
-from reliab_dsl.analyses.runtime.result import AnalysisFailedError, Diagnostics, Fields
+from reliab_dsl.analyses.runtime.result import Diagnostics, Fields
 from reliab_dsl.analyses.sampling import undefined
 from reliab_dsl.analyses.sampling.estimate import Estimate
 from reliab_dsl.analyses.sampling.margin_plots import show_scatter
@@ -17,6 +17,7 @@ from reliab_dsl.analyses.simulation import line_sampling
 from reliab_dsl.analyses.simulation.budget import StoppingRule
 from reliab_dsl.analyses.simulation.probability import BEYOND_FLOATS, trivial_pf
 from reliab_dsl.analyses.simulation.selection import simulate
+from reliab_dsl.diagnostics import AnalysisFailedError
 from reliab_dsl.model.checked import Request
 from reliab_dsl.numerics import normal
 from reliab_dsl.numerics.arrays import Array
@@ -49,7 +50,7 @@ def form(request: Request, context: Context, diagnostics: Diagnostics) -> Fields
         diagnostics.warnings.append(
             "failure is certain; check that the limit states the condition for being safe"
         )
-    show_scatter(request.limit, problem.space, problem.margin, 1, diagnostics)
+    show_scatter(request.limit, context, problem.space, problem.margin, 1, diagnostics)
     fields = {"pf": pf, "beta": beta, "evaluations": problem.far_side.evaluations}
     return fields | describe_design_points(problem, points, points[:1], diagnostics)
 

@@ -7,11 +7,12 @@ import numpy as np
 from reliab_dsl.analyses.design_point.problem import LimitStateProblem
 from reliab_dsl.analyses.runtime.context import Context
 from reliab_dsl.analyses.runtime.figures import Bars, measure
-from reliab_dsl.analyses.runtime.result import AnalysisFailedError, Diagnostics, Fields
+from reliab_dsl.analyses.runtime.result import Diagnostics, Fields
 from reliab_dsl.analyses.simulation import line_sampling
 from reliab_dsl.analyses.simulation.budget import StoppingRule
 from reliab_dsl.analyses.simulation.selection import simulate
 from reliab_dsl.analyses.statistics.representative import value_at
+from reliab_dsl.diagnostics import AnalysisFailedError
 from reliab_dsl.graph.derivatives import gradient
 from reliab_dsl.graph.nodes import EXTERNAL
 from reliab_dsl.kernel.compiler import compile_kernel
@@ -24,22 +25,13 @@ _CHECK = StoppingRule(cov=0.04, budget=200_000)
 def fosm(request: Request, context: Context, diagnostics: Diagnostics) -> Fields:
     problem = LimitStateProblem(context, context.specialize(request.limit.margin.node), request.span)
     space, margin, constants = problem.space, problem.margin, context.constants
-    means, sds = (
-        np.array([constants[getattr(one.distribution, key)] for one in space.variables])
-        for key in ("mean", "sd")
-    )
-    for variable, sd in zip(space.variables, sds, strict=True):
-        if not math.isfinite(sd):
-            raise AnalysisFailedError(f"'{variable.name}' has no finite sd; use reliability(...)")
+    means = np.array([context.joint.mean(one) for one in space.variables])
+    sds = np.array([context.joint.finite_sd(one, "; use reliability(...)") for one in space.variables])
     names = [variable.name for variable in space.variables]
     mean = value_at(context, margin, dict(zip(names, means.tolist(), strict=True)), request.span)
     slopes = gradient(margin, space.nodes)
     spreads = compile_kernel(slopes, space.nodes, constants)(means[:, None])[:, 0] * sds
-    pearson = context.copula.pearson_matrix(space.correlated)
-    with np.errstate(all="ignore"):
-        parts, rows = spreads**2, list(space.factor.rows)
-        if pearson is not None:
-            parts[rows] = spreads[rows] * (pearson @ spreads[rows])
+    parts = context.joint.variance_parts(space.variables, spreads)
     sd = math.sqrt(max(parts.sum(), 0))
     if space.size and not 0 < sd < math.inf:
         raise AnalysisFailedError("the margin has no slope at the means; use reliability(...)")

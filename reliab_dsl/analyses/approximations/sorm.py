@@ -9,33 +9,34 @@ from reliab_dsl.analyses.design_point.local_search import DesignPoint
 from reliab_dsl.analyses.design_point.problem import LimitStateProblem
 from reliab_dsl.analyses.design_point.summary import describe_design_points
 from reliab_dsl.analyses.runtime.context import Context
-from reliab_dsl.analyses.runtime.result import AnalysisFailedError, Diagnostics, Fields
-from reliab_dsl.analyses.sampling.standard_space import Space
+from reliab_dsl.analyses.runtime.result import Diagnostics, Fields
 from reliab_dsl.analyses.simulation import line_sampling
 from reliab_dsl.analyses.simulation.probability import trivial_pf
+from reliab_dsl.diagnostics import AnalysisFailedError
 from reliab_dsl.graph.derivatives import gradient
 from reliab_dsl.graph.nodes import Node
 from reliab_dsl.kernel.compiler import compile_kernel
 from reliab_dsl.model.checked import Request
+from reliab_dsl.model.joint import StandardSpace
 from reliab_dsl.numerics import normal
 from reliab_dsl.numerics.arrays import Array
 
 _MOST_VARIABLES = 3000
 
 
-def hessian(component: Node, space: Space, u: Array) -> Array:
+def hessian(component: Node, space: StandardSpace, u: Array) -> Array:
     """Exact. Its product with a vector is a graph no larger than the gradient's, and each column is a lane."""
     graph = component.graph
     vector = [graph.make("normal", (), ("direction", index)) for index in range(space.size)]
     along = graph.total(
         slope * part for slope, part in zip(gradient(component, space.leaves), vector, strict=True)
     )
-    product = compile_kernel(gradient(along, space.leaves), [*space.leaves, *vector], space.context.constants)
+    product = compile_kernel(gradient(along, space.leaves), [*space.leaves, *vector], space.constants)
     factor = space.scores(np.eye(space.size))
     return factor.T @ product(np.vstack([np.repeat(space.scores(u[:, None]), space.size, axis=1), factor]))
 
 
-def curvatures(space: Space, point: DesignPoint) -> Array:
+def curvatures(space: StandardSpace, point: DesignPoint) -> Array:
     """The principal ones, positive where the surface bends away from the origin."""
     assert point.weights is not None
     active = int(point.weights.argmax())

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from reliab_dsl.analyses.sampling.standard_space import Space
 from reliab_dsl.analyses.system.cut_sets import CutSet
 from reliab_dsl.graph.derivatives import gradient
 from reliab_dsl.graph.nodes import Node, find
 from reliab_dsl.kernel.compiler import compile_kernel
+from reliab_dsl.model.joint import StandardSpace
 from reliab_dsl.numerics.arrays import Array
 from reliab_dsl.numerics.sqp import Constraints, Indices
 
@@ -30,7 +30,7 @@ def is_linear(component: Node) -> bool:
 class ComponentKernel:
     """`params` are further inputs, which take a value in each lane."""
 
-    def __init__(self, components: Sequence[Node], space: Space, params: Sequence[Node] = ()) -> None:
+    def __init__(self, components: Sequence[Node], space: StandardSpace, params: Sequence[Node] = ()) -> None:
         self._space, self._count = space, len(components)
         slopes = {
             row * space.size + space.coordinates[leaf]: slope
@@ -38,7 +38,7 @@ class ComponentKernel:
             for leaf, slope in _slopes(component).items()
         }
         self._places, outputs = np.array(list(slopes), dtype=int), [*components, *slopes.values()]
-        self._function = compile_kernel(outputs, [*space.leaves, *params], space.context.constants)
+        self._function = compile_kernel(outputs, [*space.leaves, *params], space.constants)
 
     def __call__(self, points: Array, params: Array | None = None) -> tuple[Array, Array]:
         """Values (point, atom) and gradients (point, atom, coordinate). A last atom, which always occurs, pads."""
@@ -50,10 +50,10 @@ class ComponentKernel:
         flat = np.zeros((len(points), (count + 1) * space.size))
         flat[:, self._places] = rows[count:].T
         gradients = flat.reshape(len(points), count + 1, space.size)
-        return values, space.factor.gradient_in_coordinates(gradients.T).T
+        return values, space.cholesky.gradient_in_coordinates(gradients.T).T
 
 
-def constraints_of(modes: Sequence[CutSet], space: Space, components: Sequence[Node]) -> Constraints:
+def constraints_of(modes: Sequence[CutSet], space: StandardSpace, components: Sequence[Node]) -> Constraints:
     """Lane i is bound by the atoms of modes[i], all of which are among `components`."""
     evaluate, row = (
         ComponentKernel(components, space),

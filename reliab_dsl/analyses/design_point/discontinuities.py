@@ -12,13 +12,14 @@ import numpy as np
 
 from reliab_dsl.analyses.design_point.constraints import constraints_of, is_linear
 from reliab_dsl.analyses.design_point.starts import generic_starts
-from reliab_dsl.analyses.sampling.standard_space import Space
 from reliab_dsl.analyses.system.cut_sets import CutSet
 from reliab_dsl.analyses.system.decomposition import is_switch
 from reliab_dsl.analyses.system.domain import is_rescued_root
 from reliab_dsl.graph.nodes import Node, operands, postorder, substitute
 from reliab_dsl.graph.operations import BINDERS
 from reliab_dsl.kernel.intervals import Intervals
+from reliab_dsl.kernel.scalar import ScalarEvaluator
+from reliab_dsl.model.joint import StandardSpace
 from reliab_dsl.numerics import sqp
 from reliab_dsl.numerics.arrays import Array
 
@@ -84,14 +85,14 @@ def _jumps_within(binder: Node) -> list[Node]:
     )
 
 
-def crossings(components: Sequence[Node], space: Space, reach: float) -> list[Crossing]:
+def crossings(components: Sequence[Node], space: StandardSpace, reach: float) -> list[Crossing]:
     """Those within `reach` of the origin."""
-    constants = space.context.constants
-    bounds = Intervals(constants, reach)
+    bounds, medians = (
+        Intervals(space.constants, reach),
+        ScalarEvaluator(space.constants.given, at_medians=True),
+    )
     passing = (one for one in edges_of(components, bounds) if bounds[one[0]][0] < 0 < bounds[one[0]][1])
-    edges = {
-        node if constants[node] >= 0 else -node: is_pole for node, is_pole in islice(passing, _MOST_EDGES)
-    }
+    edges = {node if medians[node] >= 0 else -node: is_pole for node, is_pole in islice(passing, _MOST_EDGES)}
     origin = np.zeros((1, space.size))
     starts = np.vstack([origin, generic_starts(space.size)])
     jobs = [(edge, start) for edge in edges for start in (origin if is_linear(edge) else starts)]

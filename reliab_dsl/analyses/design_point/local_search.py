@@ -11,9 +11,9 @@ import numpy as np
 from reliab_dsl.analyses.design_point import nonsmooth
 from reliab_dsl.analyses.design_point.constraints import constraints_of
 from reliab_dsl.analyses.design_point.optimality import AtPoints
-from reliab_dsl.analyses.sampling.standard_space import Space
 from reliab_dsl.analyses.system.cut_sets import CutSet
 from reliab_dsl.graph.nodes import Node
+from reliab_dsl.model.joint import StandardSpace
 from reliab_dsl.numerics import sqp
 from reliab_dsl.numerics.arrays import Array
 
@@ -44,7 +44,7 @@ End = tuple[DesignPoint, sqp.Ends, AtPoints]
 
 
 class Descent:
-    def __init__(self, space: Space, is_external: bool) -> None:
+    def __init__(self, space: StandardSpace, is_external: bool) -> None:
         self.space, self.is_external = space, is_external
         self.evaluations = 0
 

@@ -17,12 +17,12 @@ from reliab_dsl.analyses.design_point.constraints import is_linear
 from reliab_dsl.analyses.design_point.discontinuities import Crossing, crossings
 from reliab_dsl.analyses.design_point.local_search import Descent, DesignPoint, Start
 from reliab_dsl.analyses.design_point.starts import generic_starts, probes_away_from, scouts, spread_out
-from reliab_dsl.analyses.sampling.standard_space import Space
 from reliab_dsl.analyses.system import cut_sets
 from reliab_dsl.analyses.system.cut_sets import CutSet
 from reliab_dsl.analyses.system.decomposition import SIGN_REACH, Decomposition, without_guards
 from reliab_dsl.analyses.system.distance import Distance, distance_to
 from reliab_dsl.graph.nodes import EXTERNAL, Node
+from reliab_dsl.model.joint import StandardSpace
 from reliab_dsl.numerics import sqp
 from reliab_dsl.numerics.arrays import Array
 from reliab_dsl.numerics.normal import log_tail
@@ -42,12 +42,12 @@ _MOST_CHECKED = 2 * size_limits.FAILURE_MODES
 class Region:
     """Where `margin` is negative. `guide` has the same sign, and is what is split and searched."""
 
-    def __init__(self, space: Space, margin: Node, guide: Node | None = None) -> None:
+    def __init__(self, space: StandardSpace, margin: Node, guide: Node | None = None) -> None:
         self.space, self.margin = space, margin
         self.is_external = bool(margin.flags & EXTERNAL)
         self._descent = Descent(space, self.is_external)
         guide = without_guards(guide or margin)
-        splitter = Decomposition(space.context.constants, guide)
+        splitter = Decomposition(space.constants, guide)
         self.event = splitter.negative(guide)
         self.modes = cut_sets.minimal_cut_sets(self.event, size_limits.FAILURE_MODES)
         self.is_complete = splitter.complete and self.modes is not None

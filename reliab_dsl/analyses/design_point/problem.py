@@ -9,7 +9,6 @@ from reliab_dsl.analyses.design_point.local_search import DesignPoint
 from reliab_dsl.analyses.design_point.multistart import Region
 from reliab_dsl.analyses.design_point.optimality import directions
 from reliab_dsl.analyses.runtime.context import Context
-from reliab_dsl.analyses.sampling.standard_space import Space
 from reliab_dsl.analyses.system import cut_sets
 from reliab_dsl.analyses.system.decomposition import without_guards
 from reliab_dsl.analyses.system.distance import Distance, distance_to
@@ -18,6 +17,7 @@ from reliab_dsl.diagnostics import Span
 from reliab_dsl.graph import binders
 from reliab_dsl.graph.nodes import EXTERNAL, Node
 from reliab_dsl.kernel.intervals import Intervals
+from reliab_dsl.model.joint import JointDistribution, StandardSpace
 from reliab_dsl.numerics.streams import stream
 
 _HAZARD_REACH = 38.0
@@ -27,9 +27,11 @@ _HAZARD_REACH = 38.0
 class LimitStateProblem:
     """`margin` is a prepared node. Everything is worked out when first asked for."""
 
-    def __init__(self, context: Context, margin: Node, span: Span) -> None:
+    def __init__(
+        self, context: Context, margin: Node, span: Span, joint: JointDistribution | None = None
+    ) -> None:
         self.context, self.margin, self.span = context, margin, span
-        self.space = Space(context, [margin])
+        self.space = StandardSpace(joint or context.joint, [margin])
 
     @cached_property
     def region(self) -> Region:

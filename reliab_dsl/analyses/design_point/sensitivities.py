@@ -12,12 +12,12 @@ import numpy as np
 from reliab_dsl.analyses.design_point.local_search import DesignPoint
 from reliab_dsl.analyses.design_point.problem import LimitStateProblem
 from reliab_dsl.analyses.runtime.context import Context
-from reliab_dsl.analyses.runtime.result import AnalysisFailedError
-from reliab_dsl.analyses.sampling.standard_space import Space
+from reliab_dsl.diagnostics import AnalysisFailedError
 from reliab_dsl.graph.derivatives import gradient, total_gradient
 from reliab_dsl.graph.nodes import EXTERNAL, RESULT, Node, find
 from reliab_dsl.kernel.compiler import compile_kernel
 from reliab_dsl.model.checked import Variable
+from reliab_dsl.model.joint import JointDistribution, StandardSpace
 from reliab_dsl.numerics.arrays import Array
 from reliab_dsl.numerics.normal import log_tail
 from reliab_dsl.probability import nataf
@@ -44,7 +44,7 @@ def sensitivities(
     u = np.array([point.u for point in points]).T
     directions = np.array([point.direction for point in points]).T
     # The slope of beta in each score is -pull.
-    pull = problem.sign * space.factor.gradient_in_scores(directions)
+    pull = problem.sign * space.cholesky.gradient_in_scores(directions)
     distances = np.array([point.distance for point in points])
     shares = _chain_factors(distances, weights)
     with np.errstate(all="ignore"):
@@ -56,10 +56,11 @@ def sensitivities(
                 by_param[name] += problem.sign * float(share) * slope
     if space.correlated:
         # Beta's slope in the copula's correlation of the i-th and j-th correlated variable is -coupling[i, j].
-        linked = pull[list(space.factor.rows)]
+        linked = pull[list(space.cholesky.rows)]
         coupling = (linked * shares * problem.sign * distances) @ linked.T
-        _add_copula_changes(space, coupling, by_mean, by_sd, by_param)
-    return Sensitivities(by_mean.tolist(), by_sd.tolist(), by_param)
+        _add_copula_changes(problem, coupling, by_mean, by_sd, by_param)
+    rows = [space.coordinates[one.score] if len(one.scores) == 1 else -1 for one in space.variables]
+    return Sensitivities(np.r_[by_mean, np.nan][rows].tolist(), np.r_[by_sd, np.nan][rows].tolist(), by_param)
 
 
 def _sum(terms: Array) -> Array:
@@ -90,28 +91,27 @@ def _general(with_moments: Callable[[Node, Node], Distribution], like: Node) -> 
     ), leaves
 
 
-def _moments(variable: Variable, context: Context) -> list[float]:
-    return [context.constants[variable.distribution.mean], context.constants[variable.distribution.sd]]
+def _moments(variable: Variable, joint: JointDistribution) -> list[float]:
+    return [joint.mean(variable), joint.sd(variable)]
 
 
-def _score_shifts(space: Space, scores: Array) -> Array:
+def _score_shifts(space: StandardSpace, scores: Array) -> Array:
     """For mean and sd, each variable and each point: the change of score that moves the variable as far."""
     shifts = np.full((2, *scores.shape), np.nan)
-    families: dict[Callable[[Node, Node], Distribution], list[int]] = {}
-    for row, variable in enumerate(space.variables):
-        if variable.distribution.with_moments:
-            families.setdefault(variable.distribution.with_moments, []).append(row)
-    for with_moments, rows in families.items():
+    families: dict[Callable[[Node, Node], Distribution], list[Variable]] = {}
+    for variable in space.variables:
+        if variable.distribution.with_moments and variable.has_marginal and len(variable.scores) == 1:
+            families.setdefault(variable.distribution.with_moments, []).append(variable)
+    for with_moments, variables in families.items():
+        rows = [space.coordinates[one.score] for one in variables]
         node, leaves = _general(with_moments, space.leaves[0])
-        moments = np.repeat(
-            [_moments(space.variables[row], space.context) for row in rows], scores.shape[1], axis=0
-        )
-        slopes = compile_kernel(gradient(node, leaves), leaves, space.context.constants)
+        moments = np.repeat([_moments(one, space.joint) for one in variables], scores.shape[1], axis=0)
+        slopes = compile_kernel(gradient(node, leaves), leaves, space.constants)
         by_mean, by_sd, by_score = slopes(np.vstack([moments.T, scores[rows].ravel()])).reshape(
             3, len(rows), -1
         )
         shifts[0, rows] = by_mean / by_score
-        if space.variables[rows[0]].distribution.name != "exponential":
+        if variables[0].distribution.name != "exponential":
             shifts[1, rows] = by_sd / by_score
     return shifts
 
@@ -127,7 +127,7 @@ def _params(problem: LimitStateProblem) -> list[str]:
     return [name for name, param in model.params.items() if name in read and not param.quantity.is_condition]
 
 
-def _param_slopes(space: Space, point: DesignPoint) -> dict[str, float]:
+def _param_slopes(space: StandardSpace, point: DesignPoint) -> dict[str, float]:
     assert point.weights is not None
     slopes: dict[str, float] = {}
     for component, weight in zip(point.mode.components, point.weights.tolist(), strict=True):
@@ -139,10 +139,11 @@ def _param_slopes(space: Space, point: DesignPoint) -> dict[str, float]:
 
 
 def _add_copula_changes(
-    space: Space, coupling: Array, by_mean: Array, by_sd: Array, by_param: dict[str, float]
+    problem: LimitStateProblem, coupling: Array, by_mean: Array, by_sd: Array, by_param: dict[str, float]
 ) -> None:
     """With a Pearson correlation held fixed, the copula's own value changes with the shapes of the marginals."""
-    context, row = space.context, {variable: index for index, variable in enumerate(space.correlated)}
+    context, space = problem.context, problem.space
+    row = {variable: index for index, variable in enumerate(space.correlated)}
     inside = [one for one in context.model.correlations if one.first in row and one.second in row]
     for one in inside:
         pair = (one.first, one.second)
@@ -160,13 +161,13 @@ def _add_copula_changes(
                     by_sd[space.coordinates[variable.score]] -= (
                         coupling[row[variable], row[other]] * slopes[1]
                     )
-    roots = [node for one in inside for node in (one.value, one.first.node, one.second.node)]
+    roots = [node for one in inside for node in one.nodes]
     for name in {node.value for node in find(roots, "param")} & by_param.keys():
         value = context.constants[context.model.params[name].quantity.node]
         step = _STEP * (abs(value) or 1.0)
         try:
             matrices = [
-                context.varied({name: value + way}).copula.copula_matrix(space.correlated)
+                context.varied({name: value + way}).joint.copula.copula_matrix(space.correlated)
                 for way in (step, -step)
             ]
         except AnalysisFailedError:
@@ -180,11 +181,8 @@ def _copula_slopes(context: Context, variable: Variable, other: Variable, pearso
     assert variable.distribution.with_moments is not None
     node, leaves = _general(variable.distribution.with_moments, variable.node)
     quantile = compile_kernel([node], leaves, context.constants)
-    theirs = compile_kernel(
-        [context.constants.partially_evaluate(other.node)], [other.score], context.constants
-    )
-    partner = nataf.Marginal.from_values(theirs(nataf.SCORES[None])[0])
-    moments = np.array(_moments(variable, context))
+    partner = context.joint.copula.expansion(other)
+    moments = np.array(_moments(variable, context.joint))
 
     def copula(shift: Array) -> float:
         inputs = np.vstack([np.repeat((moments + shift)[:, None], nataf.SCORES.size, axis=1), nataf.SCORES])

@@ -11,7 +11,7 @@ from reliab_dsl.analyses.design_point.problem import LimitStateProblem
 from reliab_dsl.analyses.design_point.sensitivities import Sensitivities, sensitivities
 from reliab_dsl.analyses.runtime.figures import Bars, Cell, Table, measure
 from reliab_dsl.analyses.runtime.result import Diagnostics
-from reliab_dsl.analyses.sampling.standard_space import Space
+from reliab_dsl.model.joint import StandardSpace
 from reliab_dsl.numerics.arrays import Array
 from reliab_dsl.numerics.normal import log_tail
 from reliab_dsl.units import ONE, Unit
@@ -21,17 +21,18 @@ _POINTS_SHOWN = 8
 _POINTS_WEIGHED = 32
 
 
-def alphas(space: Space, directions: Array) -> Array:
+def alphas(space: StandardSpace, directions: Array) -> Array:
     """From directions towards failure in u, as rows. Under correlation u depends on the order of the variables,
     so this is the direction of the gradient in their own scores (Der Kiureghian's importance vector)."""
-    if not space.factor:
-        return directions + 0.0
-    in_scores = space.factor.gradient_in_scores(directions.T).T
-    unit: Array = in_scores / np.maximum(np.linalg.norm(in_scores, axis=1, keepdims=True), 1e-300)
-    return unit
+    if not space.cholesky:
+        return space.by_variable(directions + 0.0)
+    in_scores = space.cholesky.gradient_in_scores(directions.T).T
+    return space.by_variable(in_scores / np.maximum(np.linalg.norm(in_scores, axis=1, keepdims=True), 1e-300))
 
 
-def point_fields(space: Space, beta: float, x: Sequence[float], alpha: Sequence[float]) -> dict[str, Any]:
+def point_fields(
+    space: StandardSpace, beta: float, x: Sequence[float], alpha: Sequence[float]
+) -> dict[str, Any]:
     return {
         "beta": beta,
         "x": {one.name: measure(value, one.unit) for one, value in zip(space.variables, x, strict=True)},
@@ -76,11 +77,11 @@ def describe_design_points(
     }
 
 
-def _implied_factors(space: Space, values: Array, alpha: Array) -> dict[str, float]:
+def _implied_factors(space: StandardSpace, values: Array, alpha: Array) -> dict[str, float]:
     """A load's design value over its characteristic value; for a resistance the other way round."""
     factors = {}
     for variable, value, share in zip(space.variables, values.tolist(), alpha, strict=True):
-        nominal = space.context.constants[variable.characteristic] if variable.characteristic else 0.0
+        nominal = space.constants[variable.characteristic] if variable.characteristic else 0.0
         if nominal * value > 0:
             is_load = variable.role == "load" or (
                 variable.role in (None, "model", "geometry") and share * value > 0

@@ -8,7 +8,8 @@ import numpy as np
 from reliab_dsl.analyses.design_values.resistance import Basis, unit_of
 from reliab_dsl.analyses.runtime.context import Context
 from reliab_dsl.analyses.runtime.figures import Table, measure
-from reliab_dsl.analyses.runtime.result import AnalysisFailedError, Diagnostics, Fields
+from reliab_dsl.analyses.runtime.result import Diagnostics, Fields
+from reliab_dsl.diagnostics import AnalysisFailedError
 from reliab_dsl.model.checked import Request, TypedNode
 from reliab_dsl.numerics.arrays import Array, scipy_special
 from reliab_dsl.numerics.normal import beta_of, tail

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from reliab_dsl.analyses.design_values.resistance import MEANS, Point, Resistance
-from reliab_dsl.analyses.runtime.result import AnalysisFailedError
+from reliab_dsl.diagnostics import AnalysisFailedError
 from reliab_dsl.graph.derivatives import gradient
 from reliab_dsl.kernel.compiler import compile_kernel
 from reliab_dsl.model.checked import Variable
@@ -55,18 +55,12 @@ def tangent_effects(resistance: Resistance) -> Array:
     for variable, slope in zip(variables, found, strict=True):
         if not math.isfinite(slope):
             raise AnalysisFailedError(f"the resistance has no slope in '{variable.name}' at the mean values")
-    effects: Array = found * np.array([resistance.sd(one) for one in variables]) / mean
+    effects: Array = found * np.array([resistance.joint.finite_sd(one) for one in variables]) / mean
     return effects
 
 
-def variances(resistance: Resistance, variables: Sequence[Variable], effects: Array) -> Array:
-    """Each variable's part of the squared c.o.v. A correlated pair shares its cross term equally."""
-    pearson = resistance.context.copula.pearson_matrix(variables)
-    return effects * (effects if pearson is None else pearson @ effects)
-
-
 def cov_of(resistance: Resistance, variables: Sequence[Variable], effects: Array) -> float:
-    return math.sqrt(max(variances(resistance, variables, effects).sum(), 0))
+    return math.sqrt(max(resistance.joint.variance_parts(variables, effects).sum(), 0))
 
 
 def doubt_a_kink(resistance: Resistance, effects: Array) -> None:

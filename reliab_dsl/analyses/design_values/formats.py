@@ -11,8 +11,9 @@ import numpy as np
 from reliab_dsl.analyses.design_values import first_order
 from reliab_dsl.analyses.design_values.resistance import MEANS, Basis, Point, Resistance
 from reliab_dsl.analyses.runtime.figures import measure
-from reliab_dsl.analyses.runtime.result import AnalysisFailedError, Diagnostics
+from reliab_dsl.analyses.runtime.result import Diagnostics
 from reliab_dsl.analyses.statistics.representative import factored, representative
+from reliab_dsl.diagnostics import AnalysisFailedError
 from reliab_dsl.model.checked import Variable
 from reliab_dsl.numerics.arrays import Array
 from reliab_dsl.numerics.normal import tail
@@ -51,7 +52,7 @@ class SafetyFormat(NamedTuple):
 
 def _characteristic(resistance: Resistance, variable: Variable) -> float:
     at = "mean" if variable.role == "model" else "characteristic"
-    return representative(variable, at, resistance.context.constants)
+    return representative(variable, at, resistance.joint)
 
 
 def characteristic_point(resistance: Resistance) -> Point:
@@ -59,7 +60,7 @@ def characteristic_point(resistance: Resistance) -> Point:
 
 
 def _design_value(resistance: Resistance, variable: Variable) -> float:
-    return factored(variable, _characteristic(resistance, variable), resistance.context.constants)
+    return factored(variable, _characteristic(resistance, variable), resistance.joint)
 
 
 def _single_run(
@@ -117,7 +118,7 @@ def _ecov(resistance: Resistance) -> Design:
             )
         if variable.role not in ("model", "geometry") and variable.characteristic:
             score = resistance.context.constants[
-                variable.distribution.to_standard_normal(variable.characteristic)
+                variable.marginal.to_standard_normal(variable.characteristic)
             ]
             if abs(score) < _USUAL_FRACTILE:
                 diagnostics.warnings.append(
@@ -160,7 +161,7 @@ def _ecov_mod(resistance: Resistance) -> Design:
     basis, variables = resistance.basis, resistance.varying
     effects = first_order.tangent_effects(resistance)
     first_order.doubt_a_kink(resistance, effects)
-    own = first_order.variances(resistance, variables, effects)
+    own = resistance.joint.variance_parts(variables, effects)
     parts = dict(zip([one.name for one in variables], own.tolist(), strict=True))
     added = {"model_cov": basis.model_cov, "geometry_cov": basis.geometry_cov}
     parts |= {name: cov**2 for name, cov in added.items() if cov}
@@ -177,13 +178,13 @@ def _product_variance(resistance: Resistance, effects: Array) -> float:
     """Exact for independent factors, and for correlated ones that are lognormal."""
     variables, basis = resistance.varying, resistance.basis
     for variable, effect in zip(variables, effects, strict=True):
-        power = effect * resistance.means[variable.name] / resistance.sd(variable)
+        power = effect * resistance.means[variable.name] / resistance.joint.finite_sd(variable)
         if abs(power - 1) > 1e-3:
             resistance.diagnostics.doubts.append(
                 f"'product = true' needs a plain product of the variables, and the resistance grows with "
                 f"'{variable.name}' to the power {power:.3g}; remove the option"
             )
-    pearson = resistance.context.copula.pearson_matrix(variables)
+    pearson = resistance.joint.copula.pearson_matrix(variables)
     terms = effects**2 if pearson is None else pearson * np.outer(effects, effects)
     return max(float(np.prod(1 + terms)) * (1 + basis.model_cov**2) * (1 + basis.geometry_cov**2) - 1, 0.0)
 

@@ -9,8 +9,9 @@ from reliab_dsl.analyses.design_values.situations import is_interval, without_ax
 from reliab_dsl.analyses.runtime import dependencies
 from reliab_dsl.analyses.runtime.context import Context
 from reliab_dsl.analyses.runtime.figures import Table, measure
-from reliab_dsl.analyses.runtime.result import AnalysisFailedError, Diagnostics, Fields
+from reliab_dsl.analyses.runtime.result import Diagnostics, Fields
 from reliab_dsl.analyses.statistics.representative import representative
+from reliab_dsl.diagnostics import AnalysisFailedError
 from reliab_dsl.model.checked import Request
 
 _SHOWN = ("bias", "V_R", "gamma_M")
@@ -48,9 +49,9 @@ def partial_factor(request: Request, context: Context, diagnostics: Diagnostics)
 
 
 def _factor(resistance: Resistance) -> Fields:
-    constants, unit = resistance.context.constants, resistance.request.quantity.unit
+    unit = resistance.request.quantity.unit
     nominal = resistance.point(
-        {one.name: representative(one, "characteristic", constants) for one in resistance.variables}
+        {one.name: representative(one, "characteristic", resistance.joint) for one in resistance.variables}
     )
     resistance.run([nominal, *FORMATS["ecov_mod"].points(resistance)])
     design = FORMATS["ecov_mod"].design(resistance)

@@ -3,19 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import NamedTuple
 
+from reliab_dsl.analyses.design_point.problem import LimitStateProblem
 from reliab_dsl.analyses.design_values.resistance import Resistance
-from reliab_dsl.analyses.runtime.context import Context
 from reliab_dsl.analyses.runtime.result import Diagnostics
 from reliab_dsl.analyses.sampling.sample_summary import draw
 from reliab_dsl.analyses.sampling.sampler import sampler
-from reliab_dsl.analyses.sampling.standard_space import Space
+from reliab_dsl.analyses.simulation.budget import StoppingRule
 from reliab_dsl.analyses.simulation.reliability import failure_probability
 from reliab_dsl.analyses.statistics.quantile import FEW_BEYOND, Ordered, central_rank, default_samples
 from reliab_dsl.graph.nodes import Node, substitute
 from reliab_dsl.model.checked import Variable
+from reliab_dsl.model.joint import JointDistribution, StandardSpace
 from reliab_dsl.numerics import normal
 from reliab_dsl.numerics.arrays import Array
 from reliab_dsl.probability.distributions import lognormal
@@ -44,8 +44,8 @@ def sampled_tail(resistance: Resistance) -> Tail:
         int(context.number(request, "samples", default_samples(p))),
         int(context.number(request, "seed")),
     )
-    space, rank = Space(context, [node]), central_rank(samples, p)
-    draws = draw(space, sampler(space, [node], seed), samples, rank, 0)
+    space, rank = StandardSpace(context.joint, [node]), central_rank(samples, p)
+    draws = draw(context.session, sampler(space, [node], seed), samples, rank, 0)
     if draws.undefined:
         share = draws.undefined_share(space, node, request.span)
         matters = draws.undefined > 0.01 * rank
@@ -59,8 +59,8 @@ def sampled_tail(resistance: Resistance) -> Tail:
 
     def shortfall(design: float) -> float:
         own = Diagnostics()
-        margin = error * node - design
-        found = failure_probability(wider, margin, request.span, own, cov=_COV_OF_PF, seed=seed)
+        problem = LimitStateProblem(context, error * node - design, request.span, wider)
+        found = failure_probability(problem, StoppingRule(_COV_OF_PF, seed), own)
         if found.pf and not found.error and found.interval[0] == 0 and found.pf < p:
             # A bound on the safe side of the target settles the question, as below a truncated strength.
             diagnostics.warnings.append(
@@ -73,16 +73,11 @@ def sampled_tail(resistance: Resistance) -> Tail:
     return Tail(Ordered(draws)[rank - draws.undefined], samples, shortfall, draws.first)
 
 
-def _with_model_error(resistance: Resistance) -> tuple[Context, Node]:
-    """A context whose model has one more variable, the lognormal factor that the options describe."""
-    context, basis, graph = resistance.context, resistance.basis, resistance.node.graph
+def _with_model_error(resistance: Resistance) -> tuple[JointDistribution, Node]:
+    """Adds the lognormal factor that the options describe to the joint distribution, and gives its node."""
+    basis, graph = resistance.basis, resistance.node.graph
     if not basis.added_cov:
-        return context, graph.const(basis.model_bias)
+        return resistance.joint, graph.const(basis.model_bias)
     distribution = lognormal(graph.const(basis.model_bias), graph.const(basis.model_bias * basis.added_cov))
-    score = graph.make("normal", (), _MODEL_ERROR)
-    node = graph.make("variable", (distribution.from_standard_normal(score),), _MODEL_ERROR)
-    error = Variable(_MODEL_ERROR, node, score, distribution, ONE, resistance.request.span)
-    variables = context.model.variables | {_MODEL_ERROR: error}
-    wider = Context(replace(context.model, variables=variables, structural=set()), context.session)
-    wider.constants = context.constants
-    return wider, node
+    error = Variable.of(_MODEL_ERROR, distribution, ONE, resistance.request.span)
+    return resistance.joint.with_variable(error), error.node

@@ -9,8 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from reliab_dsl.analyses.runtime.context import Context
-from reliab_dsl.analyses.runtime.result import AnalysisFailedError, Diagnostics
+from reliab_dsl.analyses.runtime.result import Diagnostics
 from reliab_dsl.analyses.sampling.undefined import cause_at
+from reliab_dsl.diagnostics import AnalysisFailedError
 from reliab_dsl.graph.nodes import EXTERNAL, find
 from reliab_dsl.kernel.compiler import block_lanes, compile_kernel
 from reliab_dsl.model.checked import Request, Variable
@@ -66,7 +67,7 @@ class Resistance:
 
     def __init__(self, request: Request, context: Context, diagnostics: Diagnostics) -> None:
         self.request, self.context, self.diagnostics = request, context, diagnostics
-        self.basis = Basis.of(request, context)
+        self.basis, self.joint = Basis.of(request, context), context.joint
         self.node = context.specialize(request.quantity.node)
         self.is_external = bool(self.node.flags & EXTERNAL)
         self.inputs = {node.value: node for node in find([self.node], "variable")}
@@ -74,7 +75,7 @@ class Resistance:
             [context.constants.partially_evaluate(request.quantity.node)]
         )
         self.means = {name: self._centre(context.model.variables[name]) for name in self.inputs}
-        scattering = [one for one in self.variables if context.constants[one.distribution.sd] != 0]
+        scattering = [one for one in self.variables if not one.is_constant(context.constants)]
         self.held = [one for one in scattering if one.role == "model" and self.basis.model_cov]
         self.varying = [one for one in scattering if one not in self.held]
         self._values: dict[Point, float] = {}
@@ -86,29 +87,25 @@ class Resistance:
             )
 
     def _centre(self, variable: Variable) -> float:
-        mean = self.context.constants[variable.distribution.mean]
+        mean = self.joint.mean(variable)
         if math.isnan(mean) and variable in self.variables:
             raise AnalysisFailedError(f"'{variable.name}' has no finite mean")
-        return self.context.constants[variable.node] if math.isnan(mean) else mean
+        return self.joint.median(variable) if math.isnan(mean) else mean
 
     def _count_once(self, variable: Variable) -> None:
-        is_larger = self.sd(variable) > 1.001 * self.basis.model_cov * abs(self.means[variable.name])
+        is_larger = self.joint.finite_sd(variable) > 1.001 * self.basis.model_cov * abs(
+            self.means[variable.name]
+        )
         (self.diagnostics.doubts if is_larger else self.diagnostics.warnings).append(
             f"model error counts once: 'model_cov' stands for the {'larger ' * is_larger}scatter of "
             f"'{variable.name}', which is held at its mean; remove one of the two"
         )
 
-    def sd(self, variable: Variable) -> float:
-        sd = self.context.constants[variable.distribution.sd]
-        if not math.isfinite(sd):
-            raise AnalysisFailedError(f"'{variable.name}' has no finite sd")
-        return sd
-
     def point(self, values: Mapping[str, float]) -> Point:
         return frozenset((name, float(value)) for name, value in values.items() if value != self.means[name])
 
     def shifted(self, variable: Variable, sds: float) -> Point:
-        return self.point({variable.name: self.means[variable.name] + sds * self.sd(variable)})
+        return self.point({variable.name: self.means[variable.name] + sds * self.joint.finite_sd(variable)})
 
     def run(self, points: Iterable[Point]) -> None:
         """All in one call, so that an outside program runs them side by side."""
@@ -137,7 +134,7 @@ class Resistance:
         elif self.is_external:
             cause = "the external model gave no result, or an assumption does not hold"
         else:
-            cause = cause_at(self.context, self.node, self.means | dict(point), self.request.span)
+            cause = cause_at(self.joint.constants, self.node, self.means | dict(point), self.request.span)
         raise AnalysisFailedError(f"the resistance is undefined at {where}: {cause}")
 
     def positive_at(self, point: Point, where: str) -> float:

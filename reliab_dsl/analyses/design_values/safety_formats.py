@@ -10,8 +10,9 @@ from reliab_dsl.analyses.design_values.probabilistic import Tail, sampled_tail
 from reliab_dsl.analyses.design_values.resistance import MEANS, Point, Resistance
 from reliab_dsl.analyses.runtime.context import Context
 from reliab_dsl.analyses.runtime.figures import Bars, Table, measure
-from reliab_dsl.analyses.runtime.result import AnalysisFailedError, Diagnostics, Fields
+from reliab_dsl.analyses.runtime.result import Diagnostics, Fields
 from reliab_dsl.analyses.statistics.shape import not_lognormal
+from reliab_dsl.diagnostics import AnalysisFailedError
 from reliab_dsl.model.checked import Request
 from reliab_dsl.numerics.normal import beta_of
 

@@ -7,7 +7,8 @@ from reliab_dsl.analyses import dispatch
 from reliab_dsl.analyses.external import hypercube
 from reliab_dsl.analyses.external.metering import ExternalContext, Meter, runs_text
 from reliab_dsl.analyses.runtime.context import Context
-from reliab_dsl.analyses.runtime.result import AnalysisFailedError, Diagnostics, Fields
+from reliab_dsl.analyses.runtime.result import Diagnostics, Fields
+from reliab_dsl.diagnostics import AnalysisFailedError
 from reliab_dsl.external.errors import RunsUnavailableError
 from reliab_dsl.external.external_function import current_service, serving
 from reliab_dsl.model.checked import Request, TypedNode

@@ -12,11 +12,12 @@ from reliab_dsl.analyses.design_values.resistance import Resistance
 from reliab_dsl.analyses.design_values.safety_formats import compared
 from reliab_dsl.analyses.runtime.context import Context
 from reliab_dsl.analyses.runtime.figures import measure
-from reliab_dsl.analyses.runtime.result import AnalysisFailedError, Diagnostics, Fields
-from reliab_dsl.analyses.sampling.standard_space import Space
+from reliab_dsl.analyses.runtime.result import Diagnostics, Fields
 from reliab_dsl.analyses.statistics.quantile import samples_needed
 from reliab_dsl.analyses.statistics.shape import not_lognormal
+from reliab_dsl.diagnostics import AnalysisFailedError
 from reliab_dsl.model.checked import Request
+from reliab_dsl.model.joint import StandardSpace
 from reliab_dsl.numerics import normal
 from reliab_dsl.numerics.arrays import Array, scipy_special
 from reliab_dsl.numerics.streams import stream
@@ -27,14 +28,14 @@ FEWEST = 5
 _CONFIDENCE = 0.95
 
 
-def design(space: Space, size: int, seed: int) -> Array:
+def design(space: StandardSpace, size: int, seed: int) -> Array:
     """Points in u, at the middles of equally probable strata, paired so that the variables hardly correlate.
 
     Chance correlation is the main error in the sd from a small hypercube (Iman and Conover, 1982).
     """
     scores = scipy_special().ndtri((np.arange(size) + 0.5) / size)
     scores /= scores.std(ddof=1) if size > 1 else 1
-    u = np.array([stream(seed, one.name, "hypercube").permutation(scores) for one in space.variables])
+    u = np.array([stream(seed, leaf.value, "hypercube").permutation(scores) for leaf in space.leaves])
     for _ in range(5 if 1 < space.size < size // 2 else 0):
         spread = np.linalg.cholesky(np.cov(u) + 1e-9 * np.eye(space.size))
         u = scores[np.linalg.solve(spread, u).argsort(axis=1).argsort(axis=1)]
@@ -93,7 +94,7 @@ def quantile(request: Request, context: Context, diagnostics: Diagnostics, sampl
     """The bounds stay empty: those of `quantile` hold for any distribution, and so few runs give none."""
     node, unit = context.specialize(request.quantity.node), request.quantity.unit
     p, seed = context.number(request, "p"), int(context.number(request, "seed"))
-    space = Space(context, [node])
+    space = StandardSpace(context.joint, [node])
     fit = Fit.of(space.function([node])(design(space, samples, seed))[0])
     diagnostics.doubts.append(fit.worth(p, context.number(request, "confidence"), unit))
     if fit.size < samples:
@@ -112,7 +113,7 @@ def quantile(request: Request, context: Context, diagnostics: Diagnostics, sampl
 
 def safety_formats(request: Request, context: Context, diagnostics: Diagnostics, samples: int) -> Fields:
     resistance = Resistance(request, context, diagnostics)
-    space, basis = Space(context, [resistance.node]), resistance.basis
+    space, basis = StandardSpace(context.joint, [resistance.node]), resistance.basis
     drawn = space.values(design(space, samples, int(context.number(request, "seed"))))
     rows = {
         one.name: row for one, row in zip(space.variables, drawn, strict=True) if one not in resistance.held

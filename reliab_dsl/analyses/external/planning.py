@@ -17,7 +17,8 @@ from reliab_dsl.analyses.external.budgeted import PLENTY, metered
 from reliab_dsl.analyses.external.metering import Meter, calls_in, runs_text
 from reliab_dsl.analyses.runtime import dependencies
 from reliab_dsl.analyses.runtime.context import Context
-from reliab_dsl.analyses.runtime.result import AnalysisFailedError, Diagnostics
+from reliab_dsl.analyses.runtime.result import Diagnostics
+from reliab_dsl.diagnostics import AnalysisFailedError
 from reliab_dsl.external.errors import BudgetSpentError
 from reliab_dsl.external.external_function import External, Service, serving
 from reliab_dsl.external.runs import Runs

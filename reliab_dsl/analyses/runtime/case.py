@@ -8,7 +8,8 @@ from typing import NamedTuple
 from reliab_dsl.analyses.runtime import dependencies
 from reliab_dsl.analyses.runtime.context import Context
 from reliab_dsl.analyses.runtime.figures import Cell, measure
-from reliab_dsl.analyses.runtime.result import AnalysisFailedError, Diagnostics, Result
+from reliab_dsl.analyses.runtime.result import Diagnostics, Result
+from reliab_dsl.diagnostics import AnalysisFailedError
 from reliab_dsl.graph.nodes import Node
 from reliab_dsl.kernel.scalar import ScalarEvaluator
 from reliab_dsl.model.checked import Requirement, TypedNode, Variable
@@ -95,13 +96,13 @@ def _summary(context: Context, variable: Variable) -> VariableSummary:
     def sized(node: Node | None, unit: Unit) -> Cell:
         return None if node is None else cell(context, TypedNode(node, unit.dimension, unit))
 
-    distribution, unit = variable.distribution, variable.unit
-    mean, sd = context.constants[distribution.mean], context.constants[distribution.sd]
+    known, unit = variable.distribution if variable.has_marginal else None, variable.unit
+    mean, sd = (context.joint.mean(variable), context.joint.sd(variable)) if known else (math.nan, math.nan)
     return VariableSummary(
         variable.name,
-        distribution.name,
-        sized(distribution.mean, unit),
-        sized(distribution.sd, unit),
+        variable.distribution.name,
+        sized(known.mean if known else None, unit),
+        sized(known.sd if known else None, unit),
         sd / abs(mean) if abs(mean) > 1e-9 * sd else None,
         sized(variable.characteristic, unit),
         context.constants[variable.partial_factor] if variable.partial_factor else None,

@@ -10,13 +10,13 @@ from functools import cached_property
 from reliab_dsl.analyses import dispatch
 from reliab_dsl.analyses.runtime import dependencies
 from reliab_dsl.analyses.runtime.executor import Executor, Threads
-from reliab_dsl.analyses.runtime.result import AnalysisFailedError, Diagnostics, Result
-from reliab_dsl.diagnostics import Diagnostic, ModelError, Span
+from reliab_dsl.analyses.runtime.result import Diagnostics, Result
+from reliab_dsl.diagnostics import AnalysisFailedError, ModelError, Span
 from reliab_dsl.graph.nodes import EXTERNAL, Node
 from reliab_dsl.kernel.scalar import ScalarEvaluator
 from reliab_dsl.model import validity
-from reliab_dsl.model.checked import CheckedModel, Request
-from reliab_dsl.model.copula import GaussianCopula
+from reliab_dsl.model.checked import CheckedModel, Request, ResultField
+from reliab_dsl.model.joint import JointDistribution
 
 Advance = Callable[[float], None]
 Progress = Callable[[str, float | None], AbstractContextManager[Advance]]
@@ -44,10 +44,6 @@ class Session:
     run_jobs: Callable[[Context, Sequence[tuple[Request, Values]]], Iterator[Result]] = run_here
     results: dict[Hashable, Result] = field(default_factory=dict)
     running: set[Hashable] = field(default_factory=set)
-
-
-def with_location(diagnostic: Diagnostic) -> str:
-    return f"{diagnostic.message} ({diagnostic.span.location})"
 
 
 def failed(request: Request, reason: str, diagnostics: Diagnostics | None = None) -> Result:
@@ -85,7 +81,17 @@ class Context:
                 return self._written.recheck(self.overrides)
             return model
         except ModelError as problem:
-            raise AnalysisFailedError(with_location(problem.diagnostics[0])) from None
+            raise AnalysisFailedError(problem.diagnostics[0].with_location) from None
+
+    @cached_property
+    def joint(self) -> JointDistribution:
+        """Gives the joint distribution of the variables for these params, and for the results known so far."""
+        return JointDistribution(self.model.variables, self.model.correlations, self.constants)
+
+    def learn(self, numbers: Mapping[ResultField, float]) -> None:
+        """Takes the values of fields of other results as known from here on."""
+        self.constants = ScalarEvaluator(self.constants.given | dict(numbers.items()))
+        vars(self).pop("joint", None)
 
     def varied(self, values: Values) -> Context:
         other = Context(self._written, self.session, self.overrides | dict(values))
@@ -123,7 +129,7 @@ class Context:
         return self.session.results[key]
 
     def _run(self, request: Request) -> Result:
-        diagnostics = Diagnostics()
+        diagnostics = Diagnostics(self.detailed)
         try:
             request = self.own(request)
             nodes = dependencies.nodes(self.model, request)
@@ -140,7 +146,7 @@ class Context:
             broken = validity.broken_rules(self.model.rules, self.constants) if self.overrides else []
         except AnalysisFailedError as failure:
             return str(failure)
-        return with_location(broken[0]) if broken else None
+        return broken[0].with_location if broken else None
 
     def resolve(self, nodes: Iterable[Node], diagnostics: Diagnostics) -> None:
         """Runs the analyses whose fields the nodes read, and checks the params' rules with what is then known."""
@@ -151,11 +157,10 @@ class Context:
             result = self.run(one.request)
             diagnostics.rely_on(result)
             if one not in self.constants.given:
-                self.constants = ScalarEvaluator(self.constants.given | {one: result.number(one.path)})
-                self.__dict__.pop("dependence", None)
+                self.learn({one: result.number(one.path)})
         if read:
             for problem in validity.broken_rules(self.model.rules, self.constants):
-                raise AnalysisFailedError(with_location(problem))
+                raise AnalysisFailedError(problem.with_location)
 
     def number(self, request: Request, option: str, default: float = float("nan")) -> float:
         """The SI value of an option that is a number or a flag."""
@@ -169,18 +174,3 @@ class Context:
         from reliab_dsl.analyses.runtime.difference_steps import with_steps
 
         return with_steps(self, node)
-
-    @cached_property
-    def copula(self) -> GaussianCopula:
-        known = [
-            one
-            for one in self.model.correlations
-            if all(
-                validity.is_known(node, self.constants)
-                for node in (one.value, one.first.node, one.second.node)
-            )
-        ]
-        try:
-            return GaussianCopula(known, self.constants)
-        except ModelError as problem:
-            raise AnalysisFailedError(with_location(problem.diagnostics[0])) from None

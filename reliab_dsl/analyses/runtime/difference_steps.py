@@ -35,8 +35,8 @@ def _spread(context: Context, argument: Node) -> float:
     """A variable's sd. For an expression, the effect of one sd in each variable. 0 where it is unknown."""
     if not argument.is_random or argument.free or argument.flags & EXTERNAL:
         return 0.0
-    if argument.op == "variable":
-        sd = context.constants[context.model.variables[argument.value].distribution.sd]
+    if argument.op == "variable" and (variable := context.joint.variables[argument.value]).has_marginal:
+        sd = context.joint.sd(variable)
         if math.isfinite(sd):
             return sd
     leaves = find([argument], "normal")

@@ -8,15 +8,12 @@ from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from reliab_dsl.analyses.runtime.figures import Figure, Measure
+from reliab_dsl.diagnostics import AnalysisFailedError
 from reliab_dsl.numerics.normal import density
 
 Status = Literal["ok", "doubtful", "failed"]
 Fields = Mapping[str, Any]
 """Numbers, Measures, text and None, and tuples and mappings of them. They make up the JSON."""
-
-
-class AnalysisFailedError(Exception):
-    """There is no number. The text says why, and what to do."""
 
 
 @dataclass(frozen=True)
@@ -79,8 +76,12 @@ def standard_errors(fields: Fields) -> dict[str, float]:
 
 @dataclass
 class Diagnostics:
-    """What an analysis notices as it runs. Any doubt makes the result doubtful."""
+    """What an analysis notices as it runs. Any doubt makes the result doubtful.
 
+    `detailed` is false where only the numbers are read, so that costly figures can be skipped.
+    """
+
+    detailed: bool = False
     doubts: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)

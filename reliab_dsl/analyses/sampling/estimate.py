@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from reliab_dsl.analyses.runtime.figures import Curves, series
-from reliab_dsl.analyses.runtime.result import AnalysisFailedError, Diagnostics
+from reliab_dsl.analyses.runtime.result import Diagnostics
 from reliab_dsl.analyses.sampling import undefined
-from reliab_dsl.analyses.sampling.standard_space import Space
-from reliab_dsl.diagnostics import Span
+from reliab_dsl.diagnostics import AnalysisFailedError, Span
 from reliab_dsl.graph.nodes import Node
+from reliab_dsl.model.joint import StandardSpace
 from reliab_dsl.numerics.arrays import Array, scipy_special
 from reliab_dsl.numerics.normal import Z_95, beta_of
 
@@ -59,7 +59,7 @@ def interval_around(pf: float, error: float, repeats: int | None = None) -> tupl
 
 
 def fields_of(
-    estimate: Estimate, space: Space, margin: Node, span: Span, diagnostics: Diagnostics
+    estimate: Estimate, space: StandardSpace, margin: Node, span: Span, diagnostics: Diagnostics
 ) -> dict[str, Any]:
     pf, share = min(estimate.pf, 1.0), min(estimate.undefined, 1.0)
     bounds = (max(pf - share, 0.0), pf)
@@ -71,7 +71,7 @@ def fields_of(
             f"a share of {share:.3g} of the draws is undefined: {cause}. They are counted as failures; "
             f"pf lies between {bounds[0]:.4g} (if all were safe) and {bounds[1]:.4g}"
         )
-    if space.context.detailed and len(estimate.history) > 1:
+    if diagnostics.detailed and len(estimate.history) > 1:
         history = np.array(estimate.history)
         kept = history[np.unique(np.geomspace(1, len(history), _POINTS_ON_CURVE).astype(int)) - 1]
         curve = series("estimate", kept[:, 0], kept[:, 1])

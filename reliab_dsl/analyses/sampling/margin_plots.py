@@ -2,12 +2,13 @@
 
 import numpy as np
 
+from reliab_dsl.analyses.runtime.context import Context
 from reliab_dsl.analyses.runtime.figures import Curves, histogram, series
 from reliab_dsl.analyses.runtime.result import Diagnostics
 from reliab_dsl.analyses.sampling.sampler import all_outputs, sampler
-from reliab_dsl.analyses.sampling.standard_space import Space
 from reliab_dsl.graph.nodes import EXTERNAL, Node
 from reliab_dsl.model.checked import LimitState
+from reliab_dsl.model.joint import StandardSpace
 from reliab_dsl.numerics.arrays import Array
 from reliab_dsl.numerics.normal import beta_of
 from reliab_dsl.units import Unit
@@ -17,8 +18,14 @@ _NUMBERS = 400_000
 _LABEL_WIDTH = 28
 
 
-def show_scatter(limit: LimitState, space: Space, margin: Node, seed: int, diagnostics: Diagnostics) -> None:
-    context = space.context
+def show_scatter(
+    limit: LimitState,
+    context: Context,
+    space: StandardSpace,
+    margin: Node,
+    seed: int,
+    diagnostics: Diagnostics,
+) -> None:
     if not context.detailed or margin.flags & EXTERNAL or not space.size:
         return
     sides = [(side.span.one_line, context.specialize(side.node)) for side in limit.condition.sides or ()]
@@ -26,7 +33,7 @@ def show_scatter(limit: LimitState, space: Space, margin: Node, seed: int, diagn
         sides = []
     outputs = [margin, *(node for _, node in sides)]
     count = max(256, min(_DRAWS, _NUMBERS // space.size))
-    draws = all_outputs(sampler(Space(context, outputs), outputs, seed).blocks((0, count)))
+    draws = all_outputs(sampler(StandardSpace(context.joint, outputs), outputs, seed).blocks((0, count)))
     unit = limit.margin.unit
     if sides:
         labels = [

@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reliab_dsl.analyses.runtime.result import AnalysisFailedError
+from reliab_dsl.analyses.runtime.context import Session
 from reliab_dsl.analyses.sampling.sampler import SampleBlock, Sampler, summaries
-from reliab_dsl.analyses.sampling.standard_space import Space
 from reliab_dsl.analyses.sampling.undefined import EXAMPLES, causes
-from reliab_dsl.diagnostics import Span
+from reliab_dsl.diagnostics import AnalysisFailedError, Span
 from reliab_dsl.graph.nodes import Node
+from reliab_dsl.model.joint import StandardSpace
 from reliab_dsl.numerics.arrays import Array
 
 KEPT = 10_000
@@ -149,7 +149,7 @@ class Draws:
         if self.first.size < KEPT:
             self.first = np.concatenate([self.first, values[: KEPT - self.first.size]])
 
-    def undefined_share(self, space: Space, node: Node, span: Span) -> str:
+    def undefined_share(self, space: StandardSpace, node: Node, span: Span) -> str:
         """Says how many draws are undefined, and why. Fails if all are."""
         cause = causes(space, node, np.array(self.examples).T, span)
         if self.undefined == self.samples:
@@ -165,10 +165,10 @@ def _summarize(lowest: int, highest: int, blocks: Iterator[SampleBlock]) -> Draw
     return draws
 
 
-def draw(space: Space, drawing: Sampler, samples: int, lowest: int, highest: int) -> Draws:
+def draw(session: Session, drawing: Sampler, samples: int, lowest: int, highest: int) -> Draws:
     """Keeps the `lowest` and the `highest` so many draws of the sampler's first output."""
     draws = Draws.keeping(lowest, highest)
-    for chunk in summaries(space, drawing, samples, partial(_summarize, lowest, highest)):
+    for chunk in summaries(session, drawing, samples, partial(_summarize, lowest, highest)):
         with np.errstate(all="ignore"):
             draws.add(chunk)
     return draws

@@ -13,11 +13,12 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from reliab_dsl.analyses.runtime.result import AnalysisFailedError
-from reliab_dsl.analyses.sampling.standard_space import Space
+from reliab_dsl.analyses.runtime.context import Session
+from reliab_dsl.diagnostics import AnalysisFailedError
 from reliab_dsl.graph.nodes import Node, postorder
 from reliab_dsl.kernel.compiler import Kernel, block_lanes, compile_kernel
-from reliab_dsl.model.correlation_factor import CorrelationFactor
+from reliab_dsl.model.copula import CorrelationFactor
+from reliab_dsl.model.joint import StandardSpace
 from reliab_dsl.numerics.arrays import Array, scipy_special
 from reliab_dsl.numerics.streams import stream
 
@@ -50,7 +51,7 @@ class Sampler:
 
     function: Kernel
     sources: tuple[DrawnInput, ...]
-    factor: CorrelationFactor
+    cholesky: CorrelationFactor
     seed: int
     scheme: str
 
@@ -67,7 +68,7 @@ class Sampler:
     def blocks(self, chunk: tuple[int, int]) -> Iterator[SampleBlock]:
         """A block is valid until the next is taken."""
         for drawn in self._random(*chunk) if self.scheme == "random" else [self._design(*chunk)]:
-            inputs = self.factor.scores(drawn)
+            inputs = self.cholesky.scores(drawn)
             yield SampleBlock(self.function(inputs), partial(self._scores, inputs))
 
     def _random(self, index: int, size: int) -> Iterator[Array]:
@@ -108,11 +109,11 @@ class Sampler:
 _FILLS = {"normal": "standard_normal", "hazard": "standard_exponential", "Phi": "random"}
 
 
-def sampler(space: Space, outputs: Sequence[Node], seed: int, scheme: str = "random") -> Sampler:
+def sampler(space: StandardSpace, outputs: Sequence[Node], seed: int, scheme: str = "random") -> Sampler:
     if scheme == "sobol" and space.size > _SOBOL_DIMENSIONS:
         raise AnalysisFailedError(f"a Sobol sequence has at most {_SOBOL_DIMENSIONS:,} dimensions")
-    inputs, sources = list(space.leaves), [DrawnInput(variable.name) for variable in space.variables]
-    if scheme == "random" and not space.factor:
+    inputs, sources = list(space.leaves), [DrawnInput(leaf.value) for leaf in space.leaves]
+    if scheme == "random" and not space.cholesky:
         readers: dict[Node, list[Node]] = {}
         for node in postorder(outputs):
             for arg in node.args:
@@ -129,19 +130,18 @@ def sampler(space: Space, outputs: Sequence[Node], seed: int, scheme: str = "ran
                     reader,
                     DrawnInput(leaf.value, reader.op, 1 if signed is leaf else -1),
                 )
-    function = compile_kernel(outputs, inputs, space.context.constants)
-    return Sampler(function, tuple(sources), space.factor, seed, scheme)
+    function = compile_kernel(outputs, inputs, space.constants)
+    return Sampler(function, tuple(sources), space.cholesky, seed, scheme)
 
 
 def summaries(
-    space: Space,
+    session: Session,
     drawing: Sampler,
     samples: int,
     summarize: Callable[[Iterator[SampleBlock]], Summary],
     first: int = 0,
 ) -> Iterator[Summary]:
     """One summary per chunk, in order. `summarize` must pickle. `first` continues an earlier run of whole chunks."""
-    session = space.context.session
     work = partial(_summarized, drawing, summarize)
     with session.progress("sampling", samples) as advance:
         for size, summary in session.executor.map(work, drawing.chunks(samples, first)):

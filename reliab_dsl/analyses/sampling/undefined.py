@@ -2,13 +2,12 @@
 
 from collections.abc import Mapping
 
-from reliab_dsl.analyses.runtime.context import Context, with_location
-from reliab_dsl.analyses.sampling.standard_space import Space
 from reliab_dsl.diagnostics import Span
 from reliab_dsl.graph.nodes import Node, postorder
 from reliab_dsl.kernel.compiler import compile_kernel
 from reliab_dsl.kernel.scalar import ScalarEvaluator
 from reliab_dsl.model.causes import first_undefined
+from reliab_dsl.model.joint import StandardSpace
 from reliab_dsl.numerics.arrays import Array
 
 EXAMPLES = 24
@@ -16,16 +15,16 @@ EXAMPLES = 24
 _NODES_TRACED = 10_000
 
 
-def cause_at(context: Context, node: Node, values: Mapping[str, float], span: Span) -> str:
+def cause_at(constants: ScalarEvaluator, node: Node, values: Mapping[str, float], span: Span) -> str:
     """The reason and the place, where the variables have these SI values."""
-    at_point = ScalarEvaluator(context.constants.given | dict(values.items()))
-    return with_location(first_undefined(node, at_point.__getitem__, span))
+    at_point = ScalarEvaluator(constants.given | dict(values.items()))
+    return first_undefined(node, at_point.__getitem__, span).with_location
 
 
-def causes(space: Space, node: Node, scores: Array, span: Span) -> str:
+def causes(space: StandardSpace, node: Node, scores: Array, span: Span) -> str:
     """The distinct causes among draws at which the node is undefined. `scores` has a column per draw."""
     names = [variable.name for variable in space.variables]
     scores = scores[:, : max(2, _NODES_TRACED // len(postorder([node])))]
-    points = compile_kernel(space.nodes, space.leaves, space.context.constants)(scores[:, :EXAMPLES]).T
-    found = [cause_at(space.context, node, dict(zip(names, point, strict=True)), span) for point in points]
+    points = compile_kernel(space.nodes, space.leaves, space.constants)(scores[:, :EXAMPLES]).T
+    found = [cause_at(space.constants, node, dict(zip(names, point, strict=True)), span) for point in points]
     return "; ".join(dict.fromkeys(found))

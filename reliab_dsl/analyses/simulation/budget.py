@@ -65,7 +65,7 @@ class EvaluationBudget:
         """Adds draws from the model itself."""
         samples = min(samples, self.left)
         drawing = sampler(self.space, [self.problem.margin], self.rule.seed)
-        for chunk in summaries(self.space, drawing, samples, count_failures, tally.chunks):
+        for chunk in summaries(self._session, drawing, samples, count_failures, tally.chunks):
             tally.add(chunk)
         self.spent += samples
 

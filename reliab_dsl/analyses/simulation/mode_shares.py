@@ -54,5 +54,5 @@ def _crude_failures(problem: LimitStateProblem, answer: Simulation, seed: int) -
         lanes = np.flatnonzero(~(block.outputs[0] >= 0))
         scores.append(block.scores(lanes))
         undefined.append(np.isnan(block.outputs[0, lanes]))
-    u = space.factor.coordinates(np.hstack(scores))
+    u = space.cholesky.coordinates(np.hstack(scores))
     return FailureSample(u, np.zeros(u.shape[1]), np.concatenate(undefined))

@@ -13,9 +13,9 @@ from reliab_dsl.analyses.runtime.result import Diagnostics, Fields
 from reliab_dsl.analyses.sampling.estimate import Estimate, binomial_interval, fields_of, interval_around
 from reliab_dsl.analyses.sampling.margin_plots import show_scatter
 from reliab_dsl.analyses.sampling.sampler import REPEATS, SampleBlock, sampler, summaries
-from reliab_dsl.analyses.sampling.standard_space import Space
 from reliab_dsl.analyses.sampling.undefined import EXAMPLES
 from reliab_dsl.model.checked import Request
+from reliab_dsl.model.joint import StandardSpace
 from reliab_dsl.numerics.arrays import Array
 from reliab_dsl.numerics.normal import beta_of
 
@@ -100,17 +100,17 @@ def check_failure_count(tally: Tally, fields: Fields, diagnostics: Diagnostics) 
 
 def monte_carlo(request: Request, context: Context, diagnostics: Diagnostics) -> Fields:
     margin = context.specialize(request.limit.margin.node)
-    space = Space(context, [margin])
+    space = StandardSpace(context.joint, [margin])
     samples, seed = (
         int(context.number(request, "samples", DEFAULT_SAMPLES)),
         int(context.number(request, "seed")),
     )
     scheme = request.options["sampling"]
     tally = Tally()
-    for chunk in summaries(space, sampler(space, [margin], seed, scheme), samples, count_failures):
+    for chunk in summaries(context.session, sampler(space, [margin], seed, scheme), samples, count_failures):
         tally.add(chunk)
     diagnostics.notes.append(f"{tally.failures:,} of {samples:,} {SCHEMES[scheme]} draws fail (seed {seed}).")
-    show_scatter(request.limit, space, margin, seed, diagnostics)
+    show_scatter(request.limit, context, space, margin, seed, diagnostics)
     fields = fields_of(
         tally.estimate(from_repeats=scheme != "random"), space, margin, request.span, diagnostics
     )

@@ -5,13 +5,14 @@ from typing import Any
 
 from reliab_dsl.analyses.design_point.problem import LimitStateProblem
 from reliab_dsl.analyses.runtime.context import Context
-from reliab_dsl.analyses.runtime.result import AnalysisFailedError, Diagnostics, Fields
+from reliab_dsl.analyses.runtime.result import Diagnostics, Fields
 from reliab_dsl.analyses.sampling import undefined
 from reliab_dsl.analyses.sampling.estimate import Estimate, fields_of
 from reliab_dsl.analyses.simulation.budget import StoppingRule
 from reliab_dsl.analyses.simulation.drivers import IMPORTANCE, SUBSET, Simulation
 from reliab_dsl.analyses.simulation.monte_carlo import check_failure_count
 from reliab_dsl.analyses.simulation.selection import simulate
+from reliab_dsl.diagnostics import AnalysisFailedError
 from reliab_dsl.model.checked import Request
 
 EXACT = "exact"
@@ -30,7 +31,7 @@ def trivial_pf(problem: LimitStateProblem, diagnostics: Diagnostics) -> float | 
     """pf, where it is 0 or 1 for a reason that needs no sampling."""
     if not problem.space.size:
         if math.isnan(problem.at_origin):
-            cause = undefined.cause_at(problem.context, problem.margin, {}, problem.span)
+            cause = undefined.cause_at(problem.space.constants, problem.margin, {}, problem.span)
             raise AnalysisFailedError(f"the limit is undefined: {cause}")
         outcome = "fails" if problem.sign < 0 else "holds"
         diagnostics.warnings.append(f"the limit depends on no random variable, and always {outcome}")

@@ -13,19 +13,14 @@ from reliab_dsl.analyses.simulation import probability
 from reliab_dsl.analyses.simulation.budget import StoppingRule
 from reliab_dsl.analyses.simulation.drivers import Simulation
 from reliab_dsl.analyses.simulation.mode_shares import mode_shares
-from reliab_dsl.diagnostics import Span
-from reliab_dsl.graph.nodes import Node
 from reliab_dsl.model.checked import Request
 from reliab_dsl.numerics import normal
 
 _MODES_SHOWN = 12
 
 
-def failure_probability(
-    context: Context, margin: Node, span: Span, diagnostics: Diagnostics, cov: float = 0.02, seed: int = 1
-) -> Estimate:
-    """For a prepared margin that another analysis has built. Every reason for doubt goes to `diagnostics`."""
-    problem, rule = LimitStateProblem(context, margin, span), StoppingRule(cov, seed)
+def failure_probability(problem: LimitStateProblem, rule: StoppingRule, diagnostics: Diagnostics) -> Estimate:
+    """Estimates pf of a margin that another analysis has built. Every reason for doubt goes to `diagnostics`."""
     found = probability.estimate_pf(problem, rule, diagnostics)
     found.estimate.pf = probability.sampled_fields(problem, found, rule, diagnostics)["pf"]
     return found.estimate
@@ -35,7 +30,7 @@ def reliability(request: Request, context: Context, diagnostics: Diagnostics) ->
     problem = LimitStateProblem(context, context.specialize(request.limit.margin.node), request.span)
     rule = probability.stopping_rule(request, context)
     found = probability.estimate_pf(problem, rule, diagnostics)
-    show_scatter(request.limit, problem.space, problem.margin, rule.seed, diagnostics)
+    show_scatter(request.limit, context, problem.space, problem.margin, rule.seed, diagnostics)
     fields = probability.sampled_fields(problem, found, rule, diagnostics)
     fields["route"] = found.route
     if context.overrides or found.route == probability.EXACT:

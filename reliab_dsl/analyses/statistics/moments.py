@@ -6,14 +6,15 @@ import numpy as np
 
 from reliab_dsl.analyses.runtime.context import Context
 from reliab_dsl.analyses.runtime.figures import histogram, measure
-from reliab_dsl.analyses.runtime.result import AnalysisFailedError, Diagnostics, Fields
+from reliab_dsl.analyses.runtime.result import Diagnostics, Fields
 from reliab_dsl.analyses.sampling.sample_summary import Draws, draw
 from reliab_dsl.analyses.sampling.sampler import sampler
-from reliab_dsl.analyses.sampling.standard_space import Space
 from reliab_dsl.analyses.simulation.monte_carlo import DEFAULT_SAMPLES, SCHEMES
 from reliab_dsl.analyses.statistics.shape import not_lognormal, shape_fields
+from reliab_dsl.diagnostics import AnalysisFailedError
 from reliab_dsl.graph.nodes import Node
 from reliab_dsl.model.checked import Request
+from reliab_dsl.model.joint import StandardSpace
 
 _LONGEST_TAIL = 1000
 _SHORTEST_TAIL = 20
@@ -30,15 +31,15 @@ def sampled_statistics(
     request: Request, context: Context, diagnostics: Diagnostics, samples: int, scheme: str
 ) -> Fields:
     node = context.specialize(request.quantity.node)
-    space, seed = Space(context, [node]), int(context.number(request, "seed"))
+    space, seed = StandardSpace(context.joint, [node]), int(context.number(request, "seed"))
     tail = min(_LONGEST_TAIL, math.isqrt(samples)) + 1
-    draws = draw(space, sampler(space, [node], seed, scheme), samples, tail, tail)
+    draws = draw(context.session, sampler(space, [node], seed, scheme), samples, tail, tail)
     diagnostics.notes.append(f"From {samples:,} {SCHEMES[scheme]} draws (seed {seed}).")
     return {**moment_fields(request, space, node, draws, diagnostics), "seed": seed}
 
 
 def moment_fields(
-    request: Request, space: Space, node: Node, draws: Draws, diagnostics: Diagnostics
+    request: Request, space: StandardSpace, node: Node, draws: Draws, diagnostics: Diagnostics
 ) -> Fields:
     moments, unit, name = draws.moments, request.quantity.unit, request.subject_text
     if draws.undefined:
@@ -54,7 +55,7 @@ def moment_fields(
     mean_error = moments.sd / math.sqrt(moments.size)
     if abs(moments.mean) < 3 * mean_error:
         diagnostics.notes.append("The mean cannot be told from 0, so the c.o.v. says nothing.")
-    if space.context.detailed:
+    if diagnostics.detailed:
         diagnostics.show(histogram(f"Distribution of {name}", unit, {name: draws.first}))
     if statement := not_lognormal(name, draws.first):
         roles = {variable.role for variable in space.variables}
@@ -84,12 +85,13 @@ def _tail_index(draws: Draws) -> tuple[float, int]:
     return 1 / spread if spread else math.inf, count
 
 
-def _judge_tails(space: Space, draws: Draws, diagnostics: Diagnostics) -> None:
+def _judge_tails(space: StandardSpace, draws: Draws, diagnostics: Diagnostics) -> None:
     """A sample has an sd even where its distribution has none, and then the number means nothing."""
     index, count = _tail_index(draws)
     error = draws.moments.sd_error if math.isfinite(draws.moments.m4) else math.inf
-    constants = space.context.constants
-    wild = [one.name for one in space.variables if not math.isfinite(constants[one.distribution.sd])]
+    wild = [
+        one.name for one in space.variables if one.has_marginal and not math.isfinite(space.joint.sd(one))
+    ]
     margin = 1 + 2 / math.sqrt(max(count, 1))
     if wild and (count < _SHORTEST_TAIL or index < 3 * margin):
         diagnostics.doubts.append(

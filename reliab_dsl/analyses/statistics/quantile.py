@@ -8,13 +8,14 @@ from bisect import bisect_left
 
 from reliab_dsl.analyses.runtime.context import Context
 from reliab_dsl.analyses.runtime.figures import histogram, measure
-from reliab_dsl.analyses.runtime.result import AnalysisFailedError, Diagnostics, Fields
+from reliab_dsl.analyses.runtime.result import Diagnostics, Fields
 from reliab_dsl.analyses.sampling.sample_summary import Draws, draw
 from reliab_dsl.analyses.sampling.sampler import sampler
-from reliab_dsl.analyses.sampling.standard_space import Space
 from reliab_dsl.analyses.simulation.monte_carlo import DEFAULT_SAMPLES
+from reliab_dsl.diagnostics import AnalysisFailedError
 from reliab_dsl.graph.nodes import EXTERNAL
 from reliab_dsl.model.checked import Request
+from reliab_dsl.model.joint import StandardSpace
 from reliab_dsl.numerics.arrays import scipy_special
 
 FEW_BEYOND = 10
@@ -77,8 +78,8 @@ def quantile(request: Request, context: Context, diagnostics: Diagnostics) -> Fi
         raise AnalysisFailedError(
             f"this would keep {kept:,} draws, past the limit of {_MOST_KEPT:,}; lower 'samples'"
         )
-    space = Space(context, [node])
-    draws = draw(space, sampler(space, [node], seed), samples, kept * (p <= 0.5), kept * (p > 0.5))
+    space = StandardSpace(context.joint, [node])
+    draws = draw(context.session, sampler(space, [node], seed), samples, kept * (p <= 0.5), kept * (p > 0.5))
     if draws.undefined:
         matters = draws.undefined / samples > _GAP_THAT_MATTERS * min(p, 1 - p)
         (diagnostics.doubts if matters else diagnostics.warnings).append(

@@ -5,58 +5,63 @@ from collections.abc import Mapping
 
 from reliab_dsl.analyses.runtime.context import Context
 from reliab_dsl.analyses.runtime.figures import measure
-from reliab_dsl.analyses.runtime.result import AnalysisFailedError, Diagnostics, Fields
+from reliab_dsl.analyses.runtime.result import Diagnostics, Fields
 from reliab_dsl.analyses.sampling.undefined import cause_at
-from reliab_dsl.diagnostics import Span
+from reliab_dsl.diagnostics import AnalysisFailedError, Span
 from reliab_dsl.graph.nodes import Node
 from reliab_dsl.kernel.scalar import ScalarEvaluator
 from reliab_dsl.model.checked import Request, Variable
+from reliab_dsl.model.joint import JointDistribution
 
 _PARTIAL_FACTORS = {"concrete": 1.5, "reinforcement": 1.15, "prestress": 1.15}
 
 
-def representative(variable: Variable, at: str, constants: ScalarEvaluator) -> float:
-    """Without a characteristic value, the mean stands in for it."""
+def representative(variable: Variable, at: str, joint: JointDistribution) -> float:
+    """Gives a variable's mean, median, characteristic or design value.
+
+    The mean stands in for a missing characteristic value.
+    """
     if at == "median":
-        return constants[variable.node]
+        return joint.median(variable)
     if at == "design":
-        return factored(variable, representative(variable, "characteristic", constants), constants)
-    value = constants[
-        variable.distribution.mean if at == "mean" else variable.characteristic or variable.distribution.mean
-    ]
+        return factored(variable, representative(variable, "characteristic", joint), joint)
+    nominal = None if at == "mean" else variable.characteristic
+    value = joint.constants[nominal] if nominal else joint.mean(variable)
     if math.isnan(value):
         raise AnalysisFailedError(f"'{variable.name}' has no finite mean; use 'at = median'")
     return value
 
 
-def _is_load(variable: Variable, constants: ScalarEvaluator) -> bool:
+def is_load(variable: Variable, joint: JointDistribution) -> bool:
     if variable.role or variable.characteristic is None:
         return variable.role == "load"
-    return abs(constants[variable.characteristic]) >= abs(constants[variable.distribution.mean])
+    return abs(joint.constants[variable.characteristic]) >= abs(joint.mean(variable))
 
 
-def factored(variable: Variable, value: float, constants: ScalarEvaluator) -> float:
-    """A partial factor multiplies a load, and divides anything else."""
+def factored(variable: Variable, value: float, joint: JointDistribution) -> float:
+    """Applies a variable's partial factor, which multiplies a load and divides anything else."""
     usual = _PARTIAL_FACTORS.get(variable.role or "", 1.0)
-    factor = constants[variable.partial_factor] if variable.partial_factor else usual
-    return value * factor if _is_load(variable, constants) else value / factor
+    factor = joint.constants[variable.partial_factor] if variable.partial_factor else usual
+    return value * factor if is_load(variable, joint) else value / factor
 
 
 def value_at(context: Context, node: Node, values: Mapping[str, float], span: Span) -> float:
     """The prepared node where the variables have these SI values. Fails where it is undefined."""
     number = ScalarEvaluator(context.constants.given | dict(values.items()))[node]
     if math.isnan(number):
-        raise AnalysisFailedError(f"the value is undefined: {cause_at(context, node, values, span)}")
+        raise AnalysisFailedError(
+            f"the value is undefined: {cause_at(context.constants, node, values, span)}"
+        )
     return number
 
 
 def value(request: Request, context: Context, diagnostics: Diagnostics) -> Fields:
     node, at = context.specialize(request.quantity.node), request.options["at"]
     variables = context.model.variables_in([node])
-    values = {variable.name: representative(variable, at, context.constants) for variable in variables}
+    values = {variable.name: representative(variable, at, context.joint) for variable in variables}
     number = value_at(context, node, values, request.span)
     for variable in (one for one in variables if at == "design" and one.role is None):
-        kind = "a load" if _is_load(variable, context.constants) else "a resistance"
+        kind = "a load" if is_load(variable, context.joint) else "a resistance"
         diagnostics.warnings.append(
             f"'{variable.name}' has no role. By its characteristic value against its mean it is taken as {kind}"
         )

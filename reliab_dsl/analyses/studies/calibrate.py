@@ -11,9 +11,10 @@ from reliab_dsl import size_limits
 from reliab_dsl.analyses.design_values.situations import is_interval
 from reliab_dsl.analyses.runtime.context import Context
 from reliab_dsl.analyses.runtime.figures import Cell, Curves, Table, measure, series
-from reliab_dsl.analyses.runtime.result import AnalysisFailedError, Diagnostics, Fields, Result
+from reliab_dsl.analyses.runtime.result import Diagnostics, Fields, Result
 from reliab_dsl.analyses.studies.display import cell_text
 from reliab_dsl.analyses.studies.rows import run_rows
+from reliab_dsl.diagnostics import AnalysisFailedError
 from reliab_dsl.model.checked import Request, TypedNode
 from reliab_dsl.numerics.arrays import Array
 

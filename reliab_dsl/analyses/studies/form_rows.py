@@ -16,7 +16,6 @@ from reliab_dsl.analyses.design_point.summary import alphas, point_fields
 from reliab_dsl.analyses.runtime import dependencies
 from reliab_dsl.analyses.runtime.context import Context, Values
 from reliab_dsl.analyses.runtime.result import Diagnostics, Result
-from reliab_dsl.analyses.sampling.standard_space import Space
 from reliab_dsl.analyses.simulation import line_sampling
 from reliab_dsl.analyses.studies.rows import param_lanes
 from reliab_dsl.analyses.system.decomposition import is_switch, without_guards
@@ -24,6 +23,7 @@ from reliab_dsl.graph.nodes import EXTERNAL, RESULT, Node, find, postorder
 from reliab_dsl.kernel.compiler import compile_kernel
 from reliab_dsl.kernel.intervals import Intervals
 from reliab_dsl.model.checked import Request
+from reliab_dsl.model.joint import StandardSpace
 from reliab_dsl.numerics import normal, sqp
 from reliab_dsl.numerics.arrays import Array
 
@@ -41,7 +41,7 @@ def form_rows(context: Context, request: Request, rows: Sequence[Values]) -> dic
         return {}
     varying = [model.params[name].quantity.node for name in rows[0]]
     margin = context.constants.partially_evaluate(model.guarded(request.limit.margin.node), varying)
-    space = Space(context, [margin])
+    space = StandardSpace(context.joint, [margin])
     if not 0 < space.size <= _MOST_VARIABLES or any(map(is_switch, postorder([margin]))):
         return {}
     if _copula_varies(space, set(varying)):
@@ -54,27 +54,22 @@ def form_rows(context: Context, request: Request, rows: Sequence[Values]) -> dic
     return {start + row: result for start, part in parts for row, result in part.items()}
 
 
-def _copula_varies(space: Space, varying: set[Node]) -> bool:
-    for one in space.context.model.correlations:
-        fixed_shapes = (
-            one.kind != "pearson" or one.first.distribution.name == one.second.distribution.name == "normal"
-        )
-        read = [one.value] if fixed_shapes else [one.value, one.first.node, one.second.node]
-        constants = space.context.constants
-        if (
-            varying.intersection(find(read, "param"))
-            or not constants[one.first.distribution.sd] * constants[one.second.distribution.sd]
-        ):
+def _copula_varies(space: StandardSpace, varying: set[Node]) -> bool:
+    for one in space.joint.correlations:
+        pair = one.first, one.second
+        fixed_shapes = one.kind != "pearson" or all(part.distribution.name == "normal" for part in pair)
+        read = find([one.value] if fixed_shapes else one.nodes, "param")
+        if varying.intersection(read) or any(part.is_constant(space.constants) for part in pair):
             return True
     return False
 
 
 class _Batch:
     def __init__(
-        self, space: Space, margin: Node, variables: list[Node], params: list[Node], request: Request
+        self, space: StandardSpace, margin: Node, variables: list[Node], params: list[Node], request: Request
     ) -> None:
         self.space, self.request = space, request
-        leaves, constants = [*space.leaves, *params], space.context.constants
+        leaves, constants = [*space.leaves, *params], space.constants
         self._atom = ComponentKernel([without_guards(margin)], space, params)
         self._margin = compile_kernel([margin], leaves, constants)
         edges = [edge for edge, _ in edges_of([margin], Intervals(constants)) if edge.is_random]

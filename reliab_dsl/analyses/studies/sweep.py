@@ -10,10 +10,10 @@ from reliab_dsl.analyses.runtime import dependencies
 from reliab_dsl.analyses.runtime.case import cell
 from reliab_dsl.analyses.runtime.context import Context, Values
 from reliab_dsl.analyses.runtime.figures import Cell, measure
-from reliab_dsl.analyses.runtime.result import AnalysisFailedError, Diagnostics, Fields, Result
+from reliab_dsl.analyses.runtime.result import Diagnostics, Fields, Result
 from reliab_dsl.analyses.studies.display import row_text, show_sweep
 from reliab_dsl.analyses.studies.rows import plainly_valid, run_rows
-from reliab_dsl.kernel.scalar import ScalarEvaluator
+from reliab_dsl.diagnostics import AnalysisFailedError
 from reliab_dsl.model.checked import Axis, Request, TypedNode
 
 _ROWS_NAMED = 3
@@ -87,7 +87,7 @@ def _expression_rows(context: Context, request: Request, rows: Sequence[Values])
                 for column in results.values():
                     diagnostics.rely_on(column[index])
                 numbers = {field: results[field.request][index].number(field.path) for field in read}
-                inner.constants = ScalarEvaluator(inner.constants.given | numbers)
+                inner.learn(numbers)
             else:
                 inner.resolve([column.node for column in columns.values()], diagnostics)
             cells = {label: cell(inner, column) for label, column in columns.items()}

@@ -17,13 +17,13 @@ import numpy as np
 from reliab_dsl.analyses.external import hypercube
 from reliab_dsl.analyses.external.branches import only_where_needed
 from reliab_dsl.analyses.external.metering import Meter, calls_in
-from reliab_dsl.analyses.sampling.standard_space import Space
 from reliab_dsl.analyses.simulation.population import below_zero
 from reliab_dsl.analyses.surrogate.kriging import CurrentKriging, Kriging, Output, Prediction
 from reliab_dsl.external.errors import BudgetSpentError
 from reliab_dsl.external.external_function import External, Service, external_of, serving
 from reliab_dsl.external.solvers import Arguments
 from reliab_dsl.graph.nodes import EXTERNAL, Node, find, postorder, rebuild
+from reliab_dsl.model.joint import StandardSpace
 from reliab_dsl.numerics.arrays import Array
 from reliab_dsl.numerics.normal import beta_of
 from reliab_dsl.numerics.streams import stream
@@ -60,7 +60,7 @@ class PfBounds(NamedTuple):
 
 
 class Learner:
-    def __init__(self, space: Space, margin: Node, meter: Meter, seed: int) -> None:
+    def __init__(self, space: StandardSpace, margin: Node, meter: Meter, seed: int) -> None:
         self._space, self._meter, self._seed = space, meter, seed
         self._slots = {one: CurrentKriging(Kriging(one)) for one in meter.per_draw}
         self._real = space.function([only_where_needed(margin)])
@@ -169,7 +169,7 @@ class Learner:
             args = [done.get(arg, arg) for arg in node.args]
             external = external_of(node.value) if node.op == "call" else None
             if node.flags & EXTERNAL and not node.is_random and not node.free:
-                done[node] = graph.const(self._space.context.constants[node])
+                done[node] = graph.const(self._space.constants[node])
             elif external in self._slots:
                 done[node] = stand_in(node, partial(_predicted, self._slots[external], args))
                 graph.origins.setdefault(done[node], graph.origins.get(node, external.span))

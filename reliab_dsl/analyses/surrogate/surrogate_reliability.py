@@ -7,13 +7,16 @@ from dataclasses import replace
 from importlib.util import find_spec
 from typing import TYPE_CHECKING
 
+from reliab_dsl.analyses.design_point.problem import LimitStateProblem
 from reliab_dsl.analyses.external.metering import Meter, runs_text
 from reliab_dsl.analyses.runtime.context import Context
 from reliab_dsl.analyses.runtime.figures import Curves, series
-from reliab_dsl.analyses.runtime.result import AnalysisFailedError, Diagnostics, Fields
+from reliab_dsl.analyses.runtime.result import Diagnostics, Fields
 from reliab_dsl.analyses.sampling.estimate import Estimate, fields_of
-from reliab_dsl.analyses.sampling.standard_space import Space
+from reliab_dsl.analyses.simulation.budget import StoppingRule
+from reliab_dsl.diagnostics import AnalysisFailedError
 from reliab_dsl.model.checked import Request
+from reliab_dsl.model.joint import StandardSpace
 
 if TYPE_CHECKING:
     from reliab_dsl.analyses.surrogate.active_learning import PfBounds
@@ -38,7 +41,7 @@ def reliability(request: Request, context: Context, diagnostics: Diagnostics, me
 
     margin = context.specialize(request.limit.margin.node)
     space, seed, cov = (
-        Space(context, [margin]),
+        StandardSpace(context.joint, [margin]),
         int(context.number(request, "seed")),
         context.number(request, "cov"),
     )
@@ -61,7 +64,9 @@ def reliability(request: Request, context: Context, diagnostics: Diagnostics, me
         ):
             raise AnalysisFailedError("no run of the external function gives a result")
         sampled = Diagnostics()
-        estimate = failure_probability(context, learner.margin, request.span, sampled, cov=cov, seed=seed)
+        estimate = failure_probability(
+            LimitStateProblem(context, learner.margin, request.span), StoppingRule(cov, seed), sampled
+        )
         bounds = _around(estimate.pf, learner.bounds)
         fields = fields_of(
             _widened(estimate, bounds, meter.runs), space, learner.margin, request.span, sampled

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from reliab_dsl.analyses.sampling.standard_space import InSpace, Space
 from reliab_dsl.analyses.system.cut_sets import Event, components_of, in_order
 from reliab_dsl.graph.nodes import Node
+from reliab_dsl.model.joint import StandardFunction, StandardSpace
 from reliab_dsl.numerics.arrays import Array
 from reliab_dsl.numerics.normal import tail
 from reliab_dsl.numerics.streams import stream
@@ -28,7 +28,7 @@ class Distance:
     the least or the largest of earlier rows.
     """
 
-    function: InSpace
+    function: StandardFunction
     scales: tuple[tuple[Array, Array], ...]
     steps: tuple[tuple[bool, tuple[int, ...]], ...]
 
@@ -51,7 +51,7 @@ class Distance:
         return [np.interp(row, *scale) for row, scale in zip(components, self.scales, strict=True)]
 
 
-def distance_to(event: Event, margin: Node, space: Space) -> Distance:
+def distance_to(event: Event, margin: Node, space: StandardSpace) -> Distance:
     components = components_of(event)
     function = space.function([margin, *components])
     row = {component: index for index, component in enumerate(components)}

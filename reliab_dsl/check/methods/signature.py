@@ -55,5 +55,5 @@ SEED = Option("seed", 1)
 
 
 def fields(plain: str = "", sized: str = "") -> Callable[[Unit], FieldTypes]:
-    """Space-separated names of the fields that are plain numbers, and of those in the subject's unit."""
+    """StandardSpace-separated names of the fields that are plain numbers, and of those in the subject's unit."""
     return lambda unit: dict.fromkeys(plain.split(), ONE) | dict.fromkeys(sized.split(), unit)

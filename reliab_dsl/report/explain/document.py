@@ -7,15 +7,15 @@ import numpy as np
 
 from reliab_dsl.analyses.runtime.context import Context
 from reliab_dsl.analyses.runtime.figures import measure
-from reliab_dsl.analyses.runtime.result import AnalysisFailedError
-from reliab_dsl.analyses.sampling.standard_space import Space
 from reliab_dsl.check.values import Closure, ListValue, Namespace, Native, Scope, Value
 from reliab_dsl.check.work_limits import deep_recursion
+from reliab_dsl.diagnostics import AnalysisFailedError
 from reliab_dsl.graph.derivatives import gradient
 from reliab_dsl.graph.nodes import EXTERNAL, RESULT
 from reliab_dsl.kernel.compiler import compile_kernel
 from reliab_dsl.loading import Loaded
 from reliab_dsl.model.checked import CheckedModel, LimitState, TypedNode
+from reliab_dsl.model.joint import StandardSpace
 from reliab_dsl.report import digits
 from reliab_dsl.report.blocks import Block, Code, Grid, Heading, Paragraph, Row, counted
 from reliab_dsl.report.explain import to_sympy
@@ -170,7 +170,7 @@ def _chained(name: str, quantity: TypedNode, context: Context) -> Iterator[Block
     yield Heading(2, f"Slopes and kernel of {name}")
     node = context.specialize(quantity.node)
     try:
-        space = Space(context, [node])
+        space = StandardSpace(context.joint, [node])
     except AnalysisFailedError as failure:
         yield Paragraph(str(failure), "bad")
         return
@@ -178,7 +178,7 @@ def _chained(name: str, quantity: TypedNode, context: Context) -> Iterator[Block
         needs = "an external function" if node.flags & EXTERNAL else "the result of an analysis"
         yield Paragraph(f"Its slopes need {needs}, and explain runs none.", "quiet")
     elif space.size:
-        means = np.array([[context.constants[variable.distribution.mean]] for variable in space.variables])
+        means = np.array([[context.joint.mean(variable)] for variable in space.variables])
         outputs = [node, *gradient(node, space.nodes)]
         value, *by_variable = compile_kernel(outputs, space.nodes, context.constants)(means)[:, 0]
         yield Paragraph(
@@ -190,10 +190,10 @@ def _chained(name: str, quantity: TypedNode, context: Context) -> Iterator[Block
             unit = (
                 f"{quantity.unit.text} per {variable.unit.text}" if variable.unit.text else quantity.unit.text
             )
-            change = measure(slope * context.constants[variable.distribution.sd], quantity.unit)
+            change = measure(slope * context.joint.sd(variable), quantity.unit)
             rows.append(Row([variable.name, per_unit, unit, digits.shown(change)]))
         yield Grid("<><>", rows, ("variable", "slope", "", "slope * sd"))
-    inputs = [f"z[{variable.name}]" for variable in space.variables]
+    inputs = [f"z[{leaf.value}]" for leaf in space.leaves]
     lines = compile_kernel([node], space.leaves, context.constants).listing(inputs)
     yield Paragraph("The kernel works in SI units on the standard normal score z of each variable.", "quiet")
     yield Code([_cut(line) for line in lines[:_MOST_KERNEL_LINES]])

@@ -27,7 +27,7 @@ class Verbatim(sympy.Expr):  # type: ignore[misc]
 
 
 class _Printer(StrPrinter):  # type: ignore[misc]
-    def _print_Written(self, term: Expr) -> str:
+    def _print_Verbatim(self, term: Expr) -> str:
         template, *parts = term.args
         texts = [self._print(part) for part in parts]
         if template.name == _CHOICE:
@@ -59,7 +59,7 @@ def text_of(term: Expr) -> str:
 def written(template: str, *parts: Expr, slope: Derivative | None = None) -> Expr:
     """Parts beyond the template's places are not shown, but the term depends on them."""
     # sympy rebuilds terms from their class and arguments, so the derivative must live in the class.
-    kind = type("Written", (Verbatim,), {"slope": staticmethod(slope)}) if slope else Verbatim
+    kind = type("Verbatim", (Verbatim,), {"slope": staticmethod(slope)}) if slope else Verbatim
     return kind(sympy.Symbol(template), *parts)
 
 

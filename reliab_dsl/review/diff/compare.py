@@ -91,7 +91,7 @@ class Meanings:
         if isinstance(before, Param):
             return self.same_value(before.quantity.node.args[0], after.quantity.node.args[0])
         if isinstance(before, Variable):
-            return self._same_law(before, after)
+            return self._same_distribution(before, after)
         if isinstance(before, LimitState):
             first, second = self._copiers
             return self._prover.same_failures(first(before.margin.node), second(after.margin.node))
@@ -100,7 +100,7 @@ class Meanings:
         same_ranges = self._key(0, before.axes) == self._key(1, after.axes)
         return same_ranges and self.same_value(before.condition.node, after.condition.node)
 
-    def _same_law(self, before: Variable, after: Variable) -> bool:
+    def _same_distribution(self, before: Variable, after: Variable) -> bool:
         if self.same_value(before.node.args[0], after.node.args[0]):
             return True
         reads = before.node.flags | after.node.flags
@@ -130,8 +130,8 @@ class Meanings:
         if before.distribution.name != after.distribution.name:
             yield "distribution", before.distribution.name, after.distribution.name
         means, sds = (
-            self._numbers(one.distribution.mean for one in pair),
-            self._numbers(one.distribution.sd for one in pair),
+            self._numbers(one.marginal.mean for one in pair),
+            self._numbers(one.marginal.sd for one in pair),
         )
         covs = [
             sd / abs(mean) if abs(mean) > 1e-9 * sd else math.nan for mean, sd in zip(means, sds, strict=True)

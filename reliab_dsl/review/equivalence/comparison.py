@@ -9,10 +9,10 @@ from typing import Literal
 
 from reliab_dsl.analyses.runtime.context import Context
 from reliab_dsl.analyses.runtime.figures import measure
-from reliab_dsl.analyses.runtime.result import AnalysisFailedError, Diagnostics
+from reliab_dsl.analyses.runtime.result import Diagnostics
 from reliab_dsl.analyses.sampling.undefined import cause_at
 from reliab_dsl.check.cases import CheckedCase
-from reliab_dsl.diagnostics import Span
+from reliab_dsl.diagnostics import AnalysisFailedError, Span
 from reliab_dsl.external.errors import RunsUnavailableError
 from reliab_dsl.graph.nodes import Node
 from reliab_dsl.loading import Loaded
@@ -244,7 +244,7 @@ class _Pair:
         context = self._contexts[side]
         if text == "undefined":
             own = {one.name: there[name] for name, one in self._variables[side].items() if name in there}
-            text += f": {cause_at(context, node, own, span)}"
+            text += f": {cause_at(context.constants, node, own, span)}"
         return f"in {context.model.source.name} it is {text}"
 
 

@@ -30,7 +30,7 @@ def quantiles(context: Context, variable: Variable) -> Array:
 
 
 def is_constant(context: Context, variable: Variable) -> bool:
-    return context.constants[variable.distribution.sd] == 0
+    return variable.is_constant(context.constants)
 
 
 def marginal_difference(
@@ -45,9 +45,7 @@ def marginal_difference(
         ]
     tolerance = max(tolerance, _ROUNDING)
     if pair[0].distribution.discrete and pair[1].distribution.discrete:
-        chances = [
-            context.constants[one.distribution.mean] for context, one in zip(contexts, pair, strict=True)
-        ]
+        chances = [context.joint.mean(one) for context, one in zip(contexts, pair, strict=True)]
         if abs(chances[0] - chances[1]) <= tolerance * min(
             *chances, *(1 - one for one in chances)
         ) + 4e-16 * max(chances):
@@ -66,7 +64,7 @@ def copula(context: Context, names: Mapping[str, str]) -> dict[tuple[str, ...], 
     """The correlations of the normal scores that are not zero, by the pair's common `names`."""
     found = {}
     for one in context.model.correlations:
-        matrix = context.copula.copula_matrix([one.first, one.second])
+        matrix = context.joint.copula.copula_matrix([one.first, one.second])
         if matrix is not None:
             found[tuple(sorted(names.get(part.name, part.name) for part in (one.first, one.second)))] = (
                 matrix[0, 1]

@@ -8,11 +8,11 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from reliab_dsl.analyses.sampling.estimate import Estimate, interval_around
-from reliab_dsl.analyses.sampling.standard_space import InSpace
 from reliab_dsl.analyses.sampling.undefined import EXAMPLES
 from reliab_dsl.analyses.simulation.failure_sample import FailureSample
 from reliab_dsl.analyses.simulation.importance.gaussian_mixture import Mixture
 from reliab_dsl.analyses.simulation.importance.poles import SHARE, Sheet
+from reliab_dsl.model.joint import StandardFunction
 from reliab_dsl.numerics.arrays import Array
 from reliab_dsl.numerics.streams import stream
 
@@ -85,7 +85,7 @@ class Weighed:
 class Importance:
     """Weighs one chunk. It pickles. `purpose` keeps apart the streams of pilots and of the final run."""
 
-    margin: InSpace
+    margin: StandardFunction
     mixture: Mixture
     log_unit: float
     seed: int

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from reliab_dsl.analyses.design_point.discontinuities import Crossing
-from reliab_dsl.analyses.sampling.standard_space import InSpace, Space
+from reliab_dsl.model.joint import StandardFunction, StandardSpace
 from reliab_dsl.numerics.arrays import Array
 
 SHARE = 0.3
@@ -24,12 +24,12 @@ class Sheet:
     The density is exact however well the pole is located, since drawing and weighing locate it alike. It pickles.
     """
 
-    divisor: InSpace
+    divisor: StandardFunction
     direction: Array
     reach: float
 
     @classmethod
-    def at(cls, crossing: Crossing, space: Space) -> Sheet:
+    def at(cls, crossing: Crossing, space: StandardSpace) -> Sheet:
         return cls(
             space.function([crossing.component]), crossing.direction, float(crossing.u @ crossing.direction)
         )
