@@ -14,6 +14,7 @@ from reliab_dsl.model.checked import TypedNode
 from reliab_dsl.numerics.arrays import Array
 from reliab_dsl.probability.goodness_of_fit import lognormality, normality
 from reliab_dsl.syntax import tree
+from reliab_dsl.units.number_text import with_unit
 
 if TYPE_CHECKING:
     from reliab_dsl.check.checker import Checker
@@ -88,7 +89,7 @@ def _check_support(
         return
     if outside.any():
         place = int(outside.argmax())
-        shown = f"{like.unit.from_si(values[place]):g} {like.unit.text}".strip()
+        shown = with_unit(values[place], like.unit)
         message = f"a {family} variable is {wanted}, and value number {place + 1} is {shown}"
         raise error(span, message, "correct the value, or choose another distribution")
 

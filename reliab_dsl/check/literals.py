@@ -15,6 +15,7 @@ from reliab_dsl.model.checked import TypedNode
 from reliab_dsl.syntax import tree
 from reliab_dsl.syntax.messages import POWER_OF_TEN, decimal_comma
 from reliab_dsl.units import PLAIN, UNIT_NAMES, Unit, UnitError, parse_unit
+from reliab_dsl.units.number_text import with_unit
 from reliab_dsl.units.unit import canonical_spelling
 
 if TYPE_CHECKING:
@@ -111,7 +112,7 @@ def check_scale(checker: Checker, value: Value, span: Span, unit: Unit, least: f
     if value.node.op == "const" and is_bare(Operand(value, span)):
         is_angle = unit.scale == parse_unit("deg").scale
         if abs(value.node.value) > least * (2 * math.pi if is_angle else 1):
-            message = f"without a unit, {span.text} is {unit.from_si(value.node.value):.4g} {unit.text}"
+            message = f"without a unit, {span.text} is {with_unit(value.node.value, unit, 4)}"
             checker.warn(span, message, f"write {span.text} {unit.text} if that is meant")
 
 

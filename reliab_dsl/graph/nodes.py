@@ -10,8 +10,8 @@ from reliab_dsl.diagnostics import Span
 from reliab_dsl.graph.operations import BINDERS, FUNCTIONS, NAMED, compute
 
 Cached = TypeVar("Cached")
-RANDOM, PARAM, RESULT, EXTERNAL = 1, 2, 4, 8
-_OWN_FLAG = {"normal": RANDOM, "param": PARAM, "field": RESULT, "call": EXTERNAL}
+RANDOM, PARAM, RESULT, EXTERNAL, INPUT = 1, 2, 4, 8, 16
+_OWN_FLAG = {"normal": RANDOM, "param": PARAM, "field": RESULT, "call": EXTERNAL, "input": INPUT}
 _CLOSED: frozenset[Node] = frozenset()
 _INVERSE = {"neg": "neg", "not": "not", "hazard": "hazard_inverse", "hazard_inverse": "hazard"}
 
@@ -46,7 +46,7 @@ class Node:
     @property
     def is_fixed(self) -> bool:
         """Whether the params alone give its value."""
-        return not (self.flags & (RANDOM | EXTERNAL) or self.free)
+        return not (self.flags & (RANDOM | EXTERNAL | INPUT) or self.free)
 
     def equals(self, number: float) -> bool:
         return self.op == "const" and self.value == number
@@ -116,6 +116,10 @@ class Graph:
 
     def const(self, number: float) -> Node:
         return self.make("const", (), math.nan if math.isnan(number) else float(number) + 0.0)
+
+    def input(self, *key: Hashable) -> Node:
+        """Gives the leaf with this key, which is not random and takes its value from a kernel's caller."""
+        return self.make("input", (), key)
 
     def bound(self) -> Node:
         return self.make("bound", (), len(self))

@@ -12,6 +12,7 @@ from reliab_dsl.report.blocks import Block, Grid, Heading, Paragraph, Row, Tone,
 from reliab_dsl.report.case_table import Cases, comparison, governing, headline
 from reliab_dsl.report.formulas import Wording
 from reliab_dsl.running import Outcome
+from reliab_dsl.units.number_text import trimmed
 from reliab_dsl.version import __version__
 
 _TONES: dict[str, Tone] = {"ok": "good", "doubtful": "doubt", "failed": "bad"}
@@ -133,7 +134,7 @@ def _variables(variables: Sequence[VariableSummary]) -> Grid:
         name = f"{one.name[:-1]} .. {others[-1].name.partition('[')[2]}" if others else one.name
         sizes = [digits.shown_as_given(size, 4) for size in (one.mean, one.sd, one.characteristic)]
         factor = digits.shown_as_given(one.partial_factor)
-        cov = digits.MISSING if one.cov is None else f"{digits.trimmed(100 * one.cov, 3)} %"
+        cov = digits.MISSING if one.cov is None else f"{trimmed(100 * one.cov, 3)} %"
         rows.append([name, one.family, *sizes[:2], cov, sizes[2], factor, digits.shown(one.role)])
     columns = ("name", "distribution", "mean", "sd", "cov", "char. value", "partial factor", "role")
     kept = [index for index in range(len(columns)) if any(row[index] != digits.MISSING for row in rows)]

@@ -6,30 +6,16 @@ from collections.abc import Sequence
 from typing import Any
 
 from reliab_dsl.analyses.runtime.figures import Cell, Measure
+from reliab_dsl.units.number_text import VALUE_DIGITS, significant, trimmed
 
 MISSING = "-"
 _ESTIMATE_DIGITS = 4
-_VALUE_DIGITS = 6
 _INPUT_DIGITS = 8
 _PROBABILITY = re.compile(r"pf(_\w+)?|undefined|p_value")
 _INDEX = re.compile(r"(beta|alpha|gamma)(_\w+)?")
 
 
-def significant(number: float, digits: int) -> str:
-    """Keeps trailing zeros and every digit before the point. Very large and small numbers get an exponent."""
-    if number == 0 or not math.isfinite(number):
-        return f"{number + 0.0:g}"
-    mantissa, exponent = f"{number:.{digits - 1}e}".split("e")
-    if -3 <= int(exponent) < 7:
-        return f"{number:.{max(0, digits - 1 - int(exponent))}f}"
-    return f"{mantissa}e{int(exponent)}"
-
-
-def trimmed(number: float, digits: int = _VALUE_DIGITS) -> str:
-    return re.sub(r"(\.\d*[1-9])0+(?=e|$)|\.0+(?=e|$)", r"\1", significant(number, digits))
-
-
-def as_given(number: float, digits: int = _VALUE_DIGITS) -> str:
+def as_given(number: float, digits: int = VALUE_DIGITS) -> str:
     """An input keeps the digits that its author wrote; one that was computed is rounded."""
     return trimmed(number, _INPUT_DIGITS if _is_round(number) else digits)
 
@@ -77,7 +63,7 @@ def _plain(number: float, field: str) -> str:
     return trimmed(number) if field == "value" else significant(number, _ESTIMATE_DIGITS)
 
 
-def shown_as_given(value: Cell, digits: int = _VALUE_DIGITS) -> str:
+def shown_as_given(value: Cell, digits: int = VALUE_DIGITS) -> str:
     if isinstance(value, Measure):
         return f"{as_given(value.value, digits)} {value.unit.text}".rstrip()
     return as_given(value, digits) if isinstance(value, float) else shown(value)
@@ -124,7 +110,7 @@ def unrounded(value: Cell) -> str:
     number = value.value if isinstance(value, Measure) else value
     if not isinstance(number, float) or not math.isfinite(number):
         return shown(value)
-    texts = [trimmed(number, digits) for digits in range(_VALUE_DIGITS, 17)]
+    texts = [trimmed(number, digits) for digits in range(VALUE_DIGITS, 17)]
     short = float(significant(number, _ESTIMATE_DIGITS))
     text = next((text for text in texts if float(text) != short), texts[0])
     return f"{text} {value.unit.text}" if isinstance(value, Measure) else text

@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 from reliab_dsl.analyses.runtime.figures import Bars, Curves, Histogram
 from reliab_dsl.report import digits
 from reliab_dsl.report.blocks import Chart, printable
+from reliab_dsl.units.number_text import trimmed
 
 Format = Literal["svg", "png"]
 _SIZE = (4.6, 3.0)
@@ -141,7 +142,7 @@ def _log_scale(axes: Any, side: str, ratio: float) -> None:
     axis = getattr(axes, f"{side}axis")
 
     def label(value: float, _: int) -> str:
-        return digits.trimmed(value) if value < 1e4 else re.sub(r"\.?0*e\+0?", "e", f"{value:.2e}")
+        return trimmed(value) if value < 1e4 else re.sub(r"\.?0*e\+0?", "e", f"{value:.2e}")
 
     def minor_label(value: float, position: int) -> str:
         return label(value, position) if ratio < 3 or (ratio < 30 and f"{value:e}"[0] in "25") else ""

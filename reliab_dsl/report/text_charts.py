@@ -10,6 +10,7 @@ from rich.text import Text
 from reliab_dsl.analyses.runtime.figures import Bars, Curves, Histogram
 from reliab_dsl.report import digits
 from reliab_dsl.report.blocks import Chart
+from reliab_dsl.units.number_text import trimmed
 
 _COLOURS = ("cyan", "magenta", "green", "yellow", "blue", "red")
 _MARKERS = "ox+*#@%&abcdefgh"
@@ -39,11 +40,11 @@ def sketch(chart: Chart, canvas: Canvas) -> Iterator[Text]:
 def _tick(number: float, span: float) -> str:
     """Resolves about a thousandth of the axis, so that all its ticks have the same decimals."""
     if span <= 0 or abs(number) < 1e-9 * span:
-        return digits.trimmed(0.0 if span > 0 else number)
+        return trimmed(0.0 if span > 0 else number)
     decimals = 2 - math.floor(math.log10(span))
     if -4 <= decimals <= 5 and abs(number) < 1e7:
         return f"{number:.{max(decimals, 0)}f}"
-    return digits.trimmed(number, min(15, max(1, decimals + 1 + math.floor(math.log10(abs(number))))))
+    return trimmed(number, min(15, max(1, decimals + 1 + math.floor(math.log10(abs(number))))))
 
 
 def _scale(left: str, middle: str, right: str, width: int) -> str:

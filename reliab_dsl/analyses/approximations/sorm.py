@@ -27,7 +27,7 @@ _MOST_VARIABLES = 3000
 def hessian(component: Node, space: StandardSpace, u: Array) -> Array:
     """Exact. Its product with a vector is a graph no larger than the gradient's, and each column is a lane."""
     graph = component.graph
-    vector = [graph.make("normal", (), ("direction", index)) for index in range(space.size)]
+    vector = [graph.input("direction", index) for index in range(space.size)]
     along = graph.total(
         slope * part for slope, part in zip(gradient(component, space.leaves), vector, strict=True)
     )

@@ -85,7 +85,7 @@ def _chain_factors(distances: Array, weights: Array) -> Array:
 
 def _general(with_moments: Callable[[Node, Node], Distribution], like: Node) -> tuple[Node, list[Node]]:
     """A variable of some family, as a function of the leaves mean, sd and score."""
-    leaves = [like.graph.make("normal", (), (part,)) for part in ("mean", "sd", "score")]
+    leaves = [like.graph.input(part) for part in ("mean", "sd", "score")]
     return like.graph.cached(
         ("general", with_moments), lambda: with_moments(*leaves[:2]).from_standard_normal(leaves[2])
     ), leaves

@@ -14,6 +14,7 @@ from reliab_dsl.model.checked import Request, TypedNode
 from reliab_dsl.numerics.arrays import Array, scipy_special
 from reliab_dsl.numerics.normal import beta_of, tail
 from reliab_dsl.probability.goodness_of_fit import normality
+from reliab_dsl.units.number_text import with_unit
 
 _CHARACTERISTIC = 0.05
 _TABLE_D2 = 0.001 / tail(3.04)
@@ -49,7 +50,7 @@ def _numbers(items: Sequence[TypedNode], name: str, context: Context, must_be_po
         raise AnalysisFailedError(f"'{name}' is an empty list")
     for place, value in enumerate(values):
         if not abs(value) < 1e150 or (must_be_positive and not value > 1e-150):
-            shown = f"{items[place].unit.from_si(value):g} {items[place].unit.text}".strip()
+            shown = with_unit(value, items[place].unit)
             raise AnalysisFailedError(
                 f"'{name}' must be positive and finite, and number {place + 1} is {shown}"
             )

@@ -18,6 +18,7 @@ from reliab_dsl.model.checked import Variable
 from reliab_dsl.numerics.arrays import Array
 from reliab_dsl.numerics.normal import tail
 from reliab_dsl.units import Unit
+from reliab_dsl.units.number_text import with_unit
 
 _FRACTILE_FACTOR = 1.65
 _NOT_DOMINANT = 0.4
@@ -96,7 +97,7 @@ def ecov_from(
     mean: float, characteristic: float, basis: Basis, unit: Unit, diagnostics: Diagnostics
 ) -> Design:
     if not 0 < characteristic <= mean * (1 + 1e-12):
-        shown = [f"{unit.from_si(value):.5g} {unit.text}".strip() for value in (characteristic, mean)]
+        shown = [with_unit(value, unit) for value in (characteristic, mean)]
         raise AnalysisFailedError(f"ECOV needs 0 < Rk <= Rm, and here Rk is {shown[0]} and Rm is {shown[1]}")
     cov = max(math.log(mean / characteristic), 0.0) / _FRACTILE_FACTOR
     if cov < 1e-9:

@@ -16,6 +16,7 @@ from reliab_dsl.graph.nodes import EXTERNAL, find
 from reliab_dsl.kernel.compiler import block_lanes, compile_kernel
 from reliab_dsl.model.checked import Request, Variable
 from reliab_dsl.units import Unit
+from reliab_dsl.units.number_text import with_unit
 
 Point = frozenset[tuple[str, float]]
 """The SI values of the variables that are not at their means."""
@@ -151,5 +152,4 @@ class Resistance:
         return self.positive_at(MEANS, "the mean values")
 
     def shown(self, value: float) -> str:
-        unit = self.request.quantity.unit
-        return f"{unit.from_si(value):.5g} {unit.text}".strip()
+        return with_unit(value, self.request.quantity.unit)

@@ -22,6 +22,7 @@ from reliab_dsl.numerics import normal
 from reliab_dsl.numerics.arrays import Array, scipy_special
 from reliab_dsl.numerics.streams import stream
 from reliab_dsl.units import Unit
+from reliab_dsl.units.number_text import with_unit
 
 DRAWS = 40
 FEWEST = 5
@@ -73,7 +74,7 @@ class Fit(NamedTuple):
 
     def worth(self, p: float, confidence: float, unit: Unit) -> str:
         """What confidence so few runs buy."""
-        share, bound = min(p, 1 - p), f"{unit.from_si(self.bound(p, confidence)):.4g} {unit.text}".strip()
+        share, bound = min(p, 1 - p), with_unit(self.bound(p, confidence), unit, 4)
         distribution = "lognormal" if self.is_logarithmic else "normal"
         side, percent = "least" if p <= 0.5 else "most", f"{100 * confidence:g} %"
         return (

@@ -7,6 +7,7 @@ import numpy as np
 
 from reliab_dsl.numerics.arrays import Array
 from reliab_dsl.units import Unit
+from reliab_dsl.units.number_text import VALUE_DIGITS, trimmed, with_unit
 
 _BINS = 40
 _SPREAD = 5
@@ -29,6 +30,13 @@ def measure(si: float, unit: Unit) -> Measure | float:
 
 
 Cell = Measure | float | int | bool | str | None
+
+
+def cell_text(cell: Cell, digits: int = VALUE_DIGITS) -> str:
+    """Writes a cell for a message, with its unit."""
+    if isinstance(cell, Measure):
+        return with_unit(cell.si, cell.unit, digits)
+    return trimmed(cell, digits) if isinstance(cell, float) else str(cell).lower()
 
 
 @dataclass(frozen=True)

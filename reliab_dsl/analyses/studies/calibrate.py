@@ -10,9 +10,8 @@ import numpy as np
 from reliab_dsl import size_limits
 from reliab_dsl.analyses.design_values.situations import is_interval
 from reliab_dsl.analyses.runtime.context import Context
-from reliab_dsl.analyses.runtime.figures import Cell, Curves, Table, measure, series
+from reliab_dsl.analyses.runtime.figures import Cell, Curves, Table, cell_text, measure, series
 from reliab_dsl.analyses.runtime.result import Diagnostics, Fields, Result
-from reliab_dsl.analyses.studies.display import cell_text
 from reliab_dsl.analyses.studies.rows import run_rows
 from reliab_dsl.diagnostics import AnalysisFailedError
 from reliab_dsl.model.checked import Request, TypedNode

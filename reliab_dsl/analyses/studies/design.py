@@ -7,9 +7,8 @@ from typing import NamedTuple
 
 from reliab_dsl.analyses.runtime import dependencies
 from reliab_dsl.analyses.runtime.context import Context
-from reliab_dsl.analyses.runtime.figures import measure
+from reliab_dsl.analyses.runtime.figures import cell_text, measure
 from reliab_dsl.analyses.runtime.result import Diagnostics, Fields
-from reliab_dsl.analyses.studies.display import cell_text
 from reliab_dsl.diagnostics import AnalysisFailedError
 from reliab_dsl.graph.nodes import EXTERNAL
 from reliab_dsl.kernel.scalar import ScalarEvaluator

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from reliab_dsl.analyses.runtime.context import Context
-from reliab_dsl.analyses.runtime.figures import Cell, Curves, Measure, Table, series
+from reliab_dsl.analyses.runtime.figures import Cell, Curves, Measure, Table, cell_text, series
 from reliab_dsl.analyses.runtime.result import Diagnostics
 from reliab_dsl.graph.nodes import RESULT
 from reliab_dsl.model.checked import Request
@@ -14,12 +14,6 @@ SweepRow = Mapping[str, Any]
 _NOT_TABULATED = ("status", "seed", "evaluations", "samples", "budget")
 _PLOTTED = ("beta", "value", "gamma_M", "characteristic", "bias", "Rd", "probabilistic.Rd", "ecov.Rd", "mean")
 _MOST_CURVES = 8
-
-
-def cell_text(cell: Cell) -> str:
-    if isinstance(cell, Measure):
-        return f"{cell.value:.6g} {cell.unit.text}"
-    return f"{cell:.6g}" if isinstance(cell, float) else str(cell).lower()
 
 
 def row_text(row: SweepRow, names: Sequence[str]) -> str:

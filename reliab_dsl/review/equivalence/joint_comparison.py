@@ -11,9 +11,9 @@ from reliab_dsl.analyses.runtime.context import Context
 from reliab_dsl.kernel.compiler import compile_kernel
 from reliab_dsl.model.checked import Variable
 from reliab_dsl.numerics.arrays import Array
-from reliab_dsl.report.digits import trimmed
 from reliab_dsl.review.falsify.counterexample import told_apart
 from reliab_dsl.units import describe
+from reliab_dsl.units.number_text import trimmed
 
 SCORES = np.array(
     [0.0, *(side * size / 4 for size in sorted(range(1, 33), key=lambda n: n % 4 > 0) for side in (-1, 1))]

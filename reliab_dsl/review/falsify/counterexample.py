@@ -7,12 +7,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from reliab_dsl.analyses.runtime.figures import Cell, Measure, measure
+from reliab_dsl.analyses.runtime.figures import Cell, cell_text, measure
 from reliab_dsl.report.as_json import plain
-from reliab_dsl.report.digits import trimmed
 from reliab_dsl.review.falsify.box import Box
 from reliab_dsl.review.falsify.shrinking import Shrunk
 from reliab_dsl.units import Unit
+from reliab_dsl.units.number_text import with_unit
 
 _MOST_LISTED = 12
 _MOST_MOVED = 40
@@ -45,17 +45,14 @@ class Counterexample:
         return dict(plain(self.values))
 
 
-def exactly(value: Cell, digits: int = _MOST_DIGITS) -> str:
-    if isinstance(value, Measure):
-        return f"{trimmed(value.value, digits)} {value.unit.text}"
-    return trimmed(value, digits) if isinstance(value, float) else str(value).lower()
+def exactly(value: Cell) -> str:
+    """Writes a cell with all the digits that it has."""
+    return cell_text(value, _MOST_DIGITS)
 
 
 def told_apart(first: float, second: float, unit: Unit) -> tuple[str, str]:
     """Two SI values, with enough digits to see how they differ."""
     gap, size = abs(first - second), max(abs(first), abs(second))
     digits = min(max(6, 2 + math.ceil(math.log10(size / gap))), _MOST_DIGITS) if 0 < gap < math.inf else 6
-    one, other = (
-        "undefined" if math.isnan(one) else exactly(measure(one, unit), digits) for one in (first, second)
-    )
+    one, other = ("undefined" if math.isnan(one) else with_unit(one, unit, digits) for one in (first, second))
     return one, other

@@ -50,7 +50,7 @@ class Blur:
     """Variables are disturbed by the relative `slack`, except the `exact` ones, which are 0 or 1."""
 
     def __init__(self, box: Box, outputs: Sequence[Node], exact: Collection[Node], slack: float = 0) -> None:
-        self._phase = outputs[0].graph.make("normal", (), ("phase",))
+        self._phase = outputs[0].graph.input("phase")
         self._waves = count(1)
         self._inputs, self._exact, self._slack = set(box.inputs), set(exact), max(slack, _ARITHMETIC)
         params = [one for one in box.coordinates if one.choices]
