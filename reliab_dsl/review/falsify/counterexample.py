@@ -45,9 +45,9 @@ class Counterexample:
         return dict(plain(self.values))
 
 
-def exactly(value: Cell) -> str:
-    """Writes a cell with all the digits that it has."""
-    return cell_text(value, _MOST_DIGITS)
+def exactly(value: Cell, digits: int = _MOST_DIGITS) -> str:
+    """Writes a cell, by default with all the digits that it has."""
+    return cell_text(value, digits)
 
 
 def told_apart(first: float, second: float, unit: Unit) -> tuple[str, str]:
