@@ -27,6 +27,9 @@ FORMAT = 1
 _MARK = re.compile(r"reliab recorded runs, format (\d{1,9})")
 _FAILED = "failed"
 _LISTED = 12
+"""How many missing runs a message spells out. A choice: enough for the ten runs of the safety formats."""
+_RESULT_DIGITS, _ARGUMENT_DIGITS = 14, 10
+"""Rounding to these removes the noise of a change of unit. Results keep nearly all of a float's 15 digits."""
 _PLAIN_WORKBOOK = re.compile(
     r"\[Content_Types\]\.xml|_rels/.*|docProps/.*|"
     r"xl/(_rels/.*|theme/.*|worksheets/sheet\d+\.xml|(workbook|styles|sharedStrings)\.xml)"
@@ -34,7 +37,7 @@ _PLAIN_WORKBOOK = re.compile(
 
 
 class Contents(NamedTuple):
-    """`columns` are the arguments, then the result. `listed` holds every row, whether filled in or not."""
+    """The runs in a table. `columns` are the arguments, then the result. `listed` has unfinished runs too."""
 
     table: tables.DataTable
     columns: list[tables.Column]
@@ -43,7 +46,7 @@ class Contents(NamedTuple):
 
 
 def read(content: bytes, solver: Recorded, wanted: Sequence[Parameter]) -> Contents:
-    """Raises ModelError, located in the table."""
+    """Reads the runs from the bytes of a table. Raises ModelError, located in the table."""
     table = tables.read_table(content, shown(solver.path), solver.sheet, solver.decimal)
     source = table.header.source
     if (mark := _MARK.search(source.text)) and int(mark[1]) > FORMAT:
@@ -57,25 +60,23 @@ def read(content: bytes, solver: Recorded, wanted: Sequence[Parameter]) -> Conte
     for *inputs, outcome in zip(*(column.cells for column in columns), strict=True):
         if not any(cell.text for cell in (*inputs, outcome)):
             continue
-        numbers = map(table.number, columns, inputs)
-        point = tuple(
-            rounded(si / scale, RECORDED_DIGITS) for si, scale in zip(numbers, scales, strict=False)
-        )
+        numbers = zip(map(table.number, columns, inputs), scales, strict=False)
+        point = tuple(rounded(si / scale, RECORDED_DIGITS) for si, scale in numbers)
         contents.listed.add(point)
         if not outcome.text:
             continue
-        is_failed = outcome.text.casefold() == _FAILED
-        value = math.nan if is_failed else rounded(_result(table, columns[-1], outcome) / scales[-1], 14)
+        value = rounded(_result(table, columns[-1], outcome) / scales[-1], _RESULT_DIGITS)
         if repr(contents.results.setdefault(point, value)) != repr(value):
-            related = ((places[point], "the other result is here"),)
-            raise error(
-                outcome.span, "this run is recorded twice, with two results", "delete one row", related
-            )
+            other = ((places[point], "the other result is here"),)
+            raise error(outcome.span, "this run is recorded twice, with two results", "delete one row", other)
         places.setdefault(point, outcome.span)
     return contents
 
 
 def _result(table: tables.DataTable, column: tables.Column, cell: DataCell) -> float:
+    """Gives the result of a run in SI units, or NaN if it is marked as failed."""
+    if cell.text.casefold() == _FAILED:
+        return math.nan
     if not any(char.isdigit() for char in cell.text) and not cell.text.startswith("="):
         hint = f"write a number, '{_FAILED}' if the run gave none, or nothing if it has yet to be made"
         raise error(cell.span, f"'{cell.text[:40]}' is not a result", hint)
@@ -88,6 +89,7 @@ def _not_this_table(table: tables.DataTable, problem: str, wanted: Sequence[Para
 
 
 def _column(table: tables.DataTable, one: Parameter, wanted: Sequence[Parameter]) -> tables.Column:
+    """Finds the column of an argument or of the result, and checks its unit."""
     column = table.column(one.name)
     if column is None:
         raise _not_this_table(table, f"it has no column '{one.name}'", wanted)
@@ -101,6 +103,7 @@ def _column(table: tables.DataTable, one: Parameter, wanted: Sequence[Parameter]
 
 
 def instructions(external: External, points: Sequence[Arguments], obstacle: str) -> str:
+    """Tells the engineer which runs to make. `obstacle` is the reason why the table does not list them."""
     assert isinstance(external.solver, Recorded)
     count = f"{len(points)} recorded run{'s' * (len(points) > 1)}"
     where, column = shown(external.solver.path), external.result.heading
@@ -131,7 +134,7 @@ def add_rows(external: External, points: Sequence[Arguments], anywhere: bool) ->
             new = _extended_workbook(start, contents, rows)
         else:
             return "saving it could lose its formulas or pictures"
-        if not _reads_back(new, solver, wanted, contents, fresh):
+        if not _reads_back(new, external, contents, fresh):
             return "added rows would not read back in its layout"
         path.parent.mkdir(parents=True, exist_ok=True)
         if old.strip() and contents.table.delimiter:
@@ -145,22 +148,22 @@ def add_rows(external: External, points: Sequence[Arguments], anywhere: bool) ->
 
 
 def _refuse_elsewhere(external: External, path: Path) -> None:
-    """A table needs no permission, so a model from a stranger must not be able to write where it likes."""
+    """Refuses a table outside the model's folder, since a stranger's model needs no permission to write one."""
     folder = Path(os.path.realpath(external.folder))
     parts = path.relative_to(folder).parts if path.is_relative_to(folder) else ("..",)
     if any(part.startswith(".") for part in parts) or path.suffix.lower() not in (".csv", ".xlsx"):
-        raise error(
-            external.span,
-            f"reliab does not write to {path}: a table must lie in the model's folder, and not be hidden",
-            "move the table beside the model, or add --allow-external if you trust the model",
+        message = (
+            f"reliab does not write to {path}: a table must lie in the model's folder, and not be hidden"
         )
+        hint = "move the table beside the model, or add --allow-external if you trust the model"
+        raise error(external.span, message, hint)
 
 
-def _reads_back(
-    content: bytes, solver: Recorded, wanted: list[Parameter], before: Contents, added: list[Arguments]
-) -> bool:
+def _reads_back(content: bytes, external: External, before: Contents, added: list[Arguments]) -> bool:
+    """Tells whether the extended table holds the same results, and just the added runs more."""
+    assert isinstance(external.solver, Recorded)
     try:
-        after = read(content, solver, wanted)
+        after = read(content, external.solver, [*external.arguments, external.result])
     except ModelError:
         return False
     return after.listed == before.listed | set(added) and repr(after.results) == repr(before.results)
@@ -180,40 +183,40 @@ def _new_table(path: Path, wanted: Sequence[Parameter]) -> bytes:
     return text.encode("utf-8" if text.isascii() else "utf-8-sig")
 
 
-def _in_own_units(contents: Contents, external: External, point: Arguments) -> list[float]:
-    units = [contents.table.unit(column) or ONE for column in contents.columns]
-    triples = zip(point, external.arguments, units, strict=False)
-    return [rounded(value * float(one.unit.scale / unit.scale), 10) for value, one, unit in triples]
+def _in_own_units(contents: Contents, external: External, point: Arguments) -> dict[int, float]:
+    """Gives the arguments of a run in the units of the table, by the position of their columns."""
+    row = {}
+    for value, one, column in zip(point, external.arguments, contents.columns, strict=False):
+        factor = float(one.unit.scale / (contents.table.unit(column) or ONE).scale)
+        row[column.position] = rounded(value * factor, _ARGUMENT_DIGITS)
+    return row
 
 
-def _text_rows(content: bytes, contents: Contents, rows: list[list[float]]) -> bytes:
+def _text_rows(content: bytes, contents: Contents, rows: list[dict[int, float]]) -> bytes:
+    """Gives the bytes to append, in the table's own encoding, delimiter, decimal mark and line end."""
     table = contents.table
     width = max(column.position for column in table.columns) + 1
-    encoding = encoding_of(content)
-    text = content.decode(encoding)
+    text = content.decode(encoding := encoding_of(content))
     line_end = found[0] if (found := re.search(r"\r\n|\r|\n", text)) else "\n"
     added = io.StringIO()
     added.write("" if text.endswith(("\n", "\r")) else line_end)
     writer = csv.writer(added, delimiter=table.delimiter, lineterminator=line_end)
     for row in rows:
-        cells = {
-            column.position: _numeral(value, table.decimal)
-            for column, value in zip(contents.columns, row, strict=False)
-        }
-        writer.writerow([cells.get(position, "") for position in range(width)])
+        writer.writerow([_numeral(row[at], table.decimal) if at in row else "" for at in range(width)])
     is_big_endian = content.startswith((codecs.BOM_UTF16_BE, codecs.BOM_UTF32_BE))
     unmarked = encoding + ("-be" if is_big_endian else "-le") * (encoding in ("utf-16", "utf-32"))
     return added.getvalue().encode(unmarked.removesuffix("-sig"))
 
 
 def _numeral(value: float, decimal: str) -> str:
-    text = f"{value:.10g}"
+    """Writes a number so that it can be read in one way only."""
+    text = f"{value:.{_ARGUMENT_DIGITS}g}"
     # 434,783 could be read as a group of thousands.
     return (text + "0" * bool(re.fullmatch(r"-?[1-9]\d{0,2}\.\d{3}", text))).replace(".", decimal)
 
 
 def _is_plain(workbook: bytes) -> bool:
-    """Whether openpyxl keeps all of it. It drops the stored results of formulas, and most kinds of object."""
+    """Tells whether openpyxl keeps all of it. It drops the results of formulas, and most kinds of object."""
     with zipfile.ZipFile(io.BytesIO(workbook)) as archive:
         return all(
             _PLAIN_WORKBOOK.fullmatch(name) and not re.search(rb"<(\w+:)?f[ >/]", archive.read(name))
@@ -221,14 +224,14 @@ def _is_plain(workbook: bytes) -> bool:
         )
 
 
-def _extended_workbook(content: bytes, contents: Contents, rows: list[list[float]]) -> bytes:
+def _extended_workbook(content: bytes, contents: Contents, rows: list[dict[int, float]]) -> bytes:
     import openpyxl
 
     workbook, saved = openpyxl.load_workbook(io.BytesIO(content), rich_text=True), io.BytesIO()
     page = workbook[contents.table.sheet]
     last = max(cell.row for cells in page.iter_rows() for cell in cells if cell.value is not None)
     for number, row in enumerate(rows, last + 1):
-        for column, value in zip(contents.columns, row, strict=False):
-            page.cell(number, column.position + 1, value)
+        for position, value in row.items():
+            page.cell(number, position + 1, value)
     workbook.save(saved)
     return saved.getvalue()

@@ -9,7 +9,7 @@ from reliab_dsl.files.text import why_unreadable
 
 
 def write_atomically(path: Path, content: str | bytes) -> None:
-    """Follows a link and keeps the file's permissions. Raises ModelError when the place cannot be written."""
+    """Replaces the file, following a link and keeping its permissions. Raises ModelError if it cannot."""
     target = Path(os.path.realpath(path))
     draft = target.parent / f".{os.urandom(16).hex()}.tmp"
     try:
@@ -17,7 +17,7 @@ def write_atomically(path: Path, content: str | bytes) -> None:
             raise OSError("it is not an ordinary file")
         try:
             with draft.open("xb") as file:
-                file.write(content.encode() if isinstance(content, str) else content)
+                file.write(content.encode("utf-8") if isinstance(content, str) else content)
                 file.flush()
                 os.fsync(file.fileno())
             if target.exists():

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import math
 import re
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from reliab_dsl.diagnostics import Diagnostic, Source, Span, error, latin_twin, whole_text
-from reliab_dsl.files import table_csv, table_header
+from reliab_dsl.files import table_csv
 from reliab_dsl.files.table_cells import DataCell, DataRow, Numeral, extent, has_number, numeral
+from reliab_dsl.files.table_header import header_index, is_unit, name_and_unit, unit_of, units_in
 from reliab_dsl.files.table_xlsx import sheet_rows
 from reliab_dsl.files.text import decode, why_unreadable
 from reliab_dsl.units import ONE, PLAIN, Unit
@@ -22,11 +23,15 @@ _SUMMARY = re.compile(
 )
 _COMMENT = re.compile(r"#+ [^\W\d]")
 """Not #DIV/0!, which stands where a result should."""
+_ROUNDED = 2e-3
+"""How far a written mean may lie from the true one. A choice: about the rounding of 31.8 to three digits."""
 _EXAMPLE = "the header names each column, as in: fc [MPa], fy [MPa]"
 
 
 @dataclass(frozen=True, eq=False)
 class Column:
+    """A named column. `position` counts from 0, and `span` is its heading."""
+
     name: str
     position: int
     unit_text: str | None
@@ -36,22 +41,23 @@ class Column:
 
 @dataclass(eq=False)
 class DataTable:
-    """`delimiter` is "" for a workbook. Reading a number may add to `warnings`."""
+    """The columns of a file. `delimiter` is "" for a workbook. Reading a number may add to `warnings`."""
 
     header: Span
     columns: tuple[Column, ...]
     delimiter: str
     stated_decimal: str | None
-    titles: tuple[str, ...]
+    titles: int
+    warnings: list[Diagnostic]
     sheet: str | None = None
-    warnings: list[Diagnostic] = field(default_factory=list)
 
     @property
     def size(self) -> int:
+        """Counts the rows below the header."""
         return len(self.columns[0].cells)
 
     def column(self, name: str) -> Column | None:
-        """Letter case and look-alike letters count only where they tell columns apart."""
+        """Finds a column. Letter case and look-alike letters count only where they tell columns apart."""
         for fold in (str, str.casefold, lambda text: latin_twin(text).casefold()):
             found = [column for column in self.columns if fold(column.name) == fold(name)]
             if len(found) > 1:
@@ -62,23 +68,24 @@ class DataTable:
         return None
 
     def unit(self, column: Column) -> Unit | None:
-        return None if column.unit_text is None else table_header.unit_of(column.unit_text, column.span)
+        """Gives the unit that the header states for a column, if any."""
+        return None if column.unit_text is None else unit_of(column.unit_text, column.span)
 
     @property
     def decimal(self) -> str:
-        """The mark that the table uses, or else the one that goes with its delimiter."""
+        """Gives the decimal mark that the table uses, or else the one that goes with its delimiter."""
         if self.stated_decimal or len(self._marks) == 1:
             return self.stated_decimal or min(self._marks)
         return "," if self.delimiter == ";" else "."
 
     @cached_property
     def _marks(self) -> set[str]:
-        """The decimal marks of the numbers that can be read in one way only."""
+        """Gives the decimal marks of the numbers that can be read in one way only."""
         found = (numeral(cell) for column in self.columns for cell in column.cells if not cell.typed)
         return {min(one.readings) for one in found if one and len(one.readings) == 1}
 
     def number(self, column: Column, cell: DataCell) -> float:
-        """In SI units."""
+        """Gives the number in a cell, in SI units. Raises ModelError if there is none."""
         found = numeral(cell)
         if found is None:
             what = f"'{cell.text[:40]}' is not a number" if cell.text else "this cell is empty"
@@ -88,9 +95,7 @@ class DataTable:
             raise error(cell.span, f"in the column '{column.name}', {what}", hint)
         unit = self.unit(column) or ONE
         if found.suffix:
-            own = (
-                table_header.unit_of(found.suffix, cell.span) if table_header.is_unit(found.suffix) else None
-            )
+            own = unit_of(found.suffix, cell.span) if is_unit(found.suffix) else None
             if own is None or own.dimension != unit.dimension:
                 stated = "no unit" if unit.dimension == PLAIN else unit.text
                 message = f"the cell holds '{cell.text[:40]}', but the column '{column.name}' has {stated}"
@@ -102,6 +107,7 @@ class DataTable:
         return unit.to_si(value)
 
     def _reading(self, found: Numeral, cell: DataCell) -> float:
+        """Chooses between the values that a number has under the two decimal marks."""
         if not found.is_ambiguous:
             return next(iter(found.readings.values()))
         if self.stated_decimal:
@@ -121,7 +127,7 @@ class DataTable:
 
 
 def read_table(content: bytes, name: str, sheet: str | None = None, decimal: str | None = None) -> DataTable:
-    """`name` is what messages call the file. Raises ModelError."""
+    """Reads a table from the bytes of a file, which messages call `name`. Raises ModelError."""
     if content.startswith(_ZIP):
         sheet, rows = sheet_rows(content, name, sheet)
         return replace(_table(rows, name, "", decimal), sheet=sheet)
@@ -142,12 +148,12 @@ def read_table(content: bytes, name: str, sheet: str | None = None, decimal: str
 
 
 def _is_one_column(rows: list[DataRow]) -> bool:
-    """With a single column no delimiter shows, and a comma is then a decimal comma."""
-    index = table_header.header_index(rows)
+    """Tells whether the table has one column, so that its commas are decimal commas."""
+    index = header_index(rows)
     if index is None or index == len(rows) - 1:
         return False
     header = rows[index]
-    if len(header) == 2 and len(header[1].text) > 1 and table_header.is_unit(header[1].text):
+    if len(header) == 2 and len(header[1].text) > 1 and is_unit(header[1].text):
         return all(cell.text.lstrip("-").isdigit() for row in rows[index + 1 :] for cell in row)
     return len(header) == 1
 
@@ -155,14 +161,13 @@ def _is_one_column(rows: list[DataRow]) -> bool:
 def _table(rows: list[DataRow], name: str, delimiter: str, decimal: str | None) -> DataTable:
     if not rows:
         raise error(whole_text(name), "this table is empty", _EXAMPLE)
-    index = table_header.header_index(rows)
+    index = header_index(rows)
     if index is None:
         raise error(rows[0][0].span, "this table has no header: its first row holds numbers", _EXAMPLE)
     header, body = rows[index][: extent(rows[index])], rows[index + 1 :]
-    headings = [table_header.name_and_unit(cell.text) for cell in header]
-    if body and all(unit is None for _, unit in headings) and (units := table_header.units_in(body[0])):
-        units += [""] * len(header)
-        headings = [(title, unit or None) for (title, _), unit in zip(headings, units, strict=False)]
+    headings = [name_and_unit(cell.text) for cell in header]
+    if body and all(unit is None for _, unit in headings) and (units := units_in(body[0])):
+        headings = [(name, (units + [""] * len(header))[at] or None) for at, (name, _) in enumerate(headings)]
         body = body[1:]
     body = [row for row in body if not _COMMENT.match(row[0].text) or has_number(row)]
     for row in body:
@@ -174,10 +179,8 @@ def _table(rows: list[DataRow], name: str, delimiter: str, decimal: str | None) 
     )
     if not columns:
         raise error(header[0].span, "this header names no column", _EXAMPLE)
-    titles = tuple(row[0].span.to(row[extent(row) - 1].span).text for row in rows[:index])
-    table = DataTable(header[0].span.to(header[-1].span), columns, delimiter, decimal, titles)
-    table.warnings += _doubts(rows[:index], body, len(header), delimiter)
-    return table
+    warnings = _layout_warnings(rows[:index], body, len(header), delimiter)
+    return DataTable(header[0].span.to(header[-1].span), columns, delimiter, decimal, index, warnings)
 
 
 def _cell(row: DataRow, place: int) -> DataCell:
@@ -196,19 +199,16 @@ def _check_row(row: DataRow, width: int, delimiter: str) -> None:
         raise error(label.span, message, "delete the row, or give it another label if it is a result")
 
 
-def _doubts(titles: list[DataRow], body: list[DataRow], width: int, delimiter: str) -> list[Diagnostic]:
-    """The places where rows of numbers may have gone unread, or be read amiss."""
-    found = [
-        (row[0].span, "this row holds numbers, but stands above the header and is not read")
-        for row in titles
-        if has_number(row)
-    ][:1]
-    for cell in (cell for row in body for cell in row if delimiter):
-        if "\n" in cell.span.text and cell.span.text.count(delimiter) >= max(width - 1, 1):
-            found.append(
-                (cell.span, "this quoted cell runs over several lines; is a quotation mark missing?")
-            )
+def _layout_warnings(
+    titles: list[DataRow], body: list[DataRow], width: int, delimiter: str
+) -> list[Diagnostic]:
+    """Gives warnings of the places where rows of numbers may have gone unread, or be read amiss."""
+    message = "this row holds numbers, but stands above the header and is not read"
+    found = [(row[0].span, message) for row in titles if has_number(row)][:1]
     if delimiter:
+        message = "this quoted cell runs over several lines; is a quotation mark missing?"
+        long = (cell.span for row in body for cell in row if "\n" in cell.span.text)
+        found += [(span, message) for span in long if span.text.count(delimiter) >= max(width - 1, 1)]
         found += _short_rows(body, width)[:1]
     if _ends_in_a_summary(body):
         message = "this row has no label and holds the mean or the sum of those above, yet counts as a result"
@@ -217,15 +217,11 @@ def _doubts(titles: list[DataRow], body: list[DataRow], width: int, delimiter: s
 
 
 def _short_rows(body: list[DataRow], width: int) -> list[tuple[Span, str]]:
-    """A cell left out shifts the later ones. Remarks at the end of a row are often left off, numbers seldom."""
-    last_number = max(
-        (place for row in body for place, cell in enumerate(row) if has_number([cell])), default=0
-    )
-    return [
-        (row[-1].span, f"this row has {len(row)} of {width} cells; are its numbers in their columns?")
-        for row in body
-        if len(row) <= last_number and has_number(row)
-    ]
+    """Finds rows that lack a cell, which shifts the later ones. Only remarks at the end may be left off."""
+    last = max((place for row in body for place, cell in enumerate(row) if has_number([cell])), default=0)
+    message = "this row has {} of {} cells; are its numbers in their columns?"
+    short = [row for row in body if len(row) <= last and has_number(row)]
+    return [(row[-1].span, message.format(len(row), width)) for row in short]
 
 
 def _ends_in_a_summary(body: list[DataRow]) -> bool:
@@ -236,6 +232,8 @@ def _ends_in_a_summary(body: list[DataRow]) -> bool:
         values = [min(one.readings.values(), key=abs) for one in found if one]
         if len(values) == len(body) and len(set(values)) > 1:
             total = sum(values[:-1])
-            if any(math.isclose(values[-1], one, rel_tol=2e-3) for one in (total, total / (len(body) - 1))):
+            if any(
+                math.isclose(values[-1], one, rel_tol=_ROUNDED) for one in (total, total / (len(body) - 1))
+            ):
                 return True
     return False

@@ -15,7 +15,7 @@ _GROUPED = re.compile(r"[1-9][0-9]{0,2}(?P<mark>[.,' ])[0-9]{3}(?:(?P=mark)[0-9]
 
 
 class DataCell(NamedTuple):
-    """A `typed` cell holds a spreadsheet's own number, so its point is a decimal point."""
+    """The text and the place of a cell. A `typed` one holds a spreadsheet's number, with a decimal point."""
 
     text: str
     span: Span
@@ -26,7 +26,7 @@ DataRow = list[DataCell]
 
 
 class Numeral(NamedTuple):
-    """`readings` maps each decimal mark under which the text is a number to that number.
+    """A number as written. `readings` gives its value under each decimal mark that it allows.
 
     `1,234` has two readings, and so has `12`, but there they agree. `suffix` is a unit or a percent sign.
     """
@@ -36,10 +36,12 @@ class Numeral(NamedTuple):
 
     @property
     def is_ambiguous(self) -> bool:
+        """Tells whether the value depends on the decimal mark."""
         return len(set(self.readings.values())) > 1
 
 
 def numeral(cell: DataCell) -> Numeral | None:
+    """Gives the number that the cell holds, if any."""
     found = _NUMBER.fullmatch(cell.text.translate(_SIGNS).removeprefix("'"))
     if found is None:
         return None
@@ -57,13 +59,15 @@ def numeral(cell: DataCell) -> Numeral | None:
 
 
 def has_number(row: DataRow) -> bool:
+    """Tells whether any cell holds just a number or a percentage."""
     return any((found := numeral(cell)) and found.suffix in ("", "%") for cell in row)
 
 
 def extent(row: DataRow) -> int:
-    """How many cells there are up to the last that is filled."""
+    """Counts the cells up to the last that is filled."""
     return max((place + 1 for place, cell in enumerate(row) if cell.text), default=0)
 
 
 def trimmed(text: str) -> str:
+    """Gives the text without invisible characters and needless spaces."""
     return " ".join((text if text.isascii() else text.translate(_INVISIBLE)).split())

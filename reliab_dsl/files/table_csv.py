@@ -10,12 +10,14 @@ ONE_COLUMN = "\0"
 _DELIMITERS = ";\t|,"
 """The comma comes last, since it also stands inside numbers."""
 _COLUMNS = 16_384
+"""As many as a sheet of Excel has."""
 _SNIFFED = 50_000
+"""The characters from which the delimiter is found. A choice: hundreds of rows, yet quick to split four times."""
 _DECLARED = re.compile(r'"?sep=(.)"?\n', re.IGNORECASE)
 
 
 def split(source: Source, delimiter: str, end: int | None = None) -> list[DataRow]:
-    """The rows that are not empty."""
+    """Gives the rows that are not empty, from the text up to `end`."""
     text, mark = source.text[:end], re.escape(delimiter)
     field = re.compile(rf'(?: *"(?P<quoted>(?:[^"]|"")*+)" *|(?P<bare>[^{mark}\n]*))(?P<end>{mark}|\n|\Z)')
     declared = _DECLARED.match(text)
@@ -34,11 +36,11 @@ def split(source: Source, delimiter: str, end: int | None = None) -> list[DataRo
 
 
 def delimiter_of(source: Source) -> str:
+    """Gives the declared delimiter, or the first that finds numbers in half as many rows as the best does."""
     if declared := _DECLARED.match(source.text):
         return declared[1]
     tried = {mark: split(source, mark, _SNIFFED) for mark in _DELIMITERS}
-    wide = {mark: [row for row in rows if extent(row) > 1] for mark, rows in tried.items()}
-    numeric = {mark: sum(map(has_number, rows)) for mark, rows in wide.items()}
+    numeric = {mark: sum(extent(row) > 1 and has_number(row) for row in rows) for mark, rows in tried.items()}
     # A single column may be followed by empty ones, which still shows the delimiter.
     padded = {mark: sum(len(row) > 1 and has_number(row) for row in rows) for mark, rows in tried.items()}
     numeric[";"] = padded[";"]

@@ -11,12 +11,14 @@ from reliab_dsl.units import UNIT_NAMES, Unit, UnitError, parse_unit
 from reliab_dsl.units.unit import canonical_spelling
 
 _SEARCHED_ROWS = 200
+"""How far down the header may stand. A choice, well beyond the title block of a test report."""
 _IN_BRACKETS = re.compile(r"(.{0,200}?) ?\[([^\[\]]*)\]")
 _LOOSELY = re.compile(r"(.{0,200}?)(?: ?\((.*)\)|(?:, ?| / )(.+))")
 _NO_UNIT = ("", "-", "–", "—", "1")
 
 
 def _respelled(found: re.Match[str]) -> str:
+    """Gives a unit's name in its proper letter case, with `^` before its power."""
     name, power = found.groups()
     alike = [known for known in UNIT_NAMES if known.lower() == name.lower()]
     return (alike[0] if len(alike) == 1 else name) + (f"^{power}" if power else "")
@@ -24,12 +26,13 @@ def _respelled(found: re.Match[str]) -> str:
 
 @lru_cache(maxsize=256)
 def _parsed(text: str) -> Unit:
-    """Headers are typed more loosely than models, so `MPA` and `N/mm2` pass."""
+    """Parses a unit more loosely than in a model, so that `MPA` and `N/mm2` pass."""
     spelling = "1" if text in _NO_UNIT else canonical_spelling(text)
     return parse_unit(re.sub(r"([^\W\d]+)([2-6]?)", _respelled, spelling))
 
 
 def is_unit(text: str) -> bool:
+    """Tells whether the text is a unit, or says that there is none."""
     try:
         _parsed(text)
     except UnitError:
@@ -38,6 +41,7 @@ def is_unit(text: str) -> bool:
 
 
 def unit_of(text: str, span: Span) -> Unit:
+    """Gives the unit that the text names. Raises ModelError at `span`."""
     try:
         return _parsed(text)
     except UnitError as problem:
@@ -57,12 +61,12 @@ def name_and_unit(heading: str) -> tuple[str, str | None]:
 
 
 def units_in(row: DataRow) -> list[str] | None:
-    """The units, if this is a row of them. Bare single letters are more likely names, as in N, m, t."""
+    """Gives the units, if this is a row of them. Bare letters are more likely names, as in N, m, t."""
     units = [re.sub(r"^[\[(] ?(.*?) ?[\])]$", r"\1", cell.text) for cell in row]
     known = [cell.text for cell, unit in zip(row, units, strict=True) if cell.text and is_unit(unit)]
-    telling = any(len(text) > 1 or text == "%" for text in known)
-    mostly = 2 * len(known) > sum(bool(cell.text) for cell in row)
-    return units if telling and mostly and not has_number(row) else None
+    if has_number(row) or 2 * len(known) <= sum(bool(cell.text) for cell in row):
+        return None
+    return units if any(len(text) > 1 or text == "%" for text in known) else None
 
 
 def _states_units(row: DataRow) -> bool:
@@ -70,7 +74,7 @@ def _states_units(row: DataRow) -> bool:
 
 
 def header_index(rows: list[DataRow]) -> int | None:
-    """Titles stand above the header, and may hold numbers. So each run of text rows offers a candidate."""
+    """Finds the header. Titles above it may hold numbers, so each run of text rows offers a candidate."""
     top = rows[:_SEARCHED_ROWS]
     widths = Counter(extent(row) for row in top if has_number(row))
     width = max(widths, key=widths.__getitem__, default=0)

@@ -12,13 +12,14 @@ from reliab_dsl.files.table_cells import DataCell, DataRow, extent, has_number, 
 
 _UNPACKED_BYTES = 10 * size_limits.SOURCE_BYTES
 _CELLS = 2_000_000
+"""Both limits bound the time and memory that a small, highly compressed workbook can take. They are choices."""
 _BETWEEN = " | "
 
 _Content = tuple[str, bool]
 
 
 def sheet_rows(content: bytes, name: str, sheet: str | None) -> tuple[str, list[DataRow]]:
-    """The sheet's name, and its rows that are not empty."""
+    """Gives the sheet's name, and its rows that are not empty."""
     place = whole_text(name)
     try:
         sheets = _sheets(content)
@@ -27,11 +28,11 @@ def sheet_rows(content: bytes, name: str, sheet: str | None) -> tuple[str, list[
         hint = "save it again as .xlsx or as CSV"
         raise error(place, f"cannot read this file as an xlsx workbook: {problem}", hint) from None
     listed = ", ".join(f'"{title}"' for title in sheets)
-    if sheet is not None:
-        if sheet not in sheets:
-            hint = did_you_mean(sheet, sheets) or f"it has {listed}"
-            raise error(place, f"the workbook has no sheet '{sheet}'", hint)
+    if sheet in sheets:
         return sheet, _located(sheets[sheet], name)
+    if sheet is not None:
+        hint = did_you_mean(sheet, sheets) or f"it has {listed}"
+        raise error(place, f"the workbook has no sheet '{sheet}'", hint)
     filled = [(title, rows) for title, one in sheets.items() if (rows := _located(one, name))]
     candidates = [(title, rows) for title, rows in filled if any(map(has_number, rows))] or filled[:1]
     if len(candidates) > 1:
@@ -40,6 +41,7 @@ def sheet_rows(content: bytes, name: str, sheet: str | None) -> tuple[str, list[
 
 
 def _sheets(content: bytes) -> dict[str, list[list[_Content]]]:
+    """Reads the cells of every sheet."""
     import openpyxl
 
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
@@ -66,7 +68,7 @@ def _sheets(content: bytes) -> dict[str, list[list[_Content]]]:
 
 
 def _content(cell: Any, source: Any) -> _Content:
-    """A formula that was never computed shows as itself, so that it is not taken for an empty cell."""
+    """Gives a cell's text and whether it is a number. An uncomputed formula shows as itself, not as empty."""
     if cell.value is None:
         return (str(source.value) if source.data_type == "f" and cell.data_type == "n" else ""), False
     if type(cell.value) not in (int, float):
@@ -76,6 +78,7 @@ def _content(cell: Any, source: Any) -> _Content:
 
 
 def _located(contents: list[list[_Content]], name: str) -> list[DataRow]:
+    """Gives the cells places in a text that shows the sheet, one row to a line."""
     source = Source(name, "\n".join(_BETWEEN.join(text for text, _ in row) for row in contents))
     rows = []
     for row, first in zip(contents, source.line_starts, strict=False):
