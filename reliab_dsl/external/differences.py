@@ -10,13 +10,14 @@ from reliab_dsl.graph.operations import ExternalFunction
 from reliab_dsl.numerics.arrays import Array, ArrayOrFloat
 
 _ASSUMED_COV = 0.1
-"""Stands in for the scatter of an argument that has none."""
+"""Stands in for the scatter of an argument that has none. A choice: it is usual for a strength."""
 
 
 @dataclass(frozen=True)
 class FiniteDifference:
-    """The step is `step` times the argument's standard deviation, from `spreads`.
+    """Computes the derivative of a function by its argument at `position`.
 
+    The step is `step` times the argument's standard deviation, from `spreads`.
     Without scatter it follows the argument's size, and where that is zero, its unit.
     """
 
@@ -28,12 +29,15 @@ class FiniteDifference:
 
     @property
     def name(self) -> str:
+        """Gives the function's name with a prime."""
         return f"{self.function.name}'"
 
     def partial(self, position: int) -> FiniteDifference:
+        """Gives the next higher derivative."""
         return replace(self, function=self, position=position)
 
     def __call__(self, *arguments: ArrayOrFloat) -> Array:
+        """Gives the central difference, or a one-sided one where the run on the other side fails."""
         centre = np.array(np.broadcast_arrays(*map(np.atleast_1d, arguments)), dtype=float)
         # A gradient needs the other random arguments next. Asking for all at once keeps every worker busy.
         scattered = [place for place, spread in enumerate(self.spreads) if spread]
@@ -42,16 +46,16 @@ class FiniteDifference:
         sides = self.function(*np.hstack(shifted)).reshape(len(places), 2, -1)
         above, below = sides[places.index(self.position)]
         width = self._width(centre, self.position)
-        slope: Array = (above - below) / (2 * width)
+        derivative: Array = (above - below) / (2 * width)
         one_sided = np.isnan(above) != np.isnan(below)
         if one_sided.any():
             middle = self.function(*np.where(one_sided, centre, np.nan))
-            slope = np.where(
-                one_sided, np.where(np.isnan(above), middle - below, above - middle) / width, slope
-            )
-        return slope
+            change = np.where(np.isnan(above), middle - below, above - middle)
+            derivative = np.where(one_sided, change / width, derivative)
+        return derivative
 
     def _width(self, centre: Array, place: int) -> Array | float:
+        """Gives the step in one argument."""
         if self.spreads[place]:
             return self.step * self.spreads[place]
         size = np.where(centre[place] == 0, self.units[place], np.abs(centre[place]))

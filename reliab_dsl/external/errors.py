@@ -6,7 +6,7 @@ class RunsUnavailableError(Exception):
 
 
 class BudgetSpentError(RunsUnavailableError):
-    pass
+    """The analysis asks for more runs than its budget allows."""
 
 
 class CannotStartError(Exception):

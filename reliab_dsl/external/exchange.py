@@ -12,12 +12,12 @@ _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|\.\d+)([eEdD][-+]?\d+)?", re.ASCII)
 
 
 def fields_in(text: str, names: Sequence[str]) -> set[str]:
-    """The names that have a `{name}` or `{name:format}` in the text. Other braces are the solver's own."""
+    """Gives the names that have a `{name}` or `{name:format}` in the text."""
     return {found[1] for found in _FIELD.finditer(text)} & set(names)
 
 
 def filled(text: str, values: Mapping[str, float]) -> str:
-    """Raises ValueError for a format that Python does not know."""
+    """Gives the text with values in its fields. Raises ValueError for a format that Python does not know."""
 
     def number(found: re.Match[str]) -> str:
         if found[1] not in values:
@@ -28,11 +28,12 @@ def filled(text: str, values: Mapping[str, float]) -> str:
 
 
 def as_text(content: bytes) -> str:
+    """Decodes a solver's file. Bytes that are not text survive, as surrogates."""
     return content.decode(_encoding(content), "surrogateescape")
 
 
 def _encoding(content: bytes) -> str:
-    """Bytes that are not text pass through unchanged."""
+    """Gives an encoding in which the content can be decoded and encoded again without loss."""
     encoding = encoding_of(content)
     try:
         content.decode(encoding)
@@ -42,12 +43,12 @@ def _encoding(content: bytes) -> str:
 
 
 def filled_file(template: bytes, values: Mapping[str, float]) -> bytes:
-    """Keeps the template's encoding and line ends."""
+    """Fills in a template, and keeps its encoding and line ends."""
     return filled(as_text(template), values).encode(_encoding(template), "surrogateescape")
 
 
 def result_in(output: str, pattern: str | None) -> float:
-    """The last match of the pattern, or else the last line. Raises ValueError unless it is one number."""
+    """Reads the last match of the pattern, or else the last line. Raises ValueError unless it is one number."""
     output = output.replace("\r\n", "\n")
     if pattern is None:
         text = output.strip().rpartition("\n")[2].strip()
@@ -69,7 +70,7 @@ def result_in(output: str, pattern: str | None) -> float:
 
 
 def _is_cut(found: re.Match[str]) -> bool:
-    """Whether the number goes on beside the group. A comma that the pattern itself names is a delimiter."""
+    """Tells whether the number goes on beside the group. A comma that the pattern names is a delimiter."""
     (start, end), text = found.span(1), found[1]
     before = r"[-−.\d]|\d[eEdD]\+?" + r"|\d," * (start == found.start())
     after = r"\.?\d|[eEdD]?[-+]\d|[eEdD]\d" + r"|,\d" * (end == found.end() and "." not in text)

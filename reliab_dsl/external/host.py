@@ -18,6 +18,8 @@ from collections.abc import Callable
 from typing import Any
 
 Message = dict[str, Any]
+MESSAGE_LENGTH = 300
+"""A choice: so much of an exception's text fits in a warning. The log has all of it."""
 
 
 def end_with_parent(requests: int, replies: int) -> int:
@@ -33,6 +35,7 @@ def end_with_parent(requests: int, replies: int) -> int:
 
 
 def load(request: Message) -> Callable[..., Any]:
+    """Runs the solver's file as a module, and gives its function with the arguments in the declared order."""
     path, names = request["load"], request["names"]
     os.chdir(os.path.dirname(path))
     sys.path.insert(0, os.path.dirname(path))
@@ -60,51 +63,51 @@ def load(request: Message) -> Callable[..., Any]:
 
 
 def finite(result: Any) -> float:
+    """Gives the result as a float. Raises ValueError unless it is one finite number."""
     result = result.item() if getattr(result, "size", None) == 1 else result
-    if (
-        isinstance(result, bool | str | bytes)
-        or not hasattr(result, "__float__")
-        or not math.isfinite(result)
-    ):
+    is_number = hasattr(result, "__float__") and not isinstance(result, bool | str | bytes)
+    if not (is_number and math.isfinite(result)):
         raise ValueError(f"the function returned {result!r:.80}, which is not a finite number")
     return float(result)
 
 
-def complaint() -> str:
+def log_exception() -> str:
+    """Logs the current exception, and gives its last line."""
     traceback.print_exc()
-    return traceback.format_exception_only(sys.exception())[-1].strip()[:300]
+    return traceback.format_exception_only(sys.exception())[-1].strip()[:MESSAGE_LENGTH]
 
 
 def call_each(function: Callable[..., Any], points: list[list[float]]) -> Message:
+    """Calls the function once for each point."""
     try:
         return {"values": [finite(function(*point)) for point in points]}
     except (Exception, SystemExit):
-        return {"values": [math.nan] * len(points), "problem": complaint()}
+        return {"values": [math.nan] * len(points), "problem": log_exception()}
 
 
 def call_at_once(function: Callable[..., Any], points: list[list[float]]) -> Message:
-    """After an exception it tries each half, so that a point's result does not depend on its neighbours."""
+    """Calls a vectorized function. After an exception it tries each half, so that no point spoils another."""
     import numpy as np
 
     try:
         values = np.asarray(function(*np.array(points).T.copy()), dtype=float)
     except (Exception, SystemExit):
         if len(points) == 1:
-            return {"values": [math.nan], "problem": complaint()}
+            return {"values": [math.nan], "problem": log_exception()}
     else:
         if values.size != len(points):
             problem = f"the function returned {values.size} numbers for {len(points)} points"
             return {"values": [math.nan] * len(points), "problem": problem}
         values = np.where(np.isfinite(values), values, np.nan).ravel()
         return {"values": values.tolist(), "problem": "the function returned no finite number"}
-    first, second = (
-        call_at_once(function, half) for half in (points[: len(points) // 2], points[len(points) // 2 :])
-    )
+    middle = len(points) // 2
+    first, second = call_at_once(function, points[:middle]), call_at_once(function, points[middle:])
     blamed = first if any(map(math.isnan, first["values"])) else second
     return {"values": first["values"] + second["values"], "problem": blamed["problem"]}
 
 
 def execute(request: Message) -> Message:
+    """Runs a command to its end."""
     with open(request["stdout"], "wb") as stdout:
         try:
             return {"code": subprocess.call(request["command"], cwd=request["folder"], stdout=stdout)}
@@ -113,22 +116,20 @@ def execute(request: Message) -> Message:
 
 
 def main() -> None:
+    """Answers requests until the empty one. What the solver prints goes to standard error."""
     requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
     watcher = end_with_parent(requests.fileno(), replies.fileno()) if hasattr(os, "fork") else None
     function: Callable[..., Any]
-    for line in requests:
-        request = json.loads(line)
-        if request is None:
-            break
+    while request := json.loads(requests.readline() or "null"):
         if "command" in request:
             reply = execute(request)
         elif "load" in request:
             try:
                 function, reply = load(request), {}
             except (Exception, SystemExit):
-                reply = {"refusal": f"cannot load {os.path.basename(request['load'])}: {complaint()}"}
+                reply = {"refusal": f"cannot load {os.path.basename(request['load'])}: {log_exception()}"}
         else:
             reply = (call_at_once if request["vectorized"] else call_each)(function, request["points"])
         replies.write(json.dumps(reply).encode() + b"\n")

@@ -17,12 +17,15 @@ from reliab_dsl.external.solvers import Arguments, Command, Executable, PythonFu
 from reliab_dsl.files.text import why_unreadable
 
 _SECONDS_TO_LOAD = 120
-_STDOUT = "reliab-stdout.txt"
-_STDERR = "reliab-stderr.txt"
+"""The least time that a Python solver gets for its imports. A choice: a short `timeout` is meant for a run."""
+_STDOUT, _STDERR = "reliab-stdout.txt", "reliab-stderr.txt"
 
 
 class Job(NamedTuple):
-    """`digest` identifies the solver, and `owner` who asks. A command's folder is made in `home`."""
+    """Asks for the runs of a solver at some points.
+
+    `digest` identifies the solver, and `owner` who asks. A command's folder is made in `home`.
+    """
 
     owner: str
     digest: str
@@ -34,7 +37,10 @@ class Job(NamedTuple):
 
 
 class JobResult(NamedTuple):
-    """`problem` and `log` explain the values that are NaN. `refusal` says why no run at all can work."""
+    """Holds what the runs of a job gave.
+
+    `problem` and `log` explain the values that are NaN. `refusal` says why no run at all can work.
+    """
 
     digest: str
     home: Path
@@ -47,6 +53,7 @@ class JobResult(NamedTuple):
 
 
 def perform(job: Job) -> JobResult:
+    """Makes the job's runs on this machine."""
     start = time.monotonic()
     values, problem, log, refusal = [math.nan] * len(job.points), "", "", ""
     try:
@@ -59,12 +66,12 @@ def perform(job: Job) -> JobResult:
         refusal = str(reason)
     except OSError as reason:
         refusal = f"cannot prepare a run: {why_unreadable(reason)} ({reason.filename})"
-    return JobResult(
-        job.digest, job.home, job.points, values, time.monotonic() - start, problem, log, refusal
-    )
+    seconds = time.monotonic() - start
+    return JobResult(job.digest, job.home, job.points, values, seconds, problem, log, refusal)
 
 
 def _call(host: Host, solver: PythonFunction, job: Job) -> tuple[list[float], str, str]:
+    """Calls a Python function, and gives the values, the problem and the log."""
     try:
         if not host.is_loaded:
             path = host.places(solver.files)[solver.files[0]]
@@ -82,6 +89,7 @@ def _call(host: Host, solver: PythonFunction, job: Job) -> tuple[list[float], st
 
 
 def _execute(host: Host, solver: Command, job: Job) -> tuple[list[float], str, str]:
+    """Runs a command, and gives the values, the problem and the log."""
     folder = _new_folder(job)
     request = {"command": _prepare(host, solver, job, folder), "folder": str(folder)}
     try:
@@ -104,7 +112,7 @@ def _execute(host: Host, solver: Command, job: Job) -> tuple[list[float], str, s
 
 
 def _new_folder(job: Job) -> Path:
-    """Always an empty one, so that the output of an earlier attempt is never taken for the result."""
+    """Makes an empty folder, so that the output of an earlier attempt is never taken for the result."""
     parent = job.home / "runs" if job.home.is_dir() else Path(tempfile.gettempdir())
     parent.mkdir(exist_ok=True)
     return Path(tempfile.mkdtemp(prefix=f"{job.label}-", dir=parent))
@@ -127,6 +135,5 @@ def _prepare(host: Host, solver: Command, job: Job, folder: Path) -> list[str]:
         (folder / solver.input).parent.mkdir(parents=True, exist_ok=True)
         (folder / solver.input).unlink(missing_ok=True)
         (folder / solver.input).write_bytes(exchange.filled_file(solver.template.content or b"", values))
-    return [
-        exchange.filled(one, values) if isinstance(one, str) else str(places[one]) for one in solver.arguments
-    ]
+    words = solver.arguments
+    return [exchange.filled(one, values) if isinstance(one, str) else str(places[one]) for one in words]

@@ -17,9 +17,9 @@ from typing import IO, Any
 from reliab_dsl.external.errors import CannotStartError
 from reliab_dsl.external.solvers import SolverFile, digest_on_disk
 
-_LOG_BYTES = 200_000
-_SECONDS_TO_EXIT = 2
-_MOST_IDLE = 64
+_LOG_BYTES, _SECONDS_TO_EXIT, _MOST_IDLE = 200_000, 2, 64
+"""Choices: the end of a solver's output that a log keeps, the wait for its own clean-up, and the processes
+that are kept for further runs. They bound the disk, the time and the memory that a solver can take up."""
 
 
 class RunStoppedError(Exception):
@@ -27,18 +27,20 @@ class RunStoppedError(Exception):
 
 
 def tail(file: IO[bytes]) -> str:
+    """Gives the end of a file as text."""
     file.seek(max(0, file.seek(0, os.SEEK_END) - _LOG_BYTES))
     return file.read().decode(errors="replace")
 
 
 def ending(code: int) -> str:
+    """Says in words how a process with this return code ended."""
     if code >= 0:
         return f"ended with exit code {code}"
     return f"was killed by signal {-code} ({signal.strsignal(-code)})"
 
 
 class Host:
-    """One process of `host.py`, with whatever it starts. It serves one solver, one run at a time."""
+    """Controls one process of `host.py`, with whatever it starts. It serves one solver, one run at a time."""
 
     def __init__(self, owner: str, solver: str) -> None:
         self.owner, self.solver = owner, solver
@@ -55,9 +57,11 @@ class Host:
 
     @property
     def is_alive(self) -> bool:
+        """Tells whether the process can take another request."""
         return not self._is_late and self._process.poll() is None
 
     def ask(self, request: dict[str, Any], seconds: float) -> dict[str, Any]:
+        """Sends a request and gives the reply. Raises RunStoppedError if none comes in time."""
         assert self._process.stdin and self._process.stdout
         self._log.truncate(0)
         timer = threading.Timer(min(seconds, threading.TIMEOUT_MAX), self._expire)
@@ -82,22 +86,20 @@ class Host:
         return reply
 
     def output(self) -> str:
-        """What the latest run has printed."""
+        """Gives what the latest run has printed."""
         return tail(self._log)
 
     def places(self, files: tuple[SolverFile, ...]) -> dict[SolverFile, Path]:
-        """Where the files are. Unless this machine has them as they were read, they are laid out afresh."""
+        """Says where the files are. Unless this machine has them as they were read, it writes copies."""
         if all(file.is_in_place() for file in files):
             return {file: file.path for file in files}
-        return {file: self._laid_out(file) for file in files}
+        return {file: self._write_copy(file) for file in files}
 
-    def _laid_out(self, file: SolverFile) -> Path:
+    def _write_copy(self, file: SolverFile) -> Path:
         if file.content is None:
-            if not file.is_in_place():
-                raise CannotStartError(
-                    f"{file.path} is missing or has changed on the machine that makes the run"
-                )
-            return file.path
+            if file.is_in_place():
+                return file.path
+            raise CannotStartError(f"{file.path} is missing or has changed on the machine that makes the run")
         copy = Path(self._scratch.name, "files", *file.path.parts[1:])
         if not copy.exists() or digest_on_disk(copy) != file.digest:
             copy.parent.mkdir(parents=True, exist_ok=True)
@@ -110,6 +112,7 @@ class Host:
         self.kill()
 
     def kill(self) -> None:
+        """Ends the process and what it has started, at once."""
         with suppress(OSError):
             if sys.platform == "win32":
                 subprocess.run(["taskkill", "/F", "/T", "/PID", str(self._process.pid)], capture_output=True)
@@ -117,7 +120,7 @@ class Host:
                 os.killpg(self._process.pid, signal.SIGKILL)
 
     def close(self) -> None:
-        """Lets the solver's own clean-up run, if it is quick."""
+        """Ends the process, after the solver's own clean-up if that is quick."""
         assert self._process.stdin and self._process.stdout
         with suppress(OSError, subprocess.TimeoutExpired):
             self._process.stdin.write(b"null\n")
@@ -139,14 +142,10 @@ _lock = threading.Lock()
 
 @contextmanager
 def host_for(owner: str, solver: str) -> Iterator[Host]:
-    """`owner` names the job. Two jobs never share a process, since a solver may have state."""
+    """Lends an idle host or a new one. Two owners never share a process, since a solver may have state."""
     with _lock:
-        host = next(
-            (one for one in _idle if (one.owner, one.solver) == (owner, solver) and one.is_alive), None
-        )
-        if host:
-            _idle.remove(host)
-        host = host or Host(owner, solver)
+        free = [one for one in _idle if (one.owner, one.solver) == (owner, solver) and one.is_alive]
+        host = _idle.pop(_idle.index(free[0])) if free else Host(owner, solver)
         _busy.add(host)
     try:
         yield host

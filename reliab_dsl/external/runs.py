@@ -21,14 +21,17 @@ from reliab_dsl.external.store import Store, key_of
 from reliab_dsl.files.atomic import write_atomically
 
 _LARGEST_BATCH = 4096
+"""The most points in a call of a vectorized function. A choice: a call's overhead against what a crash loses."""
 _SAME_FAILURE_DIGITS = 10
-"""Tracing an undefined draw computes its arguments by another route, which must not cost another run."""
-
-Wanted = Mapping[External, Iterable[Arguments]]
+"""Tracing an undefined draw computes its arguments by another route, which must not cost another run.
+A choice: the two routes agree to more digits than these, and distinct draws to fewer."""
 
 
 class Workers(NamedTuple):
-    """`spread` does the jobs and gives each result as it finishes. `progress` opens a task with a total."""
+    """Says where runs are made, and how many at a time.
+
+    `spread` does the jobs and gives each result as it finishes. `progress` opens a task with a total.
+    """
 
     spread: Callable[[Callable[[Job], JobResult], Iterable[Job]], Iterator[JobResult]]
     size: int
@@ -36,8 +39,9 @@ class Workers(NamedTuple):
 
 
 class Runs(Service):
-    """A failed run is remembered here but not stored, so the next job tries it again.
+    """Answers calls from the store, from tables of recorded runs, and by new runs.
 
+    A failed run is remembered here but not stored, so the next job tries it again.
     Without `workers` it runs nothing. `adds_rows` lets it extend the tables of recorded runs.
     """
 
@@ -57,20 +61,22 @@ class Runs(Service):
             return [math.nan if value is None else value for value in self._finished(external, points)]
 
     def missing(self, external: External, points: Sequence[Arguments]) -> list[Arguments]:
-        """Those whose runs have yet to be made."""
+        """Gives the points whose runs have yet to be made."""
         pairs = zip(points, self._finished(external, points), strict=True)
         return [point for point, value in pairs if value is None and not self.failure(external, point)]
 
     def _finished(self, external: External, points: Sequence[Arguments]) -> list[float | None]:
+        """Gives the results that are stored or recorded, and None for the others."""
         if isinstance(external.solver, Recorded):
             return [external.solver.results.get(point) for point in points]
         return self._store(external).get(external.digest, points)
 
     def failure(self, external: External, point: Arguments) -> str:
+        """Says why the run failed, or gives "" if it has not."""
         known = self._failures and self._failures.get(_failure_key(external, point))
         return known or super().failure(external, point)
 
-    def fetch(self, wanted: Wanted) -> None:
+    def fetch(self, wanted: Mapping[External, Iterable[Arguments]]) -> None:
         """Makes the runs that are missing, all side by side. Recorded ones are added to their tables."""
         with self._lock:
             missing = {external: self.missing(external, list(points)) for external, points in wanted.items()}
@@ -80,6 +86,7 @@ class Runs(Service):
             self._make({one: points for one, points in missing.items() if one.runs_code})
 
     def close(self) -> None:
+        """Closes the stores."""
         for store in self._stores.values():
             store.close()
 
@@ -91,12 +98,11 @@ class Runs(Service):
     def _list(self, external: External, points: list[Arguments]) -> str:
         """Puts the runs in the table of a recorded external, and says what the engineer has to do."""
         is_trusted = self._workers is not None
-        obstacle = (
-            recorded.add_rows(external, points, is_trusted) if self._adds_rows else "it is not on the disk"
-        )
-        return recorded.instructions(external, points, obstacle)
+        why = recorded.add_rows(external, points, is_trusted) if self._adds_rows else "it is not on the disk"
+        return recorded.instructions(external, points, why)
 
     def _make(self, missing: dict[External, list[Arguments]]) -> None:
+        """Makes the runs, and stores each as it finishes."""
         missing = {external: points for external, points in missing.items() if points}
         if not missing:
             return
@@ -106,20 +112,18 @@ class Runs(Service):
         merged: dict[tuple[str, Path], tuple[External, dict[Arguments, None]]] = {}
         for external, points in missing.items():
             self._store(external).create()
-            merged.setdefault((external.digest, external.folder), (external, {}))[1].update(
-                dict.fromkeys(points)
-            )
-        count = self._workers.size
+            _, distinct = merged.setdefault((external.digest, external.folder), (external, {}))
+            distinct.update(dict.fromkeys(points))
+        count, total = self._workers.size, sum(len(points) for _, points in merged.values())
         jobs = (job for one, points in merged.values() for job in self._jobs(one, list(points), count))
         names = ", ".join(dict.fromkeys(one.name for one in missing))
-        with self._workers.progress(
-            f"running {names}", sum(len(one[1]) for one in merged.values())
-        ) as advance:
+        with self._workers.progress(f"running {names}", total) as advance:
             for done in self._workers.spread(perform, jobs):
                 self._keep(merged[done.digest, done.home.parent][0], done)
                 advance(len(done.points))
 
     def _jobs(self, external: External, points: list[Arguments], workers: int) -> Iterator[Job]:
+        """Gives a job for each point, or for each batch if the function is vectorized."""
         solver = external.solver
         assert not isinstance(solver, Recorded)
         at_once = isinstance(solver, PythonFunction) and solver.vectorized
@@ -132,14 +136,14 @@ class Runs(Service):
                 yield Job(self.owner, external.digest, solver, names, batch, home, _label(external, batch[0]))
 
     def _keep(self, external: External, done: JobResult) -> None:
+        """Stores the finished runs of a job, and logs the failed ones."""
         if done.refusal:
             raise error(external.span, f"'{external.name}' cannot run: {done.refusal}")
         store = self._store(external)
         results = list(zip(done.points, done.values, strict=True))
         finished = [(point, value) for point, value in results if not math.isnan(value)]
         store.put(external.digest, finished, done.seconds / len(results))
-        failed = [point for point, value in results if math.isnan(value)]
-        if failed:
+        if failed := [point for point, value in results if math.isnan(value)]:
             log = store.home / "logs" / f"{_label(external, failed[0])}.log"
             log.parent.mkdir(exist_ok=True)
             heading = [f"{external.name} = {external.solver}", *map(external.describe, failed), done.problem]
@@ -154,6 +158,6 @@ def _failure_key(external: External, point: Arguments) -> tuple[str, Arguments]:
 
 
 def _label(external: External, point: Arguments) -> str:
-    return (
-        f"{external.name[:40]}-{hashlib.sha256((external.digest + key_of(point)).encode()).hexdigest()[:12]}"
-    )
+    """Names the folder and the log of a run, briefly enough for a path on Windows."""
+    digest = hashlib.sha256((external.digest + key_of(point)).encode()).hexdigest()
+    return f"{external.name[:40]}-{digest[:12]}"

@@ -11,11 +11,14 @@ from pathlib import Path
 from typing import NamedTuple
 
 Arguments = tuple[float, ...]
-"""The arguments of one run, in the annotated units."""
+"""The arguments of one run, in the declared units."""
 
 
 class SolverFile(NamedTuple):
-    """`name` is the path from the model's folder. Without `content` the file is only used where it lies."""
+    """Holds one file of a solver as it was read.
+
+    `name` is the path from the model's folder. Without `content` the file is only used where it lies.
+    """
 
     name: str
     path: Path
@@ -23,6 +26,7 @@ class SolverFile(NamedTuple):
     content: bytes | None
 
     def is_in_place(self) -> bool:
+        """Tells whether this machine has the file as it was read."""
         try:
             return digest_on_disk(self.path) == self.digest
         except OSError:
@@ -30,6 +34,7 @@ class SolverFile(NamedTuple):
 
 
 def digest_on_disk(path: Path) -> str:
+    """Gives the SHA-256 of a file, and reads it only if it may have changed."""
     status = path.stat()
     return _file_digest(path, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
 
@@ -41,12 +46,13 @@ def _file_digest(path: Path, *version: int) -> str:
 
 
 def shown(path: Path) -> str:
+    """Gives a path as messages show it: from the working folder, if it lies there."""
     return os.path.relpath(path) if path.is_relative_to(Path.cwd()) else str(path)
 
 
 @dataclass(frozen=True, eq=False)
 class PythonFunction:
-    """The first of `files` defines the function. `timeout` is in seconds."""
+    """Describes a Python function, which the first of `files` defines. `timeout` is in seconds."""
 
     files: tuple[SolverFile, ...]
     timeout: float
@@ -55,9 +61,11 @@ class PythonFunction:
 
     @property
     def paths(self) -> list[Path]:
+        """Gives the files that the results depend on."""
         return [file.path for file in self.files]
 
     def identity(self) -> list[object]:
+        """Gives all that decides the results, as data for JSON."""
         return ["python", self.function, [(file.name, file.digest) for file in self.files]]
 
     def __str__(self) -> str:
@@ -66,7 +74,10 @@ class PythonFunction:
 
 @dataclass(frozen=True, eq=False)
 class Command:
-    """An argument that names one of `files` is that file. `template` is filled in and saved as `input`."""
+    """Describes a program that is started for each run.
+
+    An argument that names one of `files` is that file. `template` is filled in and saved as `input`.
+    """
 
     files: tuple[SolverFile, ...]
     timeout: float
@@ -78,15 +89,18 @@ class Command:
 
     @property
     def paths(self) -> list[Path]:
+        """Gives the files that the results depend on."""
         return [file.path for file in (*self.files, self.template) if file]
 
     def identity(self) -> list[object]:
+        """Gives all that decides the results, as data for JSON."""
         template = self.template and self.template.digest
         files = [(file.name, file.digest) for file in self.files]
         return ["command", self.words, template, self.input, self.output, self.pattern, files]
 
     @property
     def words(self) -> list[str]:
+        """Gives the command line as it is written in the model."""
         return [one if isinstance(one, str) else one.name for one in self.arguments]
 
     def __str__(self) -> str:
@@ -95,7 +109,7 @@ class Command:
 
 @dataclass(frozen=True, eq=False)
 class Recorded:
-    """`results` are the rows that are filled in. A run marked as failed is NaN."""
+    """Describes a table of runs made by hand. `results` are its filled rows, with NaN for a failed run."""
 
     name: str
     path: Path
@@ -105,9 +119,11 @@ class Recorded:
 
     @property
     def paths(self) -> list[Path]:
+        """Gives the files that the results depend on."""
         return [self.path]
 
     def identity(self) -> list[object]:
+        """Gives all that decides the results, as data for JSON."""
         return ["recorded", sorted(self.results.items())]
 
     def __str__(self) -> str:
