@@ -1,11 +1,8 @@
-"""The forms that bind a name: `solve`, `integral`, and `sum`, `min` and `max` over a range."""
-
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
+"""The binders, which bind a name: `solve`, `integral`, and `sum`, `min` and `max` over a range."""
 
 from reliab_dsl import size_limits
 from reliab_dsl.check import arguments, quantities
+from reliab_dsl.check.context import CheckContext
 from reliab_dsl.check.values import BROKEN, AlreadyReportedError, ListValue, Operand, Scope, Value
 from reliab_dsl.diagnostics import error
 from reliab_dsl.graph import binders
@@ -13,10 +10,7 @@ from reliab_dsl.graph.nodes import Node
 from reliab_dsl.model.checked import TypedNode, step_value, steps_between
 from reliab_dsl.syntax import tree
 
-if TYPE_CHECKING:
-    from reliab_dsl.check.checker import Checker
-
-FORMS = {
+BINDERS = {
     "solve": "solve(x in 0 .. h: lhs == rhs)",
     "integral": "integral(y in 0 .. h: stress(y))",
     "sum": "sum(i in 1 .. 10: w[i])",
@@ -25,24 +19,24 @@ FORMS = {
 }
 
 
-def form(checker: Checker, name: str, call: tree.Call, scope: Scope) -> Value:
+def binder_call(checker: CheckContext, name: str, call: tree.Call, scope: Scope) -> Value:
     continuous = name in ("solve", "integral")
     if not call.binders or (continuous and len(call.binders) > 1):
-        raise error(call.span, f"'{name}' binds one name to a range", f"the form is {FORMS[name]}")
+        raise error(call.span, f"'{name}' binds one name to a range", f"the form is {BINDERS[name]}")
     for binder in call.binders:
         if "." in binder.name.name:
             raise error(
-                binder.name.span, f"'{name}' binds a new name, without a dot", f"the form is {FORMS[name]}"
+                binder.name.span, f"'{name}' binds a new name, without a dot", f"the form is {BINDERS[name]}"
             )
     first = call.arguments[0]
     if name == "solve" and first.name and first.name.name != "otherwise":
-        raise error(first.span, "expected an equation with '==' here", f"the form is {FORMS[name]}")
+        raise error(first.span, "expected an equation with '==' here", f"the form is {BINDERS[name]}")
     given = arguments.match(call, ["body"], ["otherwise"] if name == "solve" else [], required=["body"])
     if not continuous:
         return _reduce(checker, name, call, given["body"], scope)
     binder = call.binders[0]
     ends = checker.attempt(lambda: _ends(checker, name, binder, scope))
-    if not isinstance(ends, list):
+    if ends is BROKEN:
         checker.evaluate(given["body"], scope.child({binder.name.name: BROKEN}))
         raise AlreadyReportedError
     variable = quantities.common(ends, checker.graph.bound(), "span a range between")
@@ -72,10 +66,10 @@ def _refuse_deep_nesting(variable: Node, body: Node, call: tree.Call) -> None:
         raise error(call.span, message, "each level multiplies the work; do an inner one by hand")
 
 
-def _ends(checker: Checker, name: str, binder: tree.Binder, scope: Scope) -> list[Operand]:
+def _ends(checker: CheckContext, name: str, binder: tree.Binder, scope: Scope) -> list[Operand]:
     if not isinstance(binder.values, tree.Range) or binder.values.step is not None:
         raise error(
-            binder.values.span, f"'{name}' needs a range without a step", f"the form is {FORMS[name]}"
+            binder.values.span, f"'{name}' needs a range without a step", f"the form is {BINDERS[name]}"
         )
     return checker.numbers([binder.values.lower, binder.values.upper], scope)
 
@@ -89,24 +83,24 @@ def equation(expression: tree.Expression, example: str) -> list[tree.Expression]
     return list(expression.operands)
 
 
-def _residual(checker: Checker, body: tree.Expression, inner: Scope, unknown: Node, name: str) -> Node:
-    left, right = checker.numbers(equation(body, FORMS["solve"]), inner)
+def _residual(checker: CheckContext, body: tree.Expression, inner: Scope, unknown: Node, name: str) -> Node:
+    left, right = checker.numbers(equation(body, BINDERS["solve"]), inner)
     residual = quantities.common([left, right], left.quantity.node - right.quantity.node, "equate").node
-    if unknown not in residual.free and not checker.calling:
+    if unknown not in residual.free and not checker.call_sites():
         raise error(
             body.span, f"this equation does not depend on '{name}'", f"use '{name}' on one of its sides"
         )
     return residual
 
 
-def _reduce(checker: Checker, name: str, call: tree.Call, body: tree.Expression, scope: Scope) -> Value:
+def _reduce(checker: CheckContext, name: str, call: tree.Call, body: tree.Expression, scope: Scope) -> Value:
     scopes = [scope]
     for binder in call.binders:
         nested = []
         for outer in scopes:
             items = checker.attempt(lambda: items_of(checker, binder.values, outer))  # noqa: B023
             nested += [
-                outer.child({binder.name.name: item}) for item in (items if type(items) is list else [BROKEN])
+                outer.child({binder.name.name: item}) for item in ([BROKEN] if items is BROKEN else items)
             ]
             if len(nested) > size_limits.RANGE_TERMS:
                 raise error(
@@ -122,14 +116,14 @@ def _reduce(checker: Checker, name: str, call: tree.Call, body: tree.Expression,
         return quantities.common(terms, checker.graph.total([term.quantity.node for term in terms]), "add")
     if terms:
         return quantities.extreme(name, terms)
-    if checker.dormant:
+    if checker.in_dead_branch:
         raise AlreadyReportedError
     raise error(
         call.binders[0].values.span, f"this range is empty, so it has no {name}", "put the smaller end first"
     )
 
 
-def items_of(checker: Checker, values: tree.Expression, scope: Scope) -> list[Value]:
+def items_of(checker: CheckContext, values: tree.Expression, scope: Scope) -> list[Value]:
     """What a name runs through: the numbers of a range, or the items of a list or family."""
     if not isinstance(values, tree.Range):
         series = checker.evaluate(values, scope)

@@ -1,12 +1,10 @@
 """Calls of built-in functions, and of the user's functions and sections, which are expanded in place."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from fractions import Fraction
-from typing import TYPE_CHECKING
 
 from reliab_dsl.check import arguments, bound_names, literals, quantities, requests
+from reliab_dsl.check.context import CheckContext
 from reliab_dsl.check.methods import METHODS
 from reliab_dsl.check.random_variables import DISTRIBUTIONS
 from reliab_dsl.check.values import (
@@ -18,13 +16,10 @@ from reliab_dsl.check.values import (
     Slot,
     Value,
 )
-from reliab_dsl.diagnostics import ModelError, Span, arrows, did_you_mean, error, foreign_letter, latin_twin
+from reliab_dsl.diagnostics import ModelError, Span, did_you_mean, error, foreign_letter, latin_twin
 from reliab_dsl.graph.nodes import Node
 from reliab_dsl.model.checked import Assumption, TypedNode, guarded
 from reliab_dsl.syntax import tree
-
-if TYPE_CHECKING:
-    from reliab_dsl.check.checker import Checker
 
 FUNCTIONS = (*quantities.PLAIN_FUNCTIONS, "sqrt", "abs", "min", "max", "clamp")
 _RESERVED = ("if", "not", "true", "false")
@@ -38,7 +33,7 @@ _FOREIGN_FUNCTIONS = {
 }
 
 
-def call(checker: Checker, written: tree.Call, scope: Scope, prefix: str | None = None) -> Value:
+def call(checker: CheckContext, written: tree.Call, scope: Scope, prefix: str | None = None) -> Value:
     """`prefix` qualifies the members of a section that is being given a name."""
     callee = written.callee
     if isinstance(callee, tree.Name) and (written.binders or not _is_users(callee.name, scope)):
@@ -63,8 +58,10 @@ def call(checker: Checker, written: tree.Call, scope: Scope, prefix: str | None 
         values[name] = (checker.evaluate(value, own), value.span)
     inner = bind(checker, parameters, values, target.scope, prefix)
     if isinstance(target, Native):
-        return target.apply({name: slot.value for name, slot in inner.slots.items()}, written.span)
-    return expand(checker, target, inner, written.span)
+        return target.apply(
+            {name: checker.read(name, inner, written.span) for name in inner.slots}, written.span
+        )
+    return checker.expand(target, inner, written.span)
 
 
 def _is_users(name: str, scope: Scope) -> bool:
@@ -73,7 +70,7 @@ def _is_users(name: str, scope: Scope) -> bool:
     if owner is None:
         return False
     slot = owner.slots[name]
-    is_built_in = name in FUNCTIONS or name in METHODS or name in bound_names.FORMS
+    is_built_in = name in FUNCTIONS or name in METHODS or name in bound_names.BINDERS
     return (
         not is_built_in or isinstance(slot.definition, _CALLABLE) or isinstance(slot.value, Closure | Native)
     )
@@ -88,7 +85,7 @@ def _with_earlier_arguments(
     return scope.child(borrowed) if borrowed else scope
 
 
-def _check_arguments_alone(checker: Checker, written: tree.Call, scope: Scope) -> None:
+def _check_arguments_alone(checker: CheckContext, written: tree.Call, scope: Scope) -> None:
     """Named arguments may be option words, which mean nothing without the callee."""
     for argument in () if written.binders else written.arguments:
         if argument.name is None:
@@ -96,7 +93,7 @@ def _check_arguments_alone(checker: Checker, written: tree.Call, scope: Scope) -
 
 
 def bind(
-    checker: Checker,
+    checker: CheckContext,
     parameters: tuple[tree.Parameter, ...],
     given: dict[str, tuple[Value, Span]],
     outer: Scope,
@@ -130,38 +127,20 @@ def annotated(value: Value, span: Span, unit: tree.UnitText | None, what: str) -
     return quantities.conform(quantities.number(value, span), declared, what)
 
 
-def expand(checker: Checker, closure: Closure, inner: Scope, site: Span) -> Value:
-    definition = closure.definition
-    if closure in checker.calling:
-        active = [one.definition.name.name for one in checker.calling]
-        cycle = active[list(checker.calling).index(closure) :]
-        raise error(
-            site,
-            f"'{definition.name.name}' calls itself, in the cycle {arrows(cycle)}",
-            "recursion is not part of the language; use sum(...) or solve(...)",
-        )
-    checker.closures[closure] = True
-    checker.spend(len(inner.slots), site)
-    for slot in inner.slots.values() if checker.rehearsing else ():
-        if isinstance(slot.value, TypedNode):
-            slot.value = slot.value.with_node(_unknown(checker))
-    key = (closure, inner.prefix, checker.dormant, *[slot.value for slot in inner.slots.values()])
-    if key not in checker.memo:
-        checker.calling[closure] = site
-        try:
-            if isinstance(definition, tree.Function):
-                body = checker.evaluate(definition.body, inner)
-                checker.memo[key] = annotated(
-                    body, definition.body.span, definition.unit, f"'{definition.name.name}'"
-                )
-            else:
-                checker.memo[key] = _instantiate(checker, definition, inner)
-        finally:
-            del checker.calling[closure]
-    return checker.memo[key]
+def evaluate_body(checker: CheckContext, definition: tree.Function | tree.SectionKind, inner: Scope) -> Value:
+    """Gives a function's result or a new section, for the arguments that `inner` holds."""
+    if isinstance(definition, tree.SectionKind):
+        return _instantiate(checker, definition, inner)
+    body = checker.evaluate(definition.body, inner)
+    return annotated(body, definition.body.span, definition.unit, f"'{definition.name.name}'")
 
 
-def _instantiate(checker: Checker, kind: tree.SectionKind, inner: Scope) -> Namespace:
+def user_site(checker: CheckContext) -> Span | None:
+    """Gives the place of the innermost call that the user wrote."""
+    return next((span for span in reversed(checker.call_sites()) if not span.source.is_library), None)
+
+
+def _instantiate(checker: CheckContext, kind: tree.SectionKind, inner: Scope) -> Namespace:
     section = Namespace("section", inner)
     declare(checker, kind.body, inner)
     for statement in kind.body:
@@ -175,7 +154,7 @@ def _instantiate(checker: Checker, kind: tree.SectionKind, inner: Scope) -> Name
     return section
 
 
-def declare(checker: Checker, statements: tuple[tree.Statement, ...], scope: Scope) -> None:
+def declare(checker: CheckContext, statements: tuple[tree.Statement, ...], scope: Scope) -> None:
     twins: dict[str, str] = {}
     for statement in statements:
         if not isinstance(statement, tree.Definition):
@@ -198,23 +177,25 @@ def _reserved(name: tree.Name) -> ModelError:
     return error(name.span, f"'{name.name}' is a word of the language, so it cannot be a name", "rename it")
 
 
-def assumption(checker: Checker, statement: tree.Assume, scope: Scope) -> list[tuple[Node, Assumption]]:
+def assumption(checker: CheckContext, statement: tree.Assume, scope: Scope) -> list[tuple[Node, Assumption]]:
     """Empty when the condition is in error."""
     condition = checker.attempt(lambda: checker.condition(statement.condition, scope))
-    if not isinstance(condition, TypedNode):
+    if condition is BROKEN:
         return []
     message = statement.message.value if statement.message else statement.condition.span.one_line
-    site = checker.user_site() if statement.span.source.is_library else None
+    site = user_site(checker) if statement.span.source.is_library else None
     return [(condition.node, Assumption(statement.span, message, site))]
 
 
-def with_assumptions(member: Value, assumptions: list[tuple[Node, Assumption]], checker: Checker) -> Value:
+def with_assumptions(
+    member: Value, assumptions: list[tuple[Node, Assumption]], checker: CheckContext
+) -> Value:
     """A section's function, made to give results that are undefined where the assumptions are broken."""
     if not isinstance(member, Closure):
         return member
 
     def apply(values: dict[str, Value], site: Span) -> Value:
-        result = expand(checker, member, member.scope.child(values), site)
+        result = checker.expand(member, member.scope.child(values), site)
         if isinstance(result, Namespace):
             return replace(result, assumptions=[*assumptions, *result.assumptions])
         return (
@@ -224,30 +205,30 @@ def with_assumptions(member: Value, assumptions: list[tuple[Node, Assumption]], 
     return Native(member.definition.name.name, member.definition.parameters, member.scope, apply)
 
 
-def _built_in(checker: Checker, callee: tree.Name, written: tree.Call, scope: Scope) -> Value:
+def _built_in(checker: CheckContext, callee: tree.Name, written: tree.Call, scope: Scope) -> Value:
     name = callee.name
     if name in METHODS:
         return requests.request(checker, name, written, scope)
-    if name in bound_names.FORMS and (written.binders or name not in FUNCTIONS):
-        return bound_names.form(checker, name, written, scope)
+    if name in bound_names.BINDERS and (written.binders or name not in FUNCTIONS):
+        return bound_names.binder_call(checker, name, written, scope)
     if name in FUNCTIONS and not written.binders:
         return _function(checker, name, written, scope)
     _check_arguments_alone(checker, written, scope)
     if name in DISTRIBUTIONS:
         raise error(callee.span, f"'{name}' is a distribution", f"declare a variable: random X ~ {name}(...)")
     if written.binders:
-        hint = did_you_mean(name, [*bound_names.FORMS, "sweep", "design"])
+        hint = did_you_mean(name, [*bound_names.BINDERS, "sweep", "design"])
         raise error(callee.span, f"'{name}' does not take 'name in range'", hint)
-    known = [*scope.visible_names(), *FUNCTIONS, *bound_names.FORMS, *METHODS]
+    known = [*scope.visible_names(), *FUNCTIONS, *bound_names.BINDERS, *METHODS]
     hint = _FOREIGN_FUNCTIONS.get(name) or did_you_mean(name, known) or "define it with fn"
     raise error(callee.span, f"unknown function '{name}'", hint)
 
 
-def _function(checker: Checker, name: str, written: tree.Call, scope: Scope) -> Value:
+def _function(checker: CheckContext, name: str, written: tree.Call, scope: Scope) -> Value:
     names = {"clamp": ["x", "lower", "upper"]}.get(name, ["x"])
     if name in ("min", "max"):
         if len(written.arguments) < 2:
-            hint = f"over a family or a list, write {bound_names.FORMS[name]}"
+            hint = f"over a family or a list, write {bound_names.BINDERS[name]}"
             raise error(written.span, f"'{name}' needs two or more arguments", hint)
         names = [f"argument {place + 1}" for place in range(len(written.arguments))]
     given = arguments.match(written, names, required=names)
@@ -275,22 +256,3 @@ def _function(checker: Checker, name: str, written: tree.Call, scope: Scope) -> 
     if name in ("sin", "cos", "tan"):
         literals.check_angle(checker, operands[0])
     return TypedNode(graph.apply(name, argument))
-
-
-def dry_run(checker: Checker, closure: Closure) -> None:
-    """Finds the errors in a function or kind of section that nothing calls."""
-    given: dict[str, tuple[Value, Span]] = {}
-    for parameter in closure.definition.parameters:
-        if parameter.default is None:
-            unknown = TypedNode(_unknown(checker), None)
-            given[parameter.name.name] = (unknown if parameter.unit else BROKEN, parameter.span)
-    inner = bind(checker, closure.definition.parameters, given, closure.scope)
-    checker.rehearsing = True
-    try:
-        expand(checker, closure, inner, closure.definition.name.span)
-    finally:
-        checker.rehearsing = False
-
-
-def _unknown(checker: Checker) -> Node:
-    return checker.graph.make("bound", (), "unknown")

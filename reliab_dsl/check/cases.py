@@ -8,8 +8,9 @@ from functools import partial
 from typing import TypeVar
 
 from reliab_dsl import size_limits
-from reliab_dsl.check import calls, requests, statements
+from reliab_dsl.check import requests, statements
 from reliab_dsl.check.checker import Checker
+from reliab_dsl.check.context import TopLevel
 from reliab_dsl.check.methods import METHODS
 from reliab_dsl.check.sources import Sources
 from reliab_dsl.check.values import BROKEN, Scope, Value
@@ -41,7 +42,9 @@ class CheckedCase:
 
         self.model = CheckedModel(file.source, Graph(), recheck)
         by_name = {_target_name(setting.target): setting for setting in settings}
-        self._checker = checker = Checker(self.model, sources, by_name, fixed or {})
+        self.scope = Scope(file.source, prefix="")
+        """The model's top-level names, for reading only."""
+        self._checker = checker = Checker(self.model, sources, TopLevel(self.scope, by_name, fixed or {}))
         try:
             with deep_recursion():
                 self._check(file)
@@ -49,11 +52,6 @@ class CheckedCase:
             raise AbandonedError([*_in_order(checker), stop.diagnostic]) from None
         if checker.errors:
             raise ModelError(_in_order(checker))
-
-    @property
-    def scope(self) -> Scope:
-        """The model's top-level names, for reading only."""
-        return self._checker.root
 
     @property
     def work(self) -> int:
@@ -66,7 +64,7 @@ class CheckedCase:
         checker.steps = 0
         try:
             with deep_recursion():
-                value = checker.evaluate(expression, checker.root)
+                value = checker.evaluate(expression, self.scope)
         except TooLargeError as stop:
             raise ModelError([stop.diagnostic]) from None
         if value is BROKEN or checker.errors:
@@ -75,15 +73,11 @@ class CheckedCase:
 
     def _check(self, file: tree.File) -> None:
         checker, model = self._checker, self.model
-        checker.modules[file.source] = None
-        statements.check_file(checker, file, checker.root)
-        for name, setting in checker.settings.items():
+        checker.top_level.modules[file.source] = None
+        statements.check_file(checker, file, self.scope)
+        for name, setting in checker.top_level.settings.items():
             checker.attempt(partial(self._check_setting, name, setting))
-        uncalled = [
-            one for one, called in checker.closures.items() if not called and not one.scope.source.is_library
-        ]
-        for closure in uncalled:
-            checker.attempt(partial(calls.dry_run, checker, closure))
+        checker.check_uncalled()
         if not any(isinstance(statement, tree.Analysis) for statement in file.statements):
             for name, limit in model.limits.items():
                 model.analyses[name] = model.requests[limit.span] = requests.default_request(
@@ -98,8 +92,8 @@ class CheckedCase:
 
     def _check_setting(self, name: str, setting: tree.Setting) -> None:
         checker = self._checker
-        if "." in name or name in checker.root.slots:
-            if checker.evaluate(setting.target, checker.root) is BROKEN or name in self.model.params:
+        if "." in name or name in self.scope.slots:
+            if checker.evaluate(setting.target, self.scope) is BROKEN or name in self.model.params:
                 return
             raise error(
                 setting.target.span, f"'{name}' is not a param", "declare it with 'param' to change it"
@@ -136,16 +130,16 @@ class CheckedCase:
         roots = [(param.quantity.node, param.span) for param in model.params.values()]
         roots += [(node, request.span) for request in model.requests.values() for node in request.nodes()]
         roots += [(one.condition.node, one.span) for one in model.requirements]
-        for slot in self._checker.root.slots.values():
+        for slot in self.scope.slots.values():
             value = slot.value.margin if isinstance(slot.value, LimitState) else slot.value
             if slot.definition and isinstance(value, TypedNode) and not slot.is_read:
                 roots.append((value.node, slot.definition.span))
-        return roots + self._checker.distribution_arguments
+        return roots + self._checker.top_level.distribution_arguments
 
     def _restore_written_order(self) -> None:
         """Definitions are evaluated on demand, but a report lists them as the author did."""
         model = self.model
-        place = {name: index for index, name in enumerate(self._checker.root.slots)}
+        place = {name: index for index, name in enumerate(self.scope.slots)}
 
         def ordered(named: dict[str, Item]) -> dict[str, Item]:
             return dict(

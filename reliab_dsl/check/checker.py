@@ -1,57 +1,54 @@
 """The state of one check: the model under construction, the errors so far, and the path being evaluated."""
 
-from __future__ import annotations
-
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import replace
+from functools import partial
 
 from reliab_dsl import size_limits
-from reliab_dsl.check import definitions, expressions, quantities
+from reliab_dsl.check import calls, definitions, expressions
+from reliab_dsl.check.context import CheckContext, Outcome, TopLevel
 from reliab_dsl.check.external_results import as_result
 from reliab_dsl.check.sources import Sources
-from reliab_dsl.check.values import BROKEN, AlreadyReportedError, Closure, Namespace, Operand, Scope, Value
+from reliab_dsl.check.values import (
+    BROKEN,
+    AlreadyReportedError,
+    Broken,
+    Closure,
+    Operand,
+    Scope,
+    Slot,
+    Value,
+)
 from reliab_dsl.check.work_limits import TooLargeError, too_large
-from reliab_dsl.diagnostics import Diagnostic, ModelError, Source, Span, arrows, error
-from reliab_dsl.graph.nodes import EXTERNAL, PARAM, RESULT, Graph, Node, postorder
+from reliab_dsl.diagnostics import Diagnostic, ModelError, Span, arrows, error
+from reliab_dsl.graph.nodes import EXTERNAL, PARAM, RESULT, Node, postorder
 from reliab_dsl.kernel.scalar import ScalarEvaluator
 from reliab_dsl.model.checked import CheckedModel, Rule, TypedNode
 from reliab_dsl.syntax import tree
 from reliab_dsl.units.dimension import ExponentError
 
 
-class Checker:
-    """`settings` replace params by expressions (a case, `--set`), and `fixed` by SI numbers."""
+class Checker(CheckContext):
+    """Applies the rules of the language to one case of a model. `CheckContext` describes its methods."""
 
-    def __init__(
-        self,
-        model: CheckedModel,
-        sources: Sources,
-        settings: Mapping[str, tree.Setting],
-        fixed: Mapping[str, float],
-    ) -> None:
-        self.model, self.sources = model, sources
-        self.graph: Graph = model.graph
-        self.settings, self.fixed = settings, fixed
-        self.root = Scope(model.source, prefix="")
+    def __init__(self, model: CheckedModel, sources: Sources, top_level: TopLevel) -> None:
+        self.model, self.graph, self.sources, self.top_level = model, model.graph, sources, top_level
         self.constants = ScalarEvaluator()
         self.errors: dict[tuple[Span, str], Diagnostic] = {}
-        self.modules: dict[Source, Namespace | None] = {}
-        self.closures: dict[Closure, bool] = {}
-        """Every function and kind of section, and whether it has been called."""
-        self.distribution_arguments: list[tuple[Node, Span]] = []
-        self.memo: dict[Hashable, Value] = {}
-        self.defining: list[tree.Name] = []
-        self.calling: dict[Closure, Span] = {}
-        self.dormant = False
-        """Inside a branch that constants rule out, where an index past the end is no error."""
-        self.rehearsing = False
-        """Inside a function that nothing calls, where only the dimensions of arguments matter."""
         self.steps = 0
+        self.in_dead_branch = False
+        self._in_dry_run = False
+        self._calls: dict[Closure, Span] = {}
+        """The calls being expanded, the outermost first."""
+        self._call_cache: dict[Hashable, Value] = {}
+        self._uncalled: dict[Closure, None] = {}
+        self._definitions: list[tree.Name] = []
+        """The names being defined, the outermost first."""
         self._structural: set[Node] = set()
         self._depth = 0
 
     def evaluate(self, expression: tree.Expression, scope: Scope) -> Value:
-        """Records an error instead of raising it, so that the expression's siblings are still checked."""
         self._depth += 1
         try:
             self.spend(1, expression.span)
@@ -70,17 +67,7 @@ class Checker:
             self.graph.origins.setdefault(value.node, expression.span)
         return value
 
-    def number(self, expression: tree.Expression, scope: Scope) -> Operand:
-        return quantities.number(self.evaluate(expression, scope), expression.span)
-
-    def numbers(self, expressions: list[tree.Expression], scope: Scope) -> list[Operand]:
-        values = [self.evaluate(expression, scope) for expression in expressions]
-        return [quantities.number(value, one.span) for value, one in zip(values, expressions, strict=True)]
-
-    def condition(self, expression: tree.Expression, scope: Scope) -> TypedNode:
-        return quantities.condition(self.evaluate(expression, scope), expression.span)
-
-    def attempt(self, action: Callable[[], Value]) -> Value:
+    def attempt(self, action: Callable[[], Outcome]) -> Outcome | Broken:
         try:
             return action()
         except ModelError as problem:
@@ -90,33 +77,94 @@ class Checker:
         return BROKEN
 
     def read(self, name: str, scope: Scope, span: Span) -> Value:
-        """The value of a name that `scope` itself holds."""
         slot = scope.slots[name]
         slot.is_read |= slot.definition is not None and span is not slot.definition.span
         if slot.in_progress:
             assert slot.definition is not None
-            cycle = [step.name for step in self.defining[self.defining.index(slot.definition.name) :]]
+            cycle = [step.name for step in self._definitions[self._definitions.index(slot.definition.name) :]]
             raise error(
                 span,
                 f"'{name}' depends on itself, in the cycle {arrows(cycle)}",
                 "break the cycle; an equation with the unknown on both sides needs solve(...)",
             )
-        if slot.value is None and slot.definition is not None:
-            outer = self.dormant, self.rehearsing, self.calling
-            if scope.parent is None:
-                self.dormant, self.rehearsing, self.calling = False, False, {}
-            slot.in_progress = True
-            self.defining.append(slot.definition.name)
-            definition = slot.definition
-            slot.value = self.attempt(lambda: definitions.define(self, definition, scope))
-            self.defining.pop()
-            slot.in_progress = False
-            self.dormant, self.rehearsing, self.calling = outer
+        if slot.value is None:
+            # A top-level definition means the same wherever it is first read.
+            with self._mode(False, False, {}) if scope.parent is None else nullcontext():
+                slot.value = self._define(slot, scope)
         return slot.value
+
+    def _define(self, slot: Slot, scope: Scope) -> Value:
+        definition = slot.definition
+        assert definition is not None
+        slot.in_progress = True
+        self._definitions.append(definition.name)
+        value = self.attempt(lambda: definitions.define(self, definition, scope))
+        self._definitions.pop()
+        slot.in_progress = False
+        if isinstance(value, Closure) and value.definition is definition:
+            self._uncalled[value] = None
+        return value
+
+    def expand(self, closure: Closure, inner: Scope, site: Span) -> Value:
+        if closure in self._calls:
+            cycle = [one.definition.name.name for one in self._calls][list(self._calls).index(closure) :]
+            raise error(
+                site,
+                f"'{cycle[0]}' calls itself, in the cycle {arrows(cycle)}",
+                "recursion is not part of the language; use sum(...) or solve(...)",
+            )
+        self._uncalled.pop(closure, None)
+        self.spend(len(inner.slots), site)
+        for slot in inner.slots.values() if self._in_dry_run else ():
+            if isinstance(slot.value, TypedNode):
+                slot.value = slot.value.with_node(self._unknown())
+        key = (closure, inner.prefix, self.in_dead_branch, *[slot.value for slot in inner.slots.values()])
+        if key not in self._call_cache:
+            self._calls[closure] = site
+            try:
+                self._call_cache[key] = calls.evaluate_body(self, closure.definition, inner)
+            finally:
+                del self._calls[closure]
+        return self._call_cache[key]
+
+    def call_sites(self) -> list[Span]:
+        return list(self._calls.values())
+
+    def check_uncalled(self) -> None:
+        """Finds the errors in the user's functions and kinds of section that nothing calls, by a dry run."""
+        for closure in [one for one in self._uncalled if not one.scope.source.is_library]:
+            given: dict[str, tuple[Value, Span]] = {}
+            for parameter in closure.definition.parameters:
+                if parameter.default is None:
+                    unknown = TypedNode(self._unknown(), None)
+                    given[parameter.name.name] = (unknown if parameter.unit else BROKEN, parameter.span)
+            inner = calls.bind(self, closure.definition.parameters, given, closure.scope)
+            with self._dry_run():
+                self.attempt(partial(self.expand, closure, inner, closure.definition.name.span))
+
+    def _unknown(self) -> Node:
+        """Gives the stand-in for any argument of a dry run, in which only dimensions matter."""
+        return self.graph.make("bound", (), "unknown")
+
+    def dead_branch(self, is_dead: bool) -> AbstractContextManager[None]:
+        return self._mode(True, self._in_dry_run, self._calls) if is_dead else nullcontext()
+
+    def _dry_run(self) -> AbstractContextManager[None]:
+        return self._mode(self.in_dead_branch, True, self._calls)
+
+    @contextmanager
+    def _mode(self, dead_branch: bool, dry_run: bool, active_calls: dict[Closure, Span]) -> Iterator[None]:
+        """Sets the circumstances of evaluation for the length of a `with` block."""
+        outer = self.in_dead_branch, self._in_dry_run, self._calls
+        self.in_dead_branch, self._in_dry_run, self._calls = dead_branch, dry_run, active_calls
+        try:
+            yield
+        finally:
+            self.in_dead_branch, self._in_dry_run, self._calls = outer
 
     def report(self, problem: ModelError) -> None:
         for diagnostic in problem.diagnostics:
-            located = self.located(diagnostic)
+            located = self._located(diagnostic)
             self.errors.setdefault((located.span, located.message), located)
         if len(self.errors) > size_limits.REPORTED_ERRORS:
             raise TooLargeError(
@@ -128,23 +176,13 @@ class Checker:
         if len(self.model.warnings) < size_limits.REPORTED_ERRORS and warning not in self.model.warnings:
             self.model.warnings.append(warning)
 
-    def decided(self, value: Value) -> float | None:
-        """1 or 0 for a condition that the params alone decide."""
-        if isinstance(value, TypedNode) and value.is_condition and value.node.is_fixed:
-            return self.constants[value.node]
-        return None
-
-    def user_site(self) -> Span | None:
-        """The innermost call that the user wrote."""
-        return next((span for span in reversed(self.calling.values()) if not span.source.is_library), None)
-
-    def located(self, diagnostic: Diagnostic) -> Diagnostic:
-        """An error in the library is the caller's to mend, so it points at the call."""
-        site = self.user_site()
+    def _located(self, diagnostic: Diagnostic) -> Diagnostic:
+        """Adds the user's call to an error. One in the library is the caller's to mend, so it moves there."""
+        site = calls.user_site(self)
         if (
             site is None
             or site is diagnostic.span
-            or any(site is one.definition.name.span for one in self.calling)
+            or any(site is one.definition.name.span for one in self._calls)
         ):
             return diagnostic
         if diagnostic.span.source.is_library:
@@ -152,9 +190,8 @@ class Checker:
         return replace(diagnostic, related=(*diagnostic.related, (site, "in this call")))
 
     def demand(self, condition: Node, span: Span, message: str, hint: str = "") -> None:
-        """States what the params must satisfy. It is checked for every case, and in every row of a sweep."""
         if not condition.equals(1):
-            self.model.rules.append(Rule(condition, self.located(Diagnostic(span, message, hint))))
+            self.model.rules.append(Rule(condition, self._located(Diagnostic(span, message, hint))))
 
     def fixed_node(self, operand: Operand, what: str) -> Node:
         node = as_result(self, operand.quantity, operand.span).node
@@ -166,7 +203,6 @@ class Checker:
         return node
 
     def known_number(self, operand: Operand, what: str) -> float:
-        """The value of something that fixes the shape of the model, such as the length of a sum."""
         node = self.fixed_node(operand, what)
         if any(variable.value == "unknown" for variable in node.free):
             raise AlreadyReportedError
@@ -181,11 +217,10 @@ class Checker:
         return self.constants[node]
 
     def spend(self, steps: int, span: Span) -> None:
-        """Counts work, and ends the check when the model has passed a limit."""
         self.steps += steps
         if (
             self.steps > size_limits.EXPANSION_STEPS
             or self._depth > size_limits.DEPENDENCY_DEPTH
             or len(self.graph) > size_limits.GRAPH_NODES
         ):
-            raise too_large(next(iter(self.calling.values()), span), self._depth, self.steps)
+            raise too_large(next(iter(self._calls.values()), span), self._depth, self.steps)

@@ -1,13 +1,12 @@
 """Evaluates the statements that define a name, and enters them in the model."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from reliab_dsl import size_limits
 from reliab_dsl.check import bound_names, calls, literals, quantities, statements
+from reliab_dsl.check.context import CheckContext
 from reliab_dsl.check.random_variables import Declared, declared_distribution
 from reliab_dsl.check.sources import beside
 from reliab_dsl.check.values import BROKEN, Closure, ListValue, Namespace, Operand, Scope, Value
@@ -17,11 +16,8 @@ from reliab_dsl.model.causes import broken_assumption
 from reliab_dsl.model.checked import LimitState, Param, Request, Rule, TypedNode, Variable
 from reliab_dsl.syntax import tree
 
-if TYPE_CHECKING:
-    from reliab_dsl.check.checker import Checker
 
-
-def define(checker: Checker, definition: tree.Definition, scope: Scope) -> Value:
+def define(checker: CheckContext, definition: tree.Definition, scope: Scope) -> Value:
     return _RULES[type(definition)](checker, definition, scope)
 
 
@@ -29,23 +25,24 @@ def _qualified(definition: tree.Definition, scope: Scope) -> str:
     return f"{scope.prefix or ''}{definition.name.name}"
 
 
-def _use(checker: Checker, use: tree.Use, scope: Scope) -> Value:
+def _use(checker: CheckContext, use: tree.Use, scope: Scope) -> Value:
     if isinstance(use.target, tree.Name):
         file = checker.sources.library(use.target)
     else:
         file = checker.sources.file(beside(scope.source, use.target.value), use.target.span)
         if not use.name.name.isidentifier():
             raise error(use.span, "this file needs a name in the model", f"write {use.span.one_line} as name")
-    if file.source not in checker.modules:
-        if sum(module is None for module in checker.modules.values()) > size_limits.NESTING:
+    modules = checker.top_level.modules
+    if file.source not in modules:
+        if sum(module is None for module in modules.values()) > size_limits.NESTING:
             raise error(use.span, f"files use each other more than {size_limits.NESTING} levels deep")
-        checker.modules[file.source] = None
+        modules[file.source] = None
         module = Namespace("module", Scope(file.source, prefix=_qualified(use, scope) + "."))
         statements.check_file(checker, file, module.scope)
-        checker.modules[file.source] = module
-    known = checker.modules[file.source]
+        modules[file.source] = module
+    known = modules[file.source]
     if known is None:
-        cycle = [source.name for source, module in checker.modules.items() if module is None]
+        cycle = [source.name for source, module in modules.items() if module is None]
         path = arrows(cycle[cycle.index(file.source.name) :])
         raise error(
             use.span,
@@ -55,20 +52,20 @@ def _use(checker: Checker, use: tree.Use, scope: Scope) -> Value:
     return known
 
 
-def _param(checker: Checker, param: tree.Param, scope: Scope) -> Value:
+def _param(checker: CheckContext, param: tree.Param, scope: Scope) -> Value:
     name, span = _qualified(param, scope), param.value.span
     value = calls.annotated(checker.evaluate(param.value, scope), span, param.unit, f"'{name}'")
     if not isinstance(value, TypedNode):
         raise quantities.wrong_kind(value, span, "a number, true or false")
     if param.unit:
         literals.check_scale(checker, value, span, value.unit)
-    if name in checker.settings:
-        value, span = _replaced(checker, name, value), checker.settings[name].value.span
+    if name in checker.top_level.settings:
+        value, span = _replaced(checker, name, value), checker.top_level.settings[name].value.span
     node = checker.fixed_node(Operand(value, span), "a param")
     if node.flags & RESULT:
         raise error(span, "a param cannot depend on an analysis", "define it with 'let'")
-    if name in checker.fixed:
-        node = checker.graph.const(checker.fixed[name])
+    if name in checker.top_level.fixed:
+        node = checker.graph.const(checker.top_level.fixed[name])
     # A bare 0 fits any dimension, but a param can be replaced, so it must have one.
     quantity = (value if value.dimension else TypedNode(node)).with_node(
         checker.graph.make("param", (node,), name)
@@ -77,31 +74,31 @@ def _param(checker: Checker, param: tree.Param, scope: Scope) -> Value:
     return quantity
 
 
-def _replaced(checker: Checker, name: str, original: TypedNode) -> TypedNode:
+def _replaced(checker: CheckContext, name: str, original: TypedNode) -> TypedNode:
     """Within its own setting a param's name means its original value, so `N = 1.1 * N` works."""
-    expression = checker.settings[name].value
-    value = checker.evaluate(expression, checker.root.child({name: original}))
+    expression = checker.top_level.settings[name].value
+    value = checker.evaluate(expression, checker.top_level.scope.child({name: original}))
     if original.is_condition:
         return quantities.condition(value, expression.span)
     literals.check_scale(checker, value, expression.span, original.unit)
     return quantities.conform(quantities.number(value, expression.span), original.unit, f"'{name}'")
 
 
-def _random(checker: Checker, random: tree.Random, scope: Scope) -> Value:
+def _random(checker: CheckContext, random: tree.Random, scope: Scope) -> Value:
     name = _qualified(random, scope)
     family = random.family
     indices = checker.attempt(lambda: _indices(checker, family, scope)) if family else None
     described = declared_distribution(checker, random.distribution, scope)
     if indices is None:
         return _variable(checker, name, described, random.span)
-    if not isinstance(indices, range):
+    if indices is BROKEN:
         return BROKEN
     return ListValue(
         tuple(_variable(checker, f"{name}[{i}]", described, random.span) for i in indices), indices
     )
 
 
-def _indices(checker: Checker, family: tree.Range, scope: Scope) -> range:
+def _indices(checker: CheckContext, family: tree.Range, scope: Scope) -> range:
     items = [quantities.number(item, family.span) for item in bound_names.items_of(checker, family, scope)]
     values = [quantities.plain(item, "an index").value for item in items]
     if not values or not all(value.is_integer() for value in values):
@@ -112,7 +109,7 @@ def _indices(checker: Checker, family: tree.Range, scope: Scope) -> range:
     return range(int(values[0]), int(values[-1]) + step, step)
 
 
-def _variable(checker: Checker, name: str, described: Declared, span: Span) -> TypedNode:
+def _variable(checker: CheckContext, name: str, described: Declared, span: Span) -> TypedNode:
     if len(checker.model.variables) >= size_limits.VARIABLES:
         raise error(span, f"the model has more than the limit of {size_limits.VARIABLES:,} random variables")
     checker.spend(1, span)
@@ -125,7 +122,7 @@ def _variable(checker: Checker, name: str, described: Declared, span: Span) -> T
     return described.like.with_node(variable.node)
 
 
-def _let(checker: Checker, let: tree.Let, scope: Scope) -> Value:
+def _let(checker: CheckContext, let: tree.Let, scope: Scope) -> Value:
     value = calls.annotated(
         checker.evaluate(let.value, scope), let.value.span, let.unit, f"'{let.name.name}'"
     )
@@ -134,13 +131,7 @@ def _let(checker: Checker, let: tree.Let, scope: Scope) -> Value:
     return value
 
 
-def _closure(checker: Checker, definition: tree.Function | tree.SectionKind, scope: Scope) -> Value:
-    closure = Closure(definition, scope)
-    checker.closures[closure] = False
-    return closure
-
-
-def _section(checker: Checker, section: tree.Section, scope: Scope) -> Value:
+def _section(checker: CheckContext, section: tree.Section, scope: Scope) -> Value:
     if isinstance(section.value, tree.Call):
         prefix = None if scope.prefix is None else _qualified(section, scope) + "."
         value = calls.call(checker, section.value, scope, prefix)
@@ -157,15 +148,15 @@ def _section(checker: Checker, section: tree.Section, scope: Scope) -> Value:
     return value
 
 
-def _limit(checker: Checker, limit: tree.Limit, scope: Scope) -> LimitState:
+def _limit(checker: CheckContext, limit: tree.Limit, scope: Scope) -> LimitState:
     name = _qualified(limit, scope)
     checked = quantities.limit_of(name, checker.condition(limit.condition, scope), limit.span)
-    if scope is checker.root:
+    if scope is checker.top_level.scope:
         checker.model.limits[name] = checked
     return checked
 
 
-def _analysis(checker: Checker, analysis: tree.Analysis, scope: Scope) -> Value:
+def _analysis(checker: CheckContext, analysis: tree.Analysis, scope: Scope) -> Value:
     request = checker.evaluate(analysis.value, scope)
     if not isinstance(request, Request):
         problem = quantities.wrong_kind(request, analysis.value.span, "an analysis")
@@ -174,31 +165,31 @@ def _analysis(checker: Checker, analysis: tree.Analysis, scope: Scope) -> Value:
                 analysis.value.span, problem.diagnostics[0].message, "write value(...) or reliability(...)"
             )
         raise problem
-    if scope is checker.root:
+    if scope is checker.top_level.scope:
         checker.model.analyses[analysis.name.name] = request
     return request
 
 
 # Most models have neither data nor externals, and start faster without their modules.
-def _data(checker: Checker, data: tree.Data, scope: Scope) -> Value:
+def _data(checker: CheckContext, data: tree.Data, scope: Scope) -> Value:
     from reliab_dsl.check.tables import define_data
 
     return define_data(checker, data, scope)
 
 
-def _external(checker: Checker, external: tree.External, scope: Scope) -> Value:
+def _external(checker: CheckContext, external: tree.External, scope: Scope) -> Value:
     from reliab_dsl.check.externals import define_external
 
     return define_external(checker, external, scope)
 
 
-_RULES: dict[type, Callable[[Checker, Any, Scope], Value]] = {
+_RULES: dict[type, Callable[[CheckContext, Any, Scope], Value]] = {
     tree.Use: _use,
     tree.Param: _param,
     tree.Random: _random,
     tree.Let: _let,
-    tree.Function: _closure,
-    tree.SectionKind: _closure,
+    tree.Function: lambda _, definition, scope: Closure(definition, scope),
+    tree.SectionKind: lambda _, definition, scope: Closure(definition, scope),
     tree.Section: _section,
     tree.Limit: _limit,
     tree.Analysis: _analysis,

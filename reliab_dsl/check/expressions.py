@@ -1,14 +1,13 @@
 """Evaluates one expression of the syntax tree to a value."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Mapping
 from fractions import Fraction
 from itertools import pairwise
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from reliab_dsl.check import calls, literals, quantities
+from reliab_dsl.check.context import CheckContext
 from reliab_dsl.check.sources import library_modules
 from reliab_dsl.check.values import (
     BROKEN,
@@ -26,17 +25,14 @@ from reliab_dsl.model.checked import LimitState, Request, ResultField, TypedNode
 from reliab_dsl.syntax import tree
 from reliab_dsl.units import PLAIN, UNIT_NAMES
 
-if TYPE_CHECKING:
-    from reliab_dsl.check.checker import Checker
-
 _LARGEST_POWER_OF_A_UNIT = 100
 
 
-def evaluate(checker: Checker, expression: tree.Expression, scope: Scope) -> Value:
+def evaluate(checker: CheckContext, expression: tree.Expression, scope: Scope) -> Value:
     return _RULES[type(expression)](checker, expression, scope)
 
 
-def _name(checker: Checker, name: tree.Name, scope: Scope) -> Value:
+def _name(checker: CheckContext, name: tree.Name, scope: Scope) -> Value:
     owner = scope.owner(name.name)
     if owner is not None:
         return checker.read(name.name, owner, name.span)
@@ -52,7 +48,7 @@ def _name(checker: Checker, name: tree.Name, scope: Scope) -> Value:
     raise error(name.span, f"unknown name '{name.name}'", hint or "define it with param, random or let")
 
 
-def _unary(checker: Checker, unary: tree.Unary, scope: Scope) -> Value:
+def _unary(checker: CheckContext, unary: tree.Unary, scope: Scope) -> Value:
     if unary.operator == "not":
         return quantities.as_condition(
             checker.graph.apply("not", checker.condition(unary.operand, scope).node)
@@ -61,7 +57,7 @@ def _unary(checker: Checker, unary: tree.Unary, scope: Scope) -> Value:
     return operand.with_node(-operand.node) if unary.operator == "-" else operand
 
 
-def _chain(checker: Checker, chain: tree.Chain, scope: Scope) -> Value:
+def _chain(checker: CheckContext, chain: tree.Chain, scope: Scope) -> Value:
     first_sign = chain.operators[0]
     if first_sign in ("and", "or"):
         return _logic(checker, chain, scope)
@@ -85,18 +81,25 @@ def _chain(checker: Checker, chain: tree.Chain, scope: Scope) -> Value:
     return result.quantity
 
 
-def _logic(checker: Checker, chain: tree.Chain, scope: Scope) -> Value:
+def _decided(checker: CheckContext, value: Value) -> float | None:
+    """Gives 1 or 0 for a condition that the params alone decide."""
+    if isinstance(value, TypedNode) and value.is_condition and value.node.is_fixed:
+        return checker.constants[value.node]
+    return None
+
+
+def _logic(checker: CheckContext, chain: tree.Chain, scope: Scope) -> Value:
     """What follows an operand that settles the answer is a branch not taken: `i > 1 and w[i - 1] > 0`."""
-    op, was_dormant = chain.operators[0], checker.dormant
+    op = chain.operators[0]
     settled: Operand | None = None
     spanned = []
     for operand in chain.operands:
-        value = checker.evaluate(operand, scope)
+        with checker.dead_branch(settled is not None):
+            value = checker.evaluate(operand, scope)
         if value is not BROKEN or settled is None:
             spanned.append((value, operand.span))
-        if settled is None and isinstance(value, TypedNode) and checker.decided(value) == (op == "or"):
-            settled, checker.dormant = Operand(value, operand.span), True
-    checker.dormant = was_dormant
+        if settled is None and isinstance(value, TypedNode) and _decided(checker, value) == (op == "or"):
+            settled = Operand(value, operand.span)
     if settled and len(spanned) < len(chain.operands):
         checker.known_number(settled, "a condition that guards an index")
     return _joined(op, [quantities.condition(value, span) for value, span in spanned])
@@ -113,7 +116,7 @@ def _joined(op: str, conditions: list[TypedNode]) -> TypedNode:
     return conditions[0].with_node(node) if alike else quantities.as_condition(node)
 
 
-def _power(checker: Checker, power: tree.Power, scope: Scope) -> Value:
+def _power(checker: CheckContext, power: tree.Power, scope: Scope) -> Value:
     literals.check_power(checker, power)
     base, exponent = checker.numbers([power.base, power.exponent], scope)
     node = base.quantity.node ** quantities.plain(exponent, "an exponent")
@@ -130,14 +133,13 @@ def _power(checker: Checker, power: tree.Power, scope: Scope) -> Value:
     return quantities.raised(base.quantity, node, ratio)
 
 
-def _conditional(checker: Checker, conditional: tree.Conditional, scope: Scope) -> Value:
+def _conditional(checker: CheckContext, conditional: tree.Conditional, scope: Scope) -> Value:
     test = checker.evaluate(conditional.condition, scope)
-    decided, was_dormant = checker.decided(test), checker.dormant
+    decided = _decided(checker, test)
     branches = []
-    for branch, taken_when in ((conditional.then, 1), (conditional.otherwise, 0)):
-        checker.dormant = was_dormant or decided == 1 - taken_when
-        branches.append(checker.evaluate(branch, scope))
-    checker.dormant = was_dormant
+    for branch, dead_when in ((conditional.then, 0), (conditional.otherwise, 1)):
+        with checker.dead_branch(decided == dead_when):
+            branches.append(checker.evaluate(branch, scope))
     node = quantities.condition(test, conditional.condition.span).node
     then, otherwise = [branch.condition if isinstance(branch, LimitState) else branch for branch in branches]
     if not isinstance(then, TypedNode) or not isinstance(otherwise, TypedNode):
@@ -161,7 +163,7 @@ def _conditional(checker: Checker, conditional: tree.Conditional, scope: Scope) 
     return quantities.common(operands, selected, "choose between")
 
 
-def _member(checker: Checker, member: tree.Member, scope: Scope) -> Value:
+def _member(checker: CheckContext, member: tree.Member, scope: Scope) -> Value:
     owner, name = checker.evaluate(member.owner, scope), member.name.name
     if isinstance(owner, Request):
         owner = FieldGroup(ResultField(owner, ()), owner.fields)
@@ -182,7 +184,7 @@ def _member(checker: Checker, member: tree.Member, scope: Scope) -> Value:
     return _within(checker, owner, checker.read(name, owner.scope, member.name.span), member.span)
 
 
-def _within(checker: Checker, section: Namespace, member: Value, span: Span) -> Value:
+def _within(checker: CheckContext, section: Namespace, member: Value, span: Span) -> Value:
     """A section's member is only valid where the section's assumptions hold."""
     if not section.assumptions:
         return member
@@ -198,7 +200,7 @@ def _within(checker: Checker, section: Namespace, member: Value, span: Span) -> 
     return calls.with_assumptions(member, section.assumptions, checker)
 
 
-def _index(checker: Checker, index: tree.Index, scope: Scope) -> Value:
+def _index(checker: CheckContext, index: tree.Index, scope: Scope) -> Value:
     series, position = checker.evaluate(index.owner, scope), checker.number(index.index, scope)
     if not isinstance(series, ListValue):
         raise quantities.wrong_kind(series, index.owner.span, "a family or a list before the square brackets")
@@ -206,7 +208,7 @@ def _index(checker: Checker, index: tree.Index, scope: Scope) -> Value:
     value = checker.known_number(position, "an index")
     if value.is_integer() and int(value) in series.indices:
         return series.items[series.indices.index(int(value))]
-    if checker.dormant:
+    if checker.in_dead_branch:
         raise AlreadyReportedError
     reach = (
         f"the indices run from {series.indices[0]} to {series.indices[-1]}" if series.items else "it is empty"
@@ -214,19 +216,19 @@ def _index(checker: Checker, index: tree.Index, scope: Scope) -> Value:
     raise error(index.index.span, f"'{index.owner.span.one_line[:40]}' has no item {value:g}", reach)
 
 
-def _list(checker: Checker, written: tree.ListOf, scope: Scope) -> Value:
+def _list(checker: CheckContext, written: tree.ListOf, scope: Scope) -> Value:
     literals.refuse_decimal_comma([item.span for item in written.items], certain=False)
     items = [checker.evaluate(item, scope) for item in written.items]
     return BROKEN if BROKEN in items else ListValue.of(items)
 
 
-def _range(checker: Checker, written: tree.Range, scope: Scope) -> Value:
+def _range(checker: CheckContext, written: tree.Range, scope: Scope) -> Value:
     raise error(
         written.span, "a range cannot stand here", "it belongs after 'in', as in sum(i in 1 .. 10: w[i])"
     )
 
 
-_RULES: dict[type, Callable[[Checker, Any, Scope], Value]] = {
+_RULES: dict[type, Callable[[CheckContext, Any, Scope], Value]] = {
     tree.Number: lambda checker, number, scope: literals.literal(checker.graph, number, scope),
     tree.Boolean: lambda checker, boolean, _: quantities.as_condition(checker.graph.const(boolean.value)),
     tree.Text: lambda _, text, __: text.value,

@@ -1,18 +1,12 @@
 """Lets a call with constant arguments stand where a constant must, as the result of a `value` analysis."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
+from reliab_dsl.check.context import CheckContext
 from reliab_dsl.diagnostics import Span
 from reliab_dsl.graph.nodes import EXTERNAL, Node, substitute
 from reliab_dsl.model.checked import Request, ResultField, Side, TypedNode
 
-if TYPE_CHECKING:
-    from reliab_dsl.check.checker import Checker
 
-
-def as_result(checker: Checker, quantity: TypedNode, span: Span) -> TypedNode:
+def as_result(checker: CheckContext, quantity: TypedNode, span: Span) -> TypedNode:
     """Any other quantity is returned as it is. A comparison keeps its sides, for the report."""
     if not quantity.node.flags & EXTERNAL or quantity.node.is_random or quantity.node.free:
         return quantity

@@ -8,9 +8,9 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path, PurePosixPath
-from typing import TYPE_CHECKING
 
 from reliab_dsl.check import arguments, literals, quantities
+from reliab_dsl.check.context import CheckContext
 from reliab_dsl.check.solver_files import SolverFiles
 from reliab_dsl.check.sources import beside
 from reliab_dsl.check.values import Native, Scope, Value
@@ -21,9 +21,6 @@ from reliab_dsl.external.solvers import Command, PythonFunction, Recorded, Solve
 from reliab_dsl.model.checked import TypedNode
 from reliab_dsl.syntax import tree
 from reliab_dsl.units import ONE, Unit, parse_unit
-
-if TYPE_CHECKING:
-    from reliab_dsl.check.checker import Checker
 
 _KINDS = {
     "python": (["file", "function"], ["vectorized", "files", "timeout"]),
@@ -36,7 +33,7 @@ _STEP, _RECORDED_STEP = 0.1, 0.5
 """A result that is typed has few digits, so its differences need a longer step."""
 
 
-def define_external(checker: Checker, statement: tree.External, scope: Scope) -> Value:
+def define_external(checker: CheckContext, statement: tree.External, scope: Scope) -> Value:
     call, name = statement.solver, statement.name.name
     kind = call.callee.span.text if isinstance(call, tree.Call) and not call.binders else ""
     if not isinstance(call, tree.Call) or kind not in _KINDS:
@@ -95,7 +92,7 @@ class _Written:
     """The arguments of python(...), command(...) or recorded(...)."""
 
     def __init__(
-        self, checker: Checker, statement: tree.External, scope: Scope, given: dict[str, tree.Expression]
+        self, checker: CheckContext, statement: tree.External, scope: Scope, given: dict[str, tree.Expression]
     ) -> None:
         self.checker, self.statement, self.scope, self.given = checker, statement, scope, given
         self.files = SolverFiles(checker.sources, statement.span)

@@ -1,13 +1,11 @@
 """`fit =`: a distribution's arguments from measurements, by the method of moments."""
 
-from __future__ import annotations
-
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from reliab_dsl.check import quantities
+from reliab_dsl.check.context import CheckContext
 from reliab_dsl.check.values import ListValue, Operand, Scope
 from reliab_dsl.diagnostics import Span, error
 from reliab_dsl.model.checked import TypedNode
@@ -16,9 +14,6 @@ from reliab_dsl.probability.goodness_of_fit import lognormality, normality
 from reliab_dsl.syntax import tree
 from reliab_dsl.units.number_text import with_unit
 
-if TYPE_CHECKING:
-    from reliab_dsl.check.checker import Checker
-
 _POSITIVE = ("lognormal", "weibull", "frechet", "gamma")
 _BESIDE_FIT = ("sd", "cov", "bias", "fractile", "characteristic", "partial_factor")
 _FEW_VALUES = 10
@@ -26,7 +21,7 @@ _LEVEL = 0.01
 
 
 def fitted_arguments(
-    checker: Checker, family: str, fit: tree.Expression, scope: Scope, given: dict[str, Operand]
+    checker: CheckContext, family: str, fit: tree.Expression, scope: Scope, given: dict[str, Operand]
 ) -> dict[str, Operand]:
     """The distribution's other arguments, `given`, with the fitted ones added. A given scatter is kept."""
     for name, operand in given.items():
@@ -51,7 +46,7 @@ def fitted_arguments(
     return {name: Operand(like.with_node(node), fit.span) for name, node in nodes.items()} | given
 
 
-def _measurements(checker: Checker, fit: tree.Expression, scope: Scope) -> tuple[TypedNode, Array]:
+def _measurements(checker: CheckContext, fit: tree.Expression, scope: Scope) -> tuple[TypedNode, Array]:
     series = checker.evaluate(fit, scope)
     if not isinstance(series, ListValue):
         raise quantities.wrong_kind(series, fit.span, "a list, such as a column of data,")
@@ -73,7 +68,7 @@ def _spread(values: Array, span: Span) -> float:
 
 
 def _check_support(
-    checker: Checker, family: str, values: Array, like: TypedNode, given: dict[str, Operand], span: Span
+    checker: CheckContext, family: str, values: Array, like: TypedNode, given: dict[str, Operand], span: Span
 ) -> None:
     if family in _POSITIVE:
         outside, wanted = values <= 0, "positive"
@@ -94,7 +89,7 @@ def _check_support(
         raise error(span, message, "correct the value, or choose another distribution")
 
 
-def _warn(checker: Checker, family: str, values: Array, span: Span) -> None:
+def _warn(checker: CheckContext, family: str, values: Array, span: Span) -> None:
     if values.size < _FEW_VALUES:
         message = f"a fit to only {values.size} values is uncertain, and the analyses take it as exact"
         checker.warn(span, message, "from_tests(...) gives design values that allow for few tests")

@@ -1,12 +1,10 @@
 """Numbers and their units."""
 
-from __future__ import annotations
-
 import math
 import re
 from itertools import pairwise
-from typing import TYPE_CHECKING
 
+from reliab_dsl.check.context import CheckContext
 from reliab_dsl.check.quantities import is_bare
 from reliab_dsl.check.values import Operand, Scope, Value
 from reliab_dsl.diagnostics import ModelError, Span, did_you_mean, error
@@ -17,9 +15,6 @@ from reliab_dsl.syntax.messages import POWER_OF_TEN, decimal_comma
 from reliab_dsl.units import PLAIN, UNIT_NAMES, Unit, UnitError, parse_unit
 from reliab_dsl.units.number_text import with_unit
 from reliab_dsl.units.unit import canonical_spelling
-
-if TYPE_CHECKING:
-    from reliab_dsl.check.checker import Checker
 
 _PART = re.compile(r"([*/])([^\W\d]\w*)")
 _BETTER_SPELLING = {
@@ -88,7 +83,7 @@ def _refuse_ambiguous_unit(written: tree.Number, unit: tree.UnitText, scope: Sco
             raise error(unit.span, f"in '{text}', '{name}' {problem}", hint)
 
 
-def check_power(checker: Checker, power: tree.Power) -> None:
+def check_power(checker: CheckContext, power: tree.Power) -> None:
     """Points out the two powers that do not mean what they would on paper."""
     base, exponent = power.base, power.exponent
     exponent = exponent.operand if isinstance(exponent, tree.Unary) else exponent
@@ -100,7 +95,7 @@ def check_power(checker: Checker, power: tree.Power) -> None:
         checker.warn(power.span, f"this raises the number {base.digits} as well as its unit", hint)
 
 
-def check_scale(checker: Checker, value: Value, span: Span, unit: Unit, least: float = 1) -> None:
+def check_scale(checker: CheckContext, value: Value, span: Span, unit: Unit, least: float = 1) -> None:
     """Dimensions cannot catch `3` for `3 %` or `30` for `30 deg`, so this warns of a bare number above `least`."""
     if (
         not isinstance(value, TypedNode)
@@ -116,7 +111,7 @@ def check_scale(checker: Checker, value: Value, span: Span, unit: Unit, least: f
             checker.warn(span, message, f"write {span.text} {unit.text} if that is meant")
 
 
-def check_angle(checker: Checker, operand: Operand) -> None:
+def check_angle(checker: CheckContext, operand: Operand) -> None:
     """A constant of more than a full turn, with no unit, was most likely meant in degrees."""
     node, span = operand.quantity.node, operand.span
     if node.op not in ("const", "param") or operand.quantity.written_unit or span.source.is_library:

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from reliab_dsl.check import arguments, quantities
+from reliab_dsl.check.context import CheckContext
 from reliab_dsl.check.values import Operand, Scope
 from reliab_dsl.diagnostics import Span, did_you_mean, error
 from reliab_dsl.graph.nodes import Node, Term
@@ -16,9 +17,6 @@ from reliab_dsl.probability.derived import maximum, truncated
 from reliab_dsl.probability.distributions import Distribution
 from reliab_dsl.syntax import tree
 from reliab_dsl.units import PLAIN, Unit
-
-if TYPE_CHECKING:
-    from reliab_dsl.check.checker import Checker
 
 
 class Signature(NamedTuple):
@@ -85,7 +83,7 @@ class Declared:
         return self.like.unit
 
 
-def declared_distribution(checker: Checker, written: tree.Expression, scope: Scope) -> Declared:
+def declared_distribution(checker: CheckContext, written: tree.Expression, scope: Scope) -> Declared:
     if not isinstance(written, tree.Call) or not isinstance(written.callee, tree.Name) or written.binders:
         raise error(
             written.span, "expected a distribution here", "write it as in normal(mean = 30 MPa, sd = 4 MPa)"
@@ -98,7 +96,7 @@ def declared_distribution(checker: Checker, written: tree.Expression, scope: Sco
 
 
 class _Reader:
-    def __init__(self, checker: Checker, name: str, call: tree.Call, scope: Scope) -> None:
+    def __init__(self, checker: CheckContext, name: str, call: tree.Call, scope: Scope) -> None:
         self.checker, self.graph, self.name, self.call, self.scope = checker, checker.graph, name, call, scope
         self.family = DISTRIBUTIONS[name]
         self.given: dict[str, Operand] = {}
@@ -150,7 +148,7 @@ class _Reader:
         for name, operand in self.given.items():
             node = self.checker.fixed_node(operand, f"the argument '{name}' of a distribution")
             self.given[name] = operand = Operand(operand.quantity.with_node(node), operand.span)
-            self.checker.distribution_arguments.append((node, operand.span))
+            self.checker.top_level.distribution_arguments.append((node, operand.span))
             if name == "sd" and operand.quantity.unit.text == "%" and self._has_units():
                 hint = f"for a relative scatter write cov = {operand.span.one_line}"
                 raise error(operand.span, "'sd' has the unit of the variable itself", hint)

@@ -1,24 +1,20 @@
 """Checks a call of an analysis method against its signature."""
 
-from __future__ import annotations
-
 import math
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 from reliab_dsl import size_limits
 from reliab_dsl.check import arguments, bound_names, literals, quantities
+from reliab_dsl.check.context import CheckContext
 from reliab_dsl.check.external_results import as_result
 from reliab_dsl.check.methods import METHODS
 from reliab_dsl.check.methods.signature import Method, Option
-from reliab_dsl.check.values import BROKEN, AlreadyReportedError, ListValue, Operand, Scope, Value
+from reliab_dsl.check.values import BROKEN, AlreadyReportedError, Broken, ListValue, Operand, Scope, Value
 from reliab_dsl.diagnostics import Span, error
 from reliab_dsl.graph.nodes import RESULT, Graph, Node
 from reliab_dsl.model.checked import Axis, LimitState, Request, TypedNode
 from reliab_dsl.syntax import tree
 from reliab_dsl.units import ONE
-
-if TYPE_CHECKING:
-    from reliab_dsl.check.checker import Checker
 
 _LARGEST_COUNT = 1e13
 _DESIGN = "design(p in a .. b: reliability(g).beta == 3.8)"
@@ -32,7 +28,10 @@ class _Columns(NamedTuple):
     labels: tuple[str, ...]
 
 
-def request(checker: Checker, name: str, call: tree.Call, scope: Scope) -> Request:
+_Subject = LimitState | TypedNode | Request | _Columns | None
+
+
+def request(checker: CheckContext, name: str, call: tree.Call, scope: Scope) -> Request:
     method = METHODS[name]
     if scope.parent is not None:
         hint = "define it at the top level with 'analysis', and read its fields here"
@@ -56,11 +55,10 @@ def request(checker: Checker, name: str, call: tree.Call, scope: Scope) -> Reque
     options = default_options(checker.graph, method)
     for key, expression in given.items():
         options[key] = checker.attempt(lambda: _option(checker, key, method.options[key], expression, scope))  # noqa: B023
-    if type(ranges) is not tuple or subject is BROKEN or any(value is BROKEN for value in options.values()):
+    if ranges is BROKEN or subject is BROKEN or any(value is BROKEN for value in options.values()):
         raise AlreadyReportedError
     if isinstance(subject, _Columns):
         options, subject = options | subject._asdict(), None
-    assert subject is None or isinstance(subject, LimitState | TypedNode | Request)
     like = subject.margin if isinstance(subject, LimitState) else subject
     sized = [Operand(like, written.span)] if written and isinstance(like, TypedNode) else []
     sized += [Operand(options[key], given[key].span) for key in given if method.options[key].kind == "size"]
@@ -94,7 +92,9 @@ def default_request(graph: Graph, name: str, limit: LimitState) -> Request:
     return Request(name, limit.span, limit, limit.name, default_options(graph, method), method.fields(ONE))
 
 
-def _subject(checker: Checker, method: Method, written: tree.Expression | None, scope: Scope) -> Value:
+def _subject(
+    checker: CheckContext, method: Method, written: tree.Expression | None, scope: Scope
+) -> _Subject:
     if written is None:
         return None
     if method.subject == "equation":
@@ -135,7 +135,7 @@ def _item_spans(written: tree.Expression, count: int) -> list[Span]:
     )
 
 
-def _cell(checker: Checker, value: Value, span: Span) -> TypedNode:
+def _cell(checker: CheckContext, value: Value, span: Span) -> TypedNode:
     quantity = value.margin if isinstance(value, LimitState) else value
     if not isinstance(quantity, TypedNode):
         raise quantities.wrong_kind(value, span, "a number or a condition")
@@ -145,7 +145,9 @@ def _cell(checker: Checker, value: Value, span: Span) -> TypedNode:
     return quantity
 
 
-def _option(checker: Checker, key: str, option: Option, expression: tree.Expression, scope: Scope) -> Value:
+def _option(
+    checker: CheckContext, key: str, option: Option, expression: tree.Expression, scope: Scope
+) -> Value | tuple[Value, ...]:
     if option.kind == "word":
         return arguments.word(expression, option.choices, key)
     if option.kind == "any":
@@ -166,14 +168,14 @@ def _option(checker: Checker, key: str, option: Option, expression: tree.Express
     return operand.quantity if node is operand.quantity.node else operand.quantity.with_node(node)
 
 
-def _sizes(checker: Checker, key: str, value: Value, span: Span) -> tuple[TypedNode, ...]:
+def _sizes(checker: CheckContext, key: str, value: Value, span: Span) -> tuple[TypedNode, ...]:
     if not isinstance(value, ListValue):
         raise quantities.wrong_kind(value, span, "a list, such as a column of data,")
     operands = [quantities.number(item, span) for item in value.items]
     return tuple(one.quantity.with_node(checker.fixed_node(one, f"'{key}'")) for one in operands)
 
 
-def _demand_kind(checker: Checker, key: str, option: Option, node: Node, span: Span) -> None:
+def _demand_kind(checker: CheckContext, key: str, option: Option, node: Node, span: Span) -> None:
     graph = checker.graph
     if option.kind in ("count", "seed"):
         least = 1 if option.kind == "count" else 0
@@ -197,7 +199,7 @@ def _is_known(axis: Axis) -> bool:
     return not any(node.flags & RESULT for node in (*(axis.bounds or ()), axis.step) if node)
 
 
-def _rows_within(checker: Checker, subject: Value) -> float:
+def _rows_within(checker: CheckContext, subject: _Subject | Broken) -> float:
     """The rows of a sweep inside a sweep join those of the outer table."""
     rows = 1.0
     while isinstance(subject, Request) and subject.method == "sweep":
@@ -207,7 +209,11 @@ def _rows_within(checker: Checker, subject: Value) -> float:
 
 
 def axes(
-    checker: Checker, written: tuple[tree.Binder, ...], scope: Scope, tabulated: bool = False, rows: float = 1
+    checker: CheckContext,
+    written: tuple[tree.Binder, ...],
+    scope: Scope,
+    tabulated: bool = False,
+    rows: float = 1,
 ) -> tuple[Axis, ...]:
     """Unless it is `tabulated`, a range without a step is only an interval, and makes no rows.
 
@@ -235,7 +241,7 @@ def axes(
     return tuple(found.values())
 
 
-def _axis(checker: Checker, binder: tree.Binder, scope: Scope) -> Axis:
+def _axis(checker: CheckContext, binder: tree.Binder, scope: Scope) -> Axis:
     first, *members = [tree.Name(binder.name.span, word) for word in binder.name.name.split(".")]
     reference: tree.Expression = first
     for member in members:

@@ -1,11 +1,9 @@
 """Checks a file: its definitions, then the statements that define no name."""
 
-from __future__ import annotations
-
 from functools import partial
-from typing import TYPE_CHECKING
 
 from reliab_dsl.check import arguments, calls, requests
+from reliab_dsl.check.context import CheckContext
 from reliab_dsl.check.external_results import as_result
 from reliab_dsl.check.quantities import plain
 from reliab_dsl.check.values import Scope
@@ -15,11 +13,8 @@ from reliab_dsl.model.causes import broken_assumption
 from reliab_dsl.model.checked import Correlation, CorrelationKind, Property, Requirement, Rule, Variable
 from reliab_dsl.syntax import tree
 
-if TYPE_CHECKING:
-    from reliab_dsl.check.checker import Checker
 
-
-def check_file(checker: Checker, file: tree.File, scope: Scope) -> None:
+def check_file(checker: CheckContext, file: tree.File, scope: Scope) -> None:
     """A library module's definitions are evaluated only when read, which keeps start-up short."""
     if file.errors:
         checker.report(ModelError(file.errors))
@@ -31,7 +26,7 @@ def check_file(checker: Checker, file: tree.File, scope: Scope) -> None:
             checker.attempt(partial(checker.read, statement.name.name, scope, statement.span))
 
 
-def _unnamed(checker: Checker, statement: tree.Statement, scope: Scope) -> None:
+def _unnamed(checker: CheckContext, statement: tree.Statement, scope: Scope) -> None:
     if isinstance(statement, tree.Correlate):
         _correlate(checker, statement, scope)
     elif isinstance(statement, tree.Assume):
@@ -39,7 +34,7 @@ def _unnamed(checker: Checker, statement: tree.Statement, scope: Scope) -> None:
             checker.model.assumptions.append((condition, assumption))
             if condition.is_fixed:
                 checker.model.rules.append(Rule(condition, broken_assumption(assumption)))
-    elif scope is not checker.root:
+    elif scope is not checker.top_level.scope:
         return
     elif isinstance(statement, tree.Require):
         _require(checker, statement, scope)
@@ -47,7 +42,7 @@ def _unnamed(checker: Checker, statement: tree.Statement, scope: Scope) -> None:
         _property(checker, statement, scope)
 
 
-def _correlate(checker: Checker, statement: tree.Correlate, scope: Scope) -> None:
+def _correlate(checker: CheckContext, statement: tree.Correlate, scope: Scope) -> None:
     kinds: list[CorrelationKind] = ["rank", "copula"]
     kind = arguments.word(statement.kind, kinds, "correlate") if statement.kind else "pearson"
     *pair, value = checker.numbers([statement.first, statement.second, statement.value], scope)
@@ -69,16 +64,16 @@ def _correlate(checker: Checker, statement: tree.Correlate, scope: Scope) -> Non
     first, second = variables
     if first is second:
         raise error(statement.span, f"'{first.name}' cannot be correlated with itself", "name two variables")
-    earlier = checker.memo.setdefault(frozenset(variables), statement)
-    if earlier is not statement and isinstance(earlier, tree.Correlate):
-        related = ((earlier.span, "first stated here"),)
+    earlier = checker.top_level.correlated_pairs.setdefault(frozenset(variables), statement.span)
+    if earlier is not statement.span:
+        related = ((earlier, "first stated here"),)
         raise error(statement.span, "this pair is correlated twice", "remove one of the lines", related)
     plain(value, "a correlation")
     node = checker.fixed_node(value, "a correlation")
     checker.model.correlations.append(Correlation(first, second, kind, node, statement.span))
 
 
-def _require(checker: Checker, statement: tree.Require, scope: Scope) -> None:
+def _require(checker: CheckContext, statement: tree.Require, scope: Scope) -> None:
     condition = as_result(checker, checker.condition(statement.condition, scope), statement.condition.span)
     if not condition.node.is_fixed:
         raise error(
@@ -89,7 +84,7 @@ def _require(checker: Checker, statement: tree.Require, scope: Scope) -> None:
     checker.model.requirements.append(Requirement(condition, statement.condition.span))
 
 
-def _property(checker: Checker, statement: tree.Property, scope: Scope) -> None:
+def _property(checker: CheckContext, statement: tree.Property, scope: Scope) -> None:
     name = statement.name.name
     if name in checker.model.properties:
         raise error(statement.name.span, f"the property '{name}' is defined twice", "rename or remove one")

@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from reliab_dsl.check import arguments, quantities
+from reliab_dsl.check.context import CheckContext
 from reliab_dsl.check.sources import beside
 from reliab_dsl.check.values import ListValue, Namespace, Scope, Slot, Value
 from reliab_dsl.diagnostics import Span, did_you_mean, error
@@ -18,10 +19,9 @@ from reliab_dsl.syntax import tree
 from reliab_dsl.units import PLAIN
 
 if TYPE_CHECKING:
-    from reliab_dsl.check.checker import Checker
     from reliab_dsl.files.table import Column, DataTable
 
-_FORM = 'table("cores.csv")'
+_EXAMPLE = 'table("cores.csv")'
 _OPTIONS = ("sheet", "decimal")
 
 
@@ -55,12 +55,12 @@ class _TableScope(Scope):
         return self.slots.table
 
 
-def define_data(checker: Checker, statement: tree.Data, scope: Scope) -> Value:
+def define_data(checker: CheckContext, statement: tree.Data, scope: Scope) -> Value:
     if isinstance(scope, _TableScope):
         return _member(checker, statement.name, scope)
     call = statement.value
     if not isinstance(call, tree.Call) or call.callee.span.text != "table" or call.binders:
-        raise error(call.span, "expected a table here", f"write data {statement.name.name} = {_FORM}")
+        raise error(call.span, "expected a table here", f"write data {statement.name.name} = {_EXAMPLE}")
     named = [one.name.name for one in call.arguments if one.name and one.name.name != "path"]
     given = arguments.match(call, ["path"], list(dict.fromkeys([*_OPTIONS, *named])), ["path"])
     table = _read(checker, given, scope)
@@ -78,14 +78,14 @@ def define_data(checker: Checker, statement: tree.Data, scope: Scope) -> Value:
     return Namespace("table", _TableScope(scope.source, scope, None, slots, formulas))
 
 
-def _text(checker: Checker, written: tree.Expression, scope: Scope) -> str:
+def _text(checker: CheckContext, written: tree.Expression, scope: Scope) -> str:
     value = checker.evaluate(written, scope)
     if not isinstance(value, str):
         raise quantities.wrong_kind(value, written.span, "text in quotation marks")
     return value
 
 
-def _read(checker: Checker, given: dict[str, tree.Expression], scope: Scope) -> DataTable:
+def _read(checker: CheckContext, given: dict[str, tree.Expression], scope: Scope) -> DataTable:
     from reliab_dsl.files.table import read_table
 
     path = beside(scope.source, _text(checker, given["path"], scope))
@@ -101,12 +101,12 @@ def _read(checker: Checker, given: dict[str, tree.Expression], scope: Scope) -> 
     return table
 
 
-def _pass_on_warnings(checker: Checker, table: DataTable) -> None:
+def _pass_on_warnings(checker: CheckContext, table: DataTable) -> None:
     for warning in table.warnings:
         checker.warn(warning.span, warning.message, warning.hint)
 
 
-def _member(checker: Checker, name: tree.Name, scope: _TableScope) -> Value:
+def _member(checker: CheckContext, name: tree.Name, scope: _TableScope) -> Value:
     if scope.whole is not None:
         return _cell(checker, name, scope.whole, scope.row)
     if name.name in scope.formulas:
@@ -116,7 +116,7 @@ def _member(checker: Checker, name: tree.Name, scope: _TableScope) -> Value:
     return _measured(checker, scope.table, column)
 
 
-def _measured(checker: Checker, table: DataTable, column: Column) -> ListValue:
+def _measured(checker: CheckContext, table: DataTable, column: Column) -> ListValue:
     """A column may end before the others. A gap is an error, since it would shift the rows below."""
     length = max((row + 1 for row, cell in enumerate(column.cells) if cell.text), default=table.size)
     unit = table.unit(column)
@@ -128,7 +128,7 @@ def _measured(checker: Checker, table: DataTable, column: Column) -> ListValue:
     return ListValue.of([TypedNode(node, unit.dimension if unit else PLAIN, unit) for node in nodes])
 
 
-def _cell(checker: Checker, name: tree.Name, whole: _TableScope, row: int) -> Value:
+def _cell(checker: CheckContext, name: tree.Name, whole: _TableScope, row: int) -> Value:
     series = checker.read(name.name, whole, name.span)
     if not isinstance(series, ListValue):
         return series
@@ -137,7 +137,7 @@ def _cell(checker: Checker, name: tree.Name, whole: _TableScope, row: int) -> Va
     return series.items[row]
 
 
-def _computed(checker: Checker, formula: tree.Expression, whole: _TableScope) -> ListValue:
+def _computed(checker: CheckContext, formula: tree.Expression, whole: _TableScope) -> ListValue:
     """The formula once for each row, which it reads as `row`."""
     assert whole.parent is not None
     items: list[Value] = []

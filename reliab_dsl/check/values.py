@@ -1,25 +1,29 @@
-"""What an expression can be while a model is checked, besides a Quantity, a Limit or a Request."""
+"""What an expression can be while a model is checked, and the scopes that hold such values."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from enum import Enum
+from typing import Final, NamedTuple
 
 from reliab_dsl.diagnostics import Source, Span
 from reliab_dsl.graph.nodes import Node
 from reliab_dsl.model.checked import Assumption, FieldTypes, LimitState, Request, ResultField, TypedNode
 from reliab_dsl.syntax import tree
 
-Value = object
-
 
 class AlreadyReportedError(Exception):
     """Gives up on an expression whose part is in error, without a second message."""
 
 
-BROKEN: Value = object()
-"""The value of an expression that is in error."""
+class Broken(Enum):
+    """Is the type of BROKEN, the value of an expression whose error has been recorded."""
+
+    BROKEN = "broken"
+
+
+BROKEN: Final = Broken.BROKEN
 
 
 class Operand(NamedTuple):
@@ -32,7 +36,8 @@ class Slot:
     """A name's place in a scope. A definition is evaluated when first read, so order does not matter."""
 
     definition: tree.Definition | None = None
-    value: Value = None
+    value: Value | None = None
+    """None until the definition has been evaluated."""
     in_progress: bool = False
     is_read: bool = False
 
@@ -46,7 +51,7 @@ class Scope:
     prefix: str | None = None
     slots: dict[str, Slot] = field(default_factory=dict)
 
-    def child(self, values: dict[str, Value], prefix: str | None = None) -> Scope:
+    def child(self, values: Mapping[str, Value | None], prefix: str | None = None) -> Scope:
         return Scope(self.source, self, prefix, {name: Slot(None, value) for name, value in values.items()})
 
     def owner(self, name: str) -> Scope | None:
@@ -107,6 +112,11 @@ class FieldGroup:
 
     field: ResultField
     types: FieldTypes
+
+
+Value = (
+    TypedNode | LimitState | Request | FieldGroup | Closure | Native | Namespace | ListValue | str | Broken
+)
 
 
 def kind_of(value: Value) -> str:

@@ -71,7 +71,7 @@ def _cut(line: str) -> str:
     return line if len(line) <= _LONGEST_LINE else f"{line[:_LONGEST_LINE]} ..."
 
 
-def _is_random(value: Value) -> bool:
+def _is_random(value: Value | None) -> bool:
     """A value that the checker has not computed may be anything."""
     if isinstance(value, ListValue):
         return any(map(_is_random, value.items))
