@@ -8,6 +8,7 @@ from pathlib import Path
 
 
 def main() -> None:
+    """Runs the command that the process was started with, and ends the process."""
     try:
         _import_numpy_without_threads()
         sys.exit(exit_code(sys.argv[1:]))
@@ -15,11 +16,14 @@ def main() -> None:
         # Threads are still finishing their blocks. A second Ctrl-C ends that wait, without a traceback.
         signal.signal(signal.SIGINT, signal.SIG_DFL)
         print("\nreliab: interrupted", file=sys.stderr)
-        sys.exit(130)
+        sys.exit(128 + signal.SIGINT)
 
 
 def _import_numpy_without_threads() -> None:
-    """Our matrix products are tiny, and BLAS threads would only spin against our own. Solvers keep theirs."""
+    """Keeps BLAS to one thread: our matrix products are tiny, and more would spin against our own threads.
+
+    External solvers keep theirs.
+    """
     if "OPENBLAS_NUM_THREADS" not in os.environ:
         os.environ["OPENBLAS_NUM_THREADS"] = "1"
         import numpy  # noqa: F401
@@ -28,7 +32,7 @@ def _import_numpy_without_threads() -> None:
 
 
 def exit_code(arguments: Sequence[str]) -> int:
-    """Imports come late, so that Ctrl-C during start-up is as quiet as it is afterwards."""
+    """Runs a command line and gives its exit code. Imports come late, so that Ctrl-C during start-up is quiet too."""
     from reliab_dsl.cli.status import exit_code_of
 
     return exit_code_of(lambda: _dispatch(arguments))

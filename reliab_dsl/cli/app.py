@@ -6,8 +6,10 @@ from typing import Annotated
 import typer
 
 from reliab_dsl.cli import common, review
-from reliab_dsl.cli.checking import check_files
+from reliab_dsl.cli.checking import check_files, load
+from reliab_dsl.cli.common import option
 from reliab_dsl.cli.run import run
+from reliab_dsl.cli.status import for_each_file
 from reliab_dsl.version import __version__
 
 app = typer.Typer(
@@ -25,17 +27,16 @@ def _print_version(wanted: bool) -> None:
         raise typer.Exit
 
 
+Version = Annotated[bool, option("--version", "Print the version.", callback=_print_version, is_eager=True)]
+
+
 @app.callback()
-def reliab(
-    version: Annotated[
-        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
-    ] = False,
-) -> None:
+def reliab(version: Version = False) -> None:
     """Structural reliability from .rel models."""
 
 
-Tolerated = Annotated[bool, typer.Option("--allow-external", help="No effect: this command runs nothing.")]
-"""So that a script can pass the same flags to every command that reads a model."""
+Tolerated = Annotated[bool, option("--allow-external", "No effect: this command runs nothing.")]
+"""Lets a script pass the same flags to every command that reads a model."""
 
 
 def check(files: common.Files, settings: common.Settings = None, allow_external: Tolerated = False) -> None:
@@ -45,7 +46,7 @@ def check(files: common.Files, settings: common.Settings = None, allow_external:
 
 def explain(
     files: common.Files,
-    case: Annotated[str, typer.Option("--case", metavar="NAME", help="The case to explain.")] = "default",
+    case: Annotated[str, option("--case NAME", "The case to explain.")] = "default",
     settings: common.Settings = None,
     allow_external: Tolerated = False,
 ) -> None:
@@ -53,13 +54,11 @@ def explain(
     from reliab_dsl.report.explain.document import explanation
 
     def explain_file(path: Path) -> int:
-        common.show(explanation(common.load(path, settings), case))
+        common.show(explanation(load(path, settings), case))
         return 0
 
-    common.for_each_file(files, explain_file)
+    for_each_file(files, explain_file)
 
 
-app.command()(run)
-app.command()(check)
-app.command()(explain)
-review.register(app)
+for command in (run, check, explain, review.fmt, review.diff, review.equiv, review.test):
+    app.command()(command)

@@ -8,7 +8,7 @@ from reliab_dsl.loading import Loaded, load_file
 
 
 def load(path: Path, settings: Iterable[str] | None = None) -> Loaded:
-    """Prints the model's warnings to standard error. Raises ModelError."""
+    """Loads a model and prints its warnings to standard error. Raises ModelError."""
     loaded = load_file(path, list(settings or ()))
     for warning in loaded.warnings:
         complain(warning)
@@ -16,6 +16,8 @@ def load(path: Path, settings: Iterable[str] | None = None) -> Loaded:
 
 
 def check_files(files: Iterable[Path], settings: Iterable[str] | None = None) -> None:
+    """Checks each file, says which runs of external functions it plans, and ends the command."""
+
     def check_file(path: Path) -> int:
         loaded = load(path, settings)
         planned = []

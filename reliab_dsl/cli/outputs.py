@@ -6,6 +6,8 @@ import stat
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
+from itertools import count
 from pathlib import Path
 from typing import Literal
 
@@ -16,9 +18,13 @@ from reliab_dsl.files.text import why_unreadable
 from reliab_dsl.loading import Loaded
 from reliab_dsl.report.as_csv import as_csv, table_of
 from reliab_dsl.report.as_html import page
+from reliab_dsl.report.blocks import Block, counted
 from reliab_dsl.report.contents import filed_report
 from reliab_dsl.report.formulas import wording
 from reliab_dsl.running import Outcome
+
+_LONGEST_NAME = 80
+"""A choice: at three bytes a letter, a name stays within the 255 bytes that common file systems allow."""
 
 
 def _refusal(path: Path, reason: str, hint: str = "") -> ModelError:
@@ -26,13 +32,14 @@ def _refusal(path: Path, reason: str, hint: str = "") -> ModelError:
 
 
 def _is_same(first: Path, second: Path) -> bool:
+    """Tells whether two paths name one file, which need not exist yet."""
     if os.path.exists(first) and os.path.exists(second):
         return first.samefile(second)
     return os.path.realpath(first) == os.path.realpath(second)
 
 
 def _takes_our_output(file: os.stat_result) -> bool:
-    """`--html /dev/stdout >> log` would replace the log."""
+    """Tells whether standard output or error goes to this file, as in `--html /dev/stdout >> log`."""
     for descriptor in (1, 2):
         with suppress(OSError):
             if os.path.samestat(file, os.fstat(descriptor)):
@@ -45,25 +52,18 @@ def _sweeps(loaded: Loaded) -> list[str]:
     return [name for name, request in analyses.items() if request.method == "sweep"]
 
 
-class _Names:
-    """Names for files, which differ even where letter case does not count."""
-
-    def __init__(self) -> None:
-        self._taken: set[str] = set()
-
-    def new(self, *words: str) -> str:
-        name = stem = re.sub(r"[^\w]+", "-", "-".join(words)).strip("-")[:80]
-        count = 1
-        while name.casefold() in self._taken:
-            count += 1
-            name = f"{stem}-{count}"
-        self._taken.add(name.casefold())
-        return name
+def _new_name(taken: set[str], *words: str) -> str:
+    """Makes a file name of the words that differs from the `taken` ones, even where letter case does not count."""
+    stem = re.sub(r"[^\w]+", "-", "-".join(words)).strip("-")[:_LONGEST_NAME]
+    names = (f"{stem}-{number}" if number > 1 else stem for number in count(1))
+    name = next(one for one in names if one.casefold() not in taken)
+    taken.add(name.casefold())
+    return name
 
 
 @dataclass
 class Outputs:
-    """`models` are those that will run. No file that one of them reads is ever replaced."""
+    """The files to write for the `models` that will run. No file that one of them reads is ever replaced."""
 
     models: Sequence[Loaded]
     html: Path | None
@@ -72,6 +72,7 @@ class Outputs:
     plot_format: Literal["svg", "png"]
 
     def check(self) -> None:
+        """Raises ModelError if an output has no good place."""
         if self.html:
             self._check_file(self.html)
         if self.csv:
@@ -87,16 +88,14 @@ class Outputs:
                 raise _refusal(place, "--plots needs a folder, and this is a file")
 
     def _check_file(self, path: Path) -> None:
-        inputs = [one for model in self.models for one in model.sources.contents]
-        inputs += [
-            one for model in self.models for external in model.externals for one in external.solver.paths
-        ]
-        if any(_is_same(path, one) for one in inputs):
-            raise _refusal(path, "the model reads it", "choose another name")
+        """Raises ModelError if the file cannot be written, or is not ours to replace."""
+        for model in self.models:
+            solvers = [one for external in model.externals for one in external.solver.paths]
+            if any(_is_same(path, one) for one in (*model.sources.contents, *solvers)):
+                raise _refusal(path, "the model reads it", "choose another name")
         if Path(os.path.realpath(path)).suffix.lower() == ".rel":
-            raise _refusal(
-                path, "it is named like a model", "the output's name comes directly after its flag"
-            )
+            hint = "the output's name comes directly after its flag"
+            raise _refusal(path, "it is named like a model", hint)
         if os.path.isdir(path):
             raise _refusal(path, "it is a folder", "name a file inside it")
         if not os.path.isdir(path.parent):
@@ -110,33 +109,31 @@ class Outputs:
         except OSError as problem:
             raise _refusal(path, why_unreadable(problem)) from None
         if not stat.S_ISREG(found.st_mode) or _takes_our_output(found):
-            raise _refusal(
-                path, "it is a device, a pipe or this command's own output", "name an ordinary file"
-            )
+            hint = "name an ordinary file"
+            raise _refusal(path, "it is a device, a pipe or this command's own output", hint)
 
     def _csv_paths(self) -> dict[tuple[int, str], Path]:
-        """By model and sweep. A single sweep gets the very name that was given."""
+        """Gives the CSV files by model and sweep. A single sweep gets the very name that was given."""
         assert self.csv
         sweeps = [(index, name) for index, model in enumerate(self.models) for name in _sweeps(model)]
         if len(sweeps) == 1 or os.path.isdir(self.csv):
             return dict.fromkeys(sweeps, self.csv)
-        names, stem, suffix = _Names(), self.csv.stem, self.csv.suffix or ".csv"
+        new_name, stem, suffix = partial(_new_name, set()), self.csv.stem, self.csv.suffix or ".csv"
         return {
-            (index, name): self.csv.parent / f"{stem}-{names.new(*self._prefix(index), name)}{suffix}"
+            (index, name): self.csv.parent / f"{stem}-{new_name(*self._prefix(index), name)}{suffix}"
             for index, name in sweeps
         }
 
     def _prefix(self, index: int) -> list[str]:
+        """Gives the model's name for a file's name, if there are several models."""
         return [Path(self.models[index].name).stem] if len(self.models) > 1 else []
 
     def write(self, outcomes: dict[int, Outcome]) -> Iterator[str]:
-        """`outcomes` are by position in `models`. Tells of each file as it is written."""
+        """Writes the files, and tells of each as it goes. `outcomes` are by position in `models`."""
         if self.html and outcomes:
-            blocks = [
-                one
-                for index, done in outcomes.items()
-                for one in filed_report(done, wording(self.models[index], next(iter(done.cases))))
-            ]
+            blocks: list[Block] = []
+            for index, done in outcomes.items():
+                blocks += filed_report(done, wording(self.models[index], next(iter(done.cases))))
             write_atomically(self.html, page(list(outcomes.values()), blocks))
             yield f"wrote {self.html}"
         for (index, name), path in self._csv_paths().items() if self.csv else ():
@@ -149,16 +146,16 @@ class Outputs:
             yield self._write_plots(self.plots, outcomes)
 
     def _write_plots(self, folder: Path, outcomes: dict[int, Outcome]) -> str:
-        from reliab_dsl.report.blocks import counted
+        """Saves every chart, and says how many there were."""
         from reliab_dsl.report.plots import picture
 
         try:
             folder.mkdir(parents=True, exist_ok=True)
         except OSError as problem:
             raise _refusal(folder, why_unreadable(problem)) from None
-        names = _Names()
+        new_name = partial(_new_name, set())
         charts = {
-            names.new(*self._prefix(index), *[key] * (len(done.cases) > 1), name, chart.title.lower()): chart
+            new_name(*self._prefix(index), *[key] * (len(done.cases) > 1), name, chart.title.lower()): chart
             for index, done in outcomes.items()
             for key, case in done.cases.items()
             for name, result in case.analyses.items()

@@ -6,12 +6,15 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 from reliab_dsl.analyses.runtime.context import Advance, Progress, no_progress
 
-_PATIENCE = 0.7
-_MOST_BARS = 3
+_DELAY = 0.7
+"""The seconds before a task shows. A choice, so that quick runs do not flicker."""
+_MOST_BARS, _LABEL_WIDTH, _BAR_WIDTH = 3, 30, 28
+"""Choices that keep the display to a few lines, each within 80 columns with its time."""
 
 
 @dataclass(eq=False)
@@ -27,7 +30,7 @@ class _Task:
 
 @contextmanager
 def progress_bars() -> Iterator[Progress]:
-    """Thousands of short tasks cost next to nothing, since only the display's own thread draws."""
+    """Gives the means to report progress. Many short tasks cost next to nothing, since only one thread draws."""
     if not sys.stderr.isatty():
         yield no_progress
         return
@@ -46,13 +49,9 @@ def progress_bars() -> Iterator[Progress]:
             tasks.remove(opened)
 
     console = plain_console(stderr=True)
-    live = Live(
-        console=console,
-        transient=True,
-        redirect_stdout=False,
-        get_renderable=lambda: _bars(list(tasks), console.encoding),
-    )
-    later = threading.Timer(_PATIENCE, live.start)
+    bars = partial(_bars, tasks, console.encoding)
+    live = Live(console=console, transient=True, redirect_stdout=False, get_renderable=bars)
+    later = threading.Timer(_DELAY, live.start)
     later.start()
     try:
         yield task
@@ -63,6 +62,7 @@ def progress_bars() -> Iterator[Progress]:
 
 
 def _bars(tasks: list[_Task], encoding: str) -> Any:
+    """Draws the tasks that have run for a while. Other threads change the list meanwhile."""
     from rich.progress_bar import ProgressBar
     from rich.table import Table
     from rich.text import Text
@@ -70,11 +70,11 @@ def _bars(tasks: list[_Task], encoding: str) -> Any:
     from reliab_dsl.report.terminal import encodable
 
     table, now = Table.grid(padding=(0, 1)), time.monotonic()
-    for task in [one for one in tasks if now - one.started >= _PATIENCE][:_MOST_BARS]:
+    for task in [one for one in tasks.copy() if now - one.started >= _DELAY][:_MOST_BARS]:
         elapsed, share = now - task.started, min(1.0, task.done / task.total) if task.total else 0.0
         state = f"{share:4.0%}  {_clock(elapsed * (1 / share - 1))} left" if share else _clock(elapsed)
-        description = Text(encodable(task.description, encoding)[:30])
-        table.add_row(description, ProgressBar(task.total or None, task.done, width=28), Text(state))
+        description = Text(encodable(task.description, encoding)[:_LABEL_WIDTH])
+        table.add_row(description, ProgressBar(task.total or None, task.done, width=_BAR_WIDTH), Text(state))
     return table
 
 

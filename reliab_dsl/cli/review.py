@@ -1,33 +1,42 @@
 """The commands that serve a review: `fmt`, `diff`, `equiv` and `test`."""
 
 import atexit
+import math
 import os
 import shutil
 import tempfile
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from reliab_dsl.cli import common
+from reliab_dsl.cli.checking import load
+from reliab_dsl.cli.common import Texts, option
+from reliab_dsl.cli.status import for_each_file
 from reliab_dsl.review import defaults
 
+
+def _refuse_nan(value: float) -> float:
+    if math.isnan(value):
+        raise typer.BadParameter("it is not a number")
+    return value
+
+
+_amount = partial(option, min=0, callback=_refuse_nan)
 Paths = Annotated[
     list[Path], typer.Argument(metavar="PATH...", help="Model files or folders.", readable=False)
 ]
 _SIDE = "A file, or REV:path for a file in a git revision."
 First = Annotated[str, typer.Argument(metavar="A", help=_SIDE)]
 Second = Annotated[str, typer.Argument(metavar="B", help=_SIDE)]
-Trials = Annotated[int, typer.Option("--trials", metavar="N", min=1, help="Points to try in each search.")]
-Seed = Annotated[int, typer.Option("--seed", metavar="N", min=0, help="Another seed tries other points.")]
+Trials = Annotated[int, option("--trials N", "Points to try in each search.", min=1)]
+Check = Annotated[bool, option("--check", "Change nothing, and exit 1 if a file is not formatted.")]
+Seed = Annotated[int, option("--seed N", "Another seed tries other points.", min=0)]
 
 
-def fmt(
-    paths: Paths,
-    check: Annotated[
-        bool, typer.Option("--check", help="Change nothing, and exit 1 if a file is not formatted.")
-    ] = False,
-) -> None:
+def fmt(paths: Paths, check: Check = False) -> None:
     """Lay out each model in the one canonical way, in place."""
     from reliab_dsl.review.formatting import format_file, model_files
 
@@ -37,21 +46,18 @@ def fmt(
             print(f"{path} is not formatted" if check else f"formatted {path}")
         return int(differs and check)
 
-    common.for_each_file(model_files(paths), format_one)
+    for_each_file(model_files(paths), format_one)
 
 
 def diff(
     first: First,
     second: Second,
-    markdown: Annotated[bool, typer.Option("--markdown", help="Print Markdown for a pull request.")] = False,
+    markdown: Annotated[bool, option("--markdown", "Print Markdown for a pull request.")] = False,
     json: common.Json = False,
     copy_of: Annotated[
-        Path | None,
-        typer.Option(
-            "--copy-of", metavar="PATH", help="Read used files beside this path, as git difftool needs."
-        ),
+        Path | None, option("--copy-of PATH", "Read used files beside this path, as git difftool needs.")
     ] = None,
-    workers: common.WorkersOption = None,
+    workers: common.Workers = None,
     allow_external: common.AllowExternal = False,
 ) -> None:
     """Show what changed in meaning from A to B, and what that does to beta."""
@@ -63,48 +69,28 @@ def diff(
         raise typer.BadParameter("give only one of --markdown and --json")
     before, after = (load_side(side, copy_of=copy_of) for side in (first, second))
     found = difference.difference(before, after, workers, allow_external)
-    if json:
-        print(as_json(render.document(found)))
-    else:
-        print(render.markdown(found) if markdown else render.text(found))
+    write = render.markdown if markdown else render.text
+    print(as_json(render.document(found)) if json else write(found))
     raise typer.Exit(1 if found.changes else 0)
-
-
-def _a_number(value: float) -> float:
-    if value != value:
-        raise typer.BadParameter("it is not a number")
-    return value
 
 
 def equiv(
     first: First,
     second: Second,
     values: Annotated[
-        list[str] | None,
-        typer.Option("--value", metavar="NAME[=NAME]", help="Also compare this quantity. May be repeated."),
+        Texts, option("--value NAME[=NAME]", "Also compare this quantity. May be repeated.")
     ] = None,
     renamings: Annotated[
-        list[str] | None,
-        typer.Option("--map", metavar="NAME=NAME", help="A variable or limit of A, and its name in B."),
+        Texts, option("--map NAME=NAME", "A variable or limit of A, and its name in B.")
     ] = None,
     tolerance: Annotated[
-        float,
-        typer.Option(
-            "--tolerance",
-            min=0,
-            max=defaults.LARGEST_TOLERANCE,
-            callback=_a_number,
-            help="Relative change to overlook.",
-        ),
+        float, _amount("--tolerance", "Relative change to overlook.", max=defaults.LARGEST_TOLERANCE)
     ] = defaults.TOLERANCE,
     trials: Trials = defaults.TRIALS,
     seed: Seed = defaults.SEED,
-    time_limit: Annotated[
-        float,
-        typer.Option("--time-limit", metavar="SECONDS", min=0, callback=_a_number, help="For each proof."),
-    ] = defaults.TIME_LIMIT,
+    time_limit: Annotated[float, _amount("--time-limit SECONDS", "For each proof.")] = defaults.TIME_LIMIT,
     json: common.Json = False,
-    cases: common.CaseOption = None,
+    cases: common.Cases = None,
     settings: common.Settings = None,
     allow_external: common.AllowExternal = False,
 ) -> None:
@@ -126,14 +112,11 @@ def equiv(
 
 def test(
     paths: Paths,
-    names: Annotated[
-        list[str] | None,
-        typer.Option("--property", metavar="NAME", help="Only this property. May be repeated."),
-    ] = None,
+    names: Annotated[Texts, option("--property NAME", "Only this property. May be repeated.")] = None,
     trials: Trials = defaults.TRIALS,
     seed: Seed = defaults.SEED,
     json: common.Json = False,
-    cases: common.CaseOption = None,
+    cases: common.Cases = None,
     settings: common.Settings = None,
     allow_external: common.AllowExternal = False,
 ) -> None:
@@ -144,7 +127,7 @@ def test(
     from reliab_dsl.review.properties import try_properties
 
     def test_file(path: Path) -> int:
-        loaded, results = common.load(path, settings), []
+        loaded, results = load(path, settings), []
         for tried in try_properties(loaded, names or (), cases or (), trials, seed, allow_external):
             results.append(tried)
             if not json:
@@ -157,16 +140,11 @@ def test(
         return 1 if "broken" in statuses else 3 if "undecided" in statuses else 0
 
     _keep_hypothesis_out_of_the_working_folder()
-    common.for_each_file(model_files(paths), test_file)
+    for_each_file(model_files(paths), test_file)
 
 
 def _keep_hypothesis_out_of_the_working_folder() -> None:
-    """It would leave a .hypothesis folder in the user's repository."""
+    """Gives Hypothesis a temporary folder, since it would leave a .hypothesis folder in the user's repository."""
     if "HYPOTHESIS_STORAGE_DIRECTORY" not in os.environ:
         folder = os.environ["HYPOTHESIS_STORAGE_DIRECTORY"] = tempfile.mkdtemp(prefix="reliab-")
         atexit.register(shutil.rmtree, folder, ignore_errors=True)
-
-
-def register(app: typer.Typer) -> None:
-    for command in (fmt, diff, equiv, test):
-        app.command()(command)

@@ -9,6 +9,9 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from reliab_dsl.cli import common
+from reliab_dsl.cli.checking import load
+from reliab_dsl.cli.common import option
+from reliab_dsl.cli.status import ExitStatus, complain
 
 if TYPE_CHECKING:
     from reliab_dsl.loading import Loaded
@@ -16,6 +19,8 @@ if TYPE_CHECKING:
 
 
 class PlotFormat(StrEnum):
+    """The choices of --plot-format."""
+
     svg = "svg"
     png = "png"
 
@@ -23,22 +28,20 @@ class PlotFormat(StrEnum):
 def run(
     files: common.Files,
     json: common.Json = False,
-    cases: common.CaseOption = None,
+    cases: common.Cases = None,
     settings: common.Settings = None,
-    workers: common.WorkersOption = None,
-    scheduler: common.Scheduler = None,
+    workers: common.Workers = None,
+    scheduler: Annotated[
+        str | None, option("--scheduler ADDRESS", "Send the work to a Dask scheduler.")
+    ] = None,
     allow_external: common.AllowExternal = False,
-    html: Annotated[
-        Path | None, typer.Option("--html", metavar="OUT", help="Also write the report as one HTML page.")
-    ] = None,
-    csv: Annotated[Path | None, typer.Option("--csv", metavar="OUT", help="Write each sweep as CSV.")] = None,
-    plots: Annotated[
-        Path | None, typer.Option("--plots", metavar="FOLDER", help="Save every plot in this folder.")
-    ] = None,
-    plot_format: Annotated[PlotFormat, typer.Option("--plot-format", help="For --plots.")] = PlotFormat.svg,
-    pin: Annotated[bool, typer.Option("--pin", help="Store the results in a file beside the model.")] = False,
+    html: Annotated[Path | None, option("--html OUT", "Also write the report as one HTML page.")] = None,
+    csv: Annotated[Path | None, option("--csv OUT", "Write each sweep as CSV.")] = None,
+    plots: Annotated[Path | None, option("--plots FOLDER", "Save every plot in this folder.")] = None,
+    plot_format: Annotated[PlotFormat, option("--plot-format", "For --plots.")] = PlotFormat.svg,
+    pin: Annotated[bool, option("--pin", "Store the results in a file beside the model.")] = False,
     check_pins: Annotated[
-        bool, typer.Option("--check-pins", help="Exit with 1 if the results differ from the stored ones.")
+        bool, option("--check-pins", "Exit with 1 if the results differ from the stored ones.")
     ] = False,
 ) -> None:
     """Run the analyses of each model and print its report."""
@@ -47,11 +50,11 @@ def run(
 
     if pin and check_pins:
         raise typer.BadParameter("--pin replaces what --check-pins compares with; give one of them")
-    status = common.ExitStatus()
+    status = ExitStatus()
     models = []
     for path in files:
         with status:
-            models.append((path, common.load(path, settings)))
+            models.append((path, load(path, settings)))
     outputs = None
     if models and (html or csv or plots):
         from reliab_dsl.cli.outputs import Outputs
@@ -68,7 +71,7 @@ def run(
                     allow_external=allow_external,
                     progress=progress,
                     detailed=not json or outputs is not None,
-                    announce=common.complain,
+                    announce=complain,
                 )
                 outcome = running.run(loaded, options, list(dict.fromkeys(cases or ())))
             _print(loaded, outcome, json, is_first=not outcomes)
@@ -78,11 +81,12 @@ def run(
                 status.note(_pins(path, outcome, pin))
     with status:
         for line in outputs.write(outcomes) if outputs else ():
-            common.complain(line)
+            complain(line)
     raise typer.Exit(status.code)
 
 
 def _print(loaded: Loaded, outcome: Outcome, json: bool, is_first: bool) -> None:
+    """Prints one model's results, as JSON or as a report."""
     if json:
         from reliab_dsl.report.as_json import as_json, document
 
@@ -96,12 +100,13 @@ def _print(loaded: Loaded, outcome: Outcome, json: bool, is_first: bool) -> None
 
 
 def _pins(path: Path, outcome: Outcome, write: bool) -> int:
+    """Writes the pins or checks them, and gives the exit code."""
     from reliab_dsl.review.pins import pinning
 
     if write:
-        common.complain(f"wrote {pinning.write_pins(path, outcome)}")
+        complain(f"wrote {pinning.write_pins(path, outcome)}")
         return 0
     drift = pinning.drift(path, outcome)
     stale = ", although the model has changed" if not drift and pinning.is_stale(path, outcome) else ""
-    common.complain("\n".join(drift) or f"{path}: the results agree with the pinned ones{stale}")
+    complain("\n".join(drift) or f"{path}: the results agree with the pinned ones{stale}")
     return 1 if drift else 0

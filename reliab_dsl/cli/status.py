@@ -12,10 +12,13 @@ from reliab_dsl.version import __version__
 
 BAD_INPUT = 2
 INTERNAL_ERROR = 70
+"""By convention: EX_SOFTWARE of sysexits.h."""
 INTERRUPTED = 130
+"""By the shell's convention: 128 and the number of SIGINT. typer turns Ctrl-C into this code."""
 
 
 def complain(problem: object) -> None:
+    """Prints to standard error, after all that went to standard output."""
     sys.stdout.flush()
     print(problem, file=sys.stderr)
 
@@ -26,6 +29,7 @@ class ExitStatus:
     code = 0
 
     def note(self, code: int) -> None:
+        """Keeps the code if it is the highest so far."""
         self.code = max(self.code, code)
 
     def __enter__(self) -> None:
@@ -39,7 +43,7 @@ class ExitStatus:
 
 
 def for_each_file(files: Iterable[Path], work: Callable[[Path], int]) -> NoReturn:
-    """Ends the command with the highest exit code."""
+    """Does the work for each file, and ends the command with the highest exit code."""
     status = ExitStatus()
     for path in files:
         with status:
@@ -48,6 +52,7 @@ def for_each_file(files: Iterable[Path], work: Callable[[Path], int]) -> NoRetur
 
 
 def exit_code_of(command: Callable[[], object]) -> int:
+    """Runs a command and gives its exit code, with a message in place of a traceback."""
     try:
         with forgiving_streams():
             command()

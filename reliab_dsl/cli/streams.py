@@ -12,7 +12,7 @@ from reliab_dsl.files.text import why_unreadable
 
 
 class _Forgiving:
-    """After `| head` has gone, the command still writes its files and ends with its true exit code."""
+    """A stream that ignores a closed pipe, so that after `| head` the command still writes its files and exit code."""
 
     def __init__(self, stream: TextIO, name: str) -> None:
         self._stream, self._name = stream, name
@@ -30,6 +30,7 @@ class _Forgiving:
         self._attempt(self._stream.flush)
 
     def _attempt(self, action: Callable[[], object]) -> None:
+        """Writes or flushes. After a failure all further output is dropped."""
         try:
             action()
         except OSError as problem:
@@ -41,6 +42,7 @@ class _Forgiving:
 
 @contextmanager
 def forgiving_streams() -> Iterator[None]:
+    """Replaces standard output and error for the duration of a command."""
     before = sys.stdout, sys.stderr
     sys.stdout = _Forgiving(sys.stdout or io.StringIO(), "<standard output>")
     sys.stderr = _Forgiving(sys.stderr or io.StringIO(), "<standard error>")

@@ -12,8 +12,9 @@ from reliab_dsl.version import __version__
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'"
 _FOOTER = "reliab is not certified for design use. The engineer who files this report answers for its use."
 _SHORT_TABLE = 20
-_CHARACTERS_ACROSS = 95
-_MOST_COLUMNS = 12
+"""A choice: a table of up to this many rows is kept on one printed page."""
+_CHARACTERS_ACROSS, _COLUMNS_ACROSS, _MOST_COLUMNS = 95, 9, 12
+"""What fits across paper in the usual type, and the columns that fit in the dense one. Choices."""
 
 
 def _text(text: str) -> str:
@@ -29,16 +30,15 @@ def _body(blocks: Iterable[Block]) -> str:
 
 
 def fragment(blocks: Iterable[Block]) -> str:
-    """For a notebook. Its style reaches nothing outside it."""
+    """Gives the blocks as HTML for a notebook. Its style reaches nothing outside it."""
     return f'<style>{_style()}</style>\n<div class="reliab">\n{_body(blocks)}\n</div>'
 
 
 def page(outcomes: Sequence[Outcome], blocks: Iterable[Block]) -> str:
+    """Gives the blocks as a whole HTML document, titled after the models."""
     title = ", ".join(outcome.name for outcome in outcomes)
-    # On every sheet, so that a loose one can be traced to its model.
-    stamp = f"reliab {__version__}" + (
-        f", fingerprint {outcomes[0].fingerprint}" if len(outcomes) == 1 else ""
-    )
+    # On every printed page, so that a loose one can be traced to its model.
+    stamp = f", fingerprint {outcomes[0].fingerprint}" if len(outcomes) == 1 else ""
     return f"""<!DOCTYPE html>
 <html lang="en">
 <head>
@@ -49,7 +49,7 @@ def page(outcomes: Sequence[Outcome], blocks: Iterable[Block]) -> str:
 <style>
 @page {{
   margin: 18mm;
-  @bottom-left {{ content: "{stamp}"; font: 8pt sans-serif; }}
+  @bottom-left {{ content: "reliab {__version__}{stamp}"; font: 8pt sans-serif; }}
   @bottom-right {{ content: counter(page) " / " counter(pages); font: 8pt sans-serif; }}
 }}
 body {{ margin: 0; }}
@@ -66,6 +66,7 @@ body {{ margin: 0; }}
 
 
 def _parts(block: Block, count: int) -> Iterator[str]:
+    """Gives the HTML of the block that has this position on the page."""
     if isinstance(block, Heading):
         remark = f' <span class="{block.tone}">{_text(block.remark)}</span>' if block.remark else ""
         yield f"<h{block.level}>{_text(block.text)}{remark}</h{block.level}>"
@@ -86,11 +87,11 @@ def _parts(block: Block, count: int) -> Iterator[str]:
 
 
 def _tables(grid: Grid) -> Iterator[str]:
-    """A table that is too wide for paper goes on below, after its first column."""
+    """Gives a table. One that is too wide for paper goes on below, after its first column."""
     for start in range(1, max(len(grid.align), 2), _MOST_COLUMNS - 1):
         indices = [0, *range(start, min(start + _MOST_COLUMNS - 1, len(grid.align)))]
         width = sum(max((len(row.cells[index]) + 2 for row in grid.rows), default=0) for index in indices)
-        is_dense = bool(grid.columns) and (width > _CHARACTERS_ACROSS or len(indices) > 9)
+        is_dense = bool(grid.columns) and (width > _CHARACTERS_ACROSS or len(indices) > _COLUMNS_ACROSS)
         yield f'<div class="table{" short" * (len(grid.rows) <= _SHORT_TABLE)}{" dense" * is_dense}"><table>'
         if grid.title:
             yield f"<caption>{_text(grid.title)}</caption>"
@@ -108,6 +109,7 @@ def _cells(tag: str, cells: Sequence[str], align: str, indices: list[int]) -> st
 
 
 def _figure(chart: Chart, count: int) -> str:
+    """Gives a chart as inline SVG."""
     from reliab_dsl.report import plots
 
     svg = plots.picture(chart, "svg", f"reliab{count}").decode()

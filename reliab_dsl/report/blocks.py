@@ -4,14 +4,15 @@ from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
 from reliab_dsl.analyses.runtime.figures import Bars, Curves, Histogram
+from reliab_dsl.report import digits
 from reliab_dsl.syntax import tree
 
 Tone = Literal["plain", "quiet", "strong", "good", "doubt", "bad"]
-"""Only ever repeats what the words say, so that nothing is lost without colour."""
+"""The emphasis of a text. It only ever repeats what the words say, so that nothing is lost without colour."""
 
 
 class Heading(NamedTuple):
-    """`remark` follows the text, as the status follows an analysis."""
+    """A heading. `remark` follows the text, as the status follows an analysis."""
 
     level: int
     text: str
@@ -20,18 +21,22 @@ class Heading(NamedTuple):
 
 
 class Paragraph(NamedTuple):
+    """Running text, after its `label` if it has one."""
+
     text: str
     tone: Tone = "plain"
     label: str = ""
 
 
 class Row(NamedTuple):
+    """One row of a table."""
+
     cells: Sequence[str]
     tone: Tone = "plain"
 
 
 class Grid(NamedTuple):
-    """`align` has "<" or ">" for each column. Without `columns` there is no heading row."""
+    """A table. `align` has "<" or ">" for each column. Without `columns` there is no heading row."""
 
     align: str
     rows: Sequence[Row]
@@ -40,6 +45,8 @@ class Grid(NamedTuple):
 
 
 class Code(NamedTuple):
+    """Lines that keep their indentation."""
+
     lines: Sequence[str]
 
 
@@ -53,10 +60,21 @@ Chart = Histogram | Bars | Curves
 Block = Heading | Paragraph | Grid | Code | Formulas | Chart
 
 
+def largest_bars(bars: Sequence[tuple[str, float]], most: int) -> Sequence[tuple[str, float]]:
+    """Gives the bars as they are, or the largest ones if there are too many."""
+    return bars if len(bars) <= most else sorted(bars, key=lambda bar: -abs(bar[1]))[:most]
+
+
+def bar_text(chart: Bars, value: float) -> str:
+    """Writes the value of a bar, without its unit."""
+    return f"{value:.1f}" if chart.unit == "%" else digits.shown(value)
+
+
 def printable(text: str) -> str:
-    """Without the control characters through which a user's text could steer a terminal or break a file."""
+    """Blanks the control characters through which a user's text could steer a terminal or break a file."""
     return text if text.isprintable() else "".join(char if char.isprintable() else " " for char in text)
 
 
 def counted(count: int, noun: str) -> str:
+    """Writes a count with its noun, in the plural if need be."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -16,13 +16,15 @@ from reliab_dsl.report.blocks import Block, Formulas, Heading, Paragraph
 from reliab_dsl.syntax import tree
 
 _MOST_TYPESET = 1000
+"""A choice that bounds the size of a page. The report says how many formulas are left out."""
 _FORMULAS = (tree.Let, tree.Function, tree.Limit, tree.Assume, tree.Section, tree.External, tree.Data)
 _TABULATED = ("mean", "sd", "cov", "characteristic", "partial_factor", "role")
+"""The arguments of a distribution that the table of variables shows."""
 
 
 @dataclass
 class Formula:
-    """`scopes` has one scope for each instance of the `kind` of section that holds the statement."""
+    """A statement to quote. `scopes` has one scope for each instance of the `kind` of section that holds it."""
 
     statement: tree.Statement
     kind: tree.SectionKind | None
@@ -38,7 +40,7 @@ class Wording(NamedTuple):
 
 
 def path_of(expression: tree.Syntax) -> list[str] | None:
-    """The names in `a.b.c`, or None for any other expression."""
+    """Gives the names in `a.b.c`, or None for any other expression."""
     names: list[str] = []
     while isinstance(expression, tree.Member):
         names.insert(0, expression.name.name)
@@ -47,7 +49,7 @@ def path_of(expression: tree.Syntax) -> list[str] | None:
 
 
 def references(root: tree.Syntax) -> Iterator[list[str]]:
-    """The paths that a statement reads from its surroundings, in written order."""
+    """Gives the paths that a statement reads from its surroundings, in written order."""
     stack: list[tuple[tree.Syntax, frozenset[str]]] = [(root, frozenset())]
     while stack:
         node, bound = stack.pop()
@@ -64,7 +66,7 @@ def references(root: tree.Syntax) -> Iterator[list[str]]:
 
 
 def look_up(path: list[str], scope: Scope) -> Iterator[tuple[Slot, Scope]]:
-    """Each step of the path with the scope that holds it, as far as the checker has followed it."""
+    """Gives each step of the path with the scope that holds it, as far as the checker has followed it."""
     holder = scope.owner(path[0])
     for name in path:
         if holder is None or name not in holder.slots:
@@ -75,7 +77,7 @@ def look_up(path: list[str], scope: Scope) -> Iterator[tuple[Slot, Scope]]:
 
 
 def outline(case: CheckedCase, file: tree.File) -> list[Formula]:
-    """Every formula of the file and those that they reach, by file and in written order."""
+    """Gives every formula of the file and those that they reach, by file and in written order."""
     found: dict[tree.Statement, Formula] = {}
     seen: set[tuple[tree.Statement, Scope]] = set()
     kinds: dict[tree.Statement, tree.SectionKind] = {}
@@ -108,7 +110,7 @@ def outline(case: CheckedCase, file: tree.File) -> list[Formula]:
 
 
 def _says_more_than_its_row(statement: tree.Statement) -> bool:
-    """The table of variables shows neither bounds nor fitted data nor a formula for a moment."""
+    """Tells whether a variable has bounds, fitted data or a formula, which the table of variables does not show."""
     if not isinstance(statement, tree.Random) or not isinstance(statement.distribution, tree.Call):
         return False
     return not all(
@@ -120,13 +122,14 @@ def _says_more_than_its_row(statement: tree.Statement) -> bool:
 
 
 def _place(formula: Formula, main: Source) -> tuple[bool, bool, str, int, int]:
+    """Gives the key that sorts the model's own formulas first and the library's last."""
     span = formula.statement.span
     kind = formula.kind.span.start if formula.kind else -1
     return span.source is not main, span.source.is_library, span.source.name, kind, span.start
 
 
 def _instance(statement: tree.Statement, scope: Scope) -> tuple[tree.SectionKind, Scope] | None:
-    """The kind of a named section, and the scope that holds its members."""
+    """Gives the kind of a named section, and the scope that holds its members."""
     if not isinstance(statement, tree.Section) or not isinstance(statement.value, tree.Call):
         return None
     section, path = scope.slots[statement.name.name].value, path_of(statement.value.callee)
@@ -138,14 +141,14 @@ def _instance(statement: tree.Statement, scope: Scope) -> tuple[tree.SectionKind
 
 
 def _without_arguments(kind: tree.SectionKind, outer: Scope) -> Scope:
-    """For a kind that is used in place, as in `Rect(...).A`: its names, without their values."""
+    """Gives the names, without values, of a kind of section that is used in place, as in `Rect(...).A`."""
     scope = outer.child({parameter.name.name: None for parameter in kind.parameters})
     scope.slots |= {one.name.name: Slot(one) for one in kind.body if isinstance(one, tree.Definition)}
     return scope
 
 
 def grouped(formulas: Iterable[Formula], main: Source) -> Iterator[tuple[Heading | None, list[Formula]]]:
-    """A group for each file and kind of section. The model's own formulas need no heading."""
+    """Groups formulas by file and kind of section. The model's own formulas need no heading."""
     for (source, kind), group in groupby(formulas, lambda one: (one.statement.span.source, one.kind)):
         if kind:
             yield Heading(3, f"Section {kind.name.name}", f"{source.name}:{kind.span.line}"), list(group)
@@ -154,6 +157,7 @@ def grouped(formulas: Iterable[Formula], main: Source) -> Iterator[tuple[Heading
 
 
 def wording(loaded: Loaded, case_name: str, with_formulas: bool = True) -> Wording:
+    """Gathers what the report of a case quotes from the model."""
     case, main = loaded.case(case_name), loaded.file.source
     calls = {
         name: request.span.one_line
@@ -170,6 +174,7 @@ def wording(loaded: Loaded, case_name: str, with_formulas: bool = True) -> Wordi
 
 
 def _typeset(title: str, formulas: list[Formula], main: Source) -> list[Block]:
+    """Gives the blocks that show the formulas under a title."""
     blocks: list[Block] = [Heading(2, title)] if formulas else []
     for heading, group in grouped(formulas[:_MOST_TYPESET], main):
         blocks += [heading] if heading else []
@@ -183,8 +188,5 @@ def _typeset(title: str, formulas: list[Formula], main: Source) -> list[Block]:
 
 
 def size_of(root: tree.Syntax) -> int:
-    stack, size = [root], 0
-    while stack:
-        stack += stack.pop().children()
-        size += 1
-    return size
+    """Counts the nodes of a piece of syntax."""
+    return sum(1 for _ in tree.walk([root]))

@@ -8,21 +8,20 @@ from itertools import cycle
 from typing import Any, Literal
 
 import matplotlib.style
-import numpy as np
 from matplotlib.figure import Figure
 
 from reliab_dsl.analyses.runtime.figures import Bars, Curves, Histogram
 from reliab_dsl.report import digits
-from reliab_dsl.report.blocks import Chart, printable
+from reliab_dsl.report.blocks import Chart, bar_text, largest_bars, printable
 from reliab_dsl.units.number_text import trimmed
 
 Format = Literal["svg", "png"]
-_SIZE = (4.6, 3.0)
-_WIDE_SIZE = (7.4, 3.8)
-_MOST_BARS = 25
-_MOST_CURVES = 30
-_MOST_MARKED_POINTS = 60
-_LONGEST_LABEL = 48
+_SIZE, _WIDE_SIZE, _BAR_HEIGHT = (4.6, 3.0), (7.4, 3.8), 0.18
+"""Sizes in inches. Choices, by which a wide plot about fills the width of an A4 page."""
+_MOST_BARS, _MOST_CURVES, _MOST_MARKED_POINTS, _LONGEST_LABEL, _LEGEND_ROWS = 25, 30, 60, 48, 17
+"""How much stays legible at those sizes. Choices; the title says when bars or curves are left out."""
+_ALL_MINOR_TICKS, _SOME_MINOR_TICKS = 3, 30
+"""A logarithmic axis that spans less than these ratios labels all minor ticks, or those at 2 and 5. Choices."""
 # Okabe and Ito's colours, which colour-blind readers can tell apart. Lines and markers differ too, for print.
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
 _MARKERS = "os^vDP"
@@ -43,12 +42,12 @@ _RULE = {"color": "#333333", "linestyle": "--", "linewidth": 1}
 
 
 def is_wide(chart: Chart) -> bool:
-    """A sweep's curves are its result, and get the page's width."""
+    """Tells whether a chart gets the page's width, as a sweep's curves do, which are its result."""
     return isinstance(chart, Curves) and chart.in_terminal
 
 
 def picture(chart: Chart, file_format: Format, salt: str = "reliab") -> bytes:
-    """`salt` keeps apart the ids of several SVG pictures on one page."""
+    """Draws a chart as the bytes of a file. `salt` keeps apart the ids of several SVG pictures on one page."""
     with matplotlib.style.context(["default", _STYLE | {"svg.hashsalt": salt}]), warnings.catch_warnings():
         # A missing glyph or a crowded layout still leaves a usable picture.
         warnings.simplefilter("ignore")
@@ -61,24 +60,21 @@ def picture(chart: Chart, file_format: Format, salt: str = "reliab") -> bytes:
         else:
             _curves(axes, chart)
         written = io.BytesIO()
-        unstamped = dict.fromkeys(
-            ("Date", "Creator", "Format", "Type") if file_format == "svg" else ("Software",)
-        )
-        figure.savefig(written, format=file_format, dpi=200, metadata=unstamped)
+        stamps = ("Date", "Creator", "Format", "Type") if file_format == "svg" else ("Software",)
+        figure.savefig(written, format=file_format, dpi=200, metadata=dict.fromkeys(stamps))
     return written.getvalue()
 
 
 def _label(text: str) -> str:
+    """Shortens a user's text to fit a plot."""
     return printable(text if len(text) <= _LONGEST_LABEL else f"{text[: _LONGEST_LABEL - 1]}…")
 
 
 def _legend(axes: Any, entries: list[tuple[Any, str]], beside: bool = False) -> None:
-    """Labels are passed with their lines, since matplotlib hides those that start with an underscore."""
+    """Adds a legend. Labels are passed with their lines, since matplotlib hides those that start with an underscore."""
     handles, labels = [handle for handle, _ in entries], [_label(label) for _, label in entries]
-    if beside:
-        axes.figure.legend(handles, labels, loc="outside right upper", ncols=1 + len(entries) // 17)
-    else:
-        axes.figure.legend(handles, labels, loc="outside lower center", ncols=2)
+    place, columns = ("right upper", 1 + len(entries) // _LEGEND_ROWS) if beside else ("lower center", 2)
+    axes.figure.legend(handles, labels, loc=f"outside {place}", ncols=columns)
 
 
 def _histogram(axes: Any, chart: Histogram) -> None:
@@ -86,28 +82,22 @@ def _histogram(axes: Any, chart: Histogram) -> None:
     for one, colour, hatch in zip(chart.series, cycle(_COLOURS), cycle((None, "////"))):
         half = (one.x[1] - one.x[0]) / 2
         edges = [*(x - half for x in one.x), one.x[-1] + half]
-        shares = 100 * np.array(one.y)
-        steps = axes.stairs(
-            shares, edges, fill=True, facecolor=f"{colour}66", edgecolor=colour, hatch=hatch, lw=1
-        )
-        entries.append((steps, one.label))
-    entries += [
-        (axes.axvline(value, **_RULE), digits.labelled(label, value, chart.unit))
-        for label, value in chart.marks
-    ]
+        style = {"facecolor": f"{colour}66", "edgecolor": colour, "hatch": hatch, "lw": 1}
+        entries.append((axes.stairs([100 * share for share in one.y], edges, fill=True, **style), one.label))
+    for label, value in chart.marks:
+        entries.append((axes.axvline(value, **_RULE), digits.labelled(label, value, chart.unit)))
     axes.set(xlabel=chart.unit, ylabel="% of the draws")
     _legend(axes, entries)
 
 
 def _bars(axes: Any, chart: Bars) -> None:
-    bars = chart.bars
-    if len(bars) > _MOST_BARS:
-        bars = tuple(sorted(bars, key=lambda bar: -abs(bar[1]))[:_MOST_BARS])
+    bars = largest_bars(chart.bars, _MOST_BARS)
+    if len(bars) < len(chart.bars):
         axes.set_title(f"{_label(chart.title)}: the largest {_MOST_BARS}")
-    axes.figure.set_figheight(max(_SIZE[1], 1 + 0.18 * len(bars)))
+    axes.figure.set_figheight(max(_SIZE[1], 1 + _BAR_HEIGHT * len(bars)))
     values = [value if math.isfinite(value) else 0 for _, value in bars]
     drawn = axes.barh(range(len(bars)), values, height=0.6, color=_COLOURS[0])
-    texts = [f"{value:.1f}" if chart.unit == "%" else digits.shown(value) for _, value in bars]
+    texts = [bar_text(chart, value) for _, value in bars]
     axes.bar_label(drawn, texts, padding=3, bbox={"facecolor": "white", "linewidth": 0, "pad": 1})
     axes.set_yticks(range(len(bars)), [_label(label) for label, _ in bars])
     axes.set(xlabel=chart.unit, ylim=(max(len(bars), 3) - 0.4, -0.6))
@@ -137,7 +127,7 @@ def _curves(axes: Any, chart: Curves) -> None:
 
 
 def _log_scale(axes: Any, side: str, ratio: float) -> None:
-    """matplotlib's own labels are mathtext, which is switched off here."""
+    """Makes an axis logarithmic, with labels of our own, since matplotlib's are mathtext, which is switched off."""
     getattr(axes, f"set_{side}scale")("log", nonpositive="mask")
     axis = getattr(axes, f"{side}axis")
 
@@ -145,7 +135,8 @@ def _log_scale(axes: Any, side: str, ratio: float) -> None:
         return trimmed(value) if value < 1e4 else re.sub(r"\.?0*e\+0?", "e", f"{value:.2e}")
 
     def minor_label(value: float, position: int) -> str:
-        return label(value, position) if ratio < 3 or (ratio < 30 and f"{value:e}"[0] in "25") else ""
+        is_labelled = ratio < (_SOME_MINOR_TICKS if f"{value:e}"[0] in "25" else _ALL_MINOR_TICKS)
+        return label(value, position) if is_labelled else ""
 
     axis.set_major_formatter(label)
     axis.set_minor_formatter(minor_label)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from rich import box
 from rich.cells import cell_len
-from rich.console import Console, ConsoleOptions, RenderableType, RenderResult
+from rich.console import Console, ConsoleOptions, JustifyMethod, RenderableType, RenderResult
 from rich.padding import Padding
 from rich.segment import Segment
 from rich.table import Table
@@ -16,7 +16,7 @@ from rich.text import Text
 
 from reliab_dsl.analyses.runtime.figures import Curves
 from reliab_dsl.report import text_charts
-from reliab_dsl.report.blocks import Block, Code, Formulas, Grid, Heading, Paragraph, Row, printable
+from reliab_dsl.report.blocks import Block, Code, Formulas, Grid, Heading, Paragraph, Row, Tone, printable
 
 _STYLES = {
     "plain": "",
@@ -26,28 +26,26 @@ _STYLES = {
     "doubt": "yellow",
     "bad": "bold red",
 }
-_WIDEST = 120
-_INDENT = 2
-_GAP = 2
+_WIDEST, _NARROWEST_TEXT, _NARROWEST_CODE = 120, 24, 20
+"""Columns of a report, and the fewest to which a cell of text and a line of code wrap. Choices, for legibility."""
+_INDENT, _HANGING_INDENT, _GAP = 2, 8, 2
+"""Spaces before a block, before a wrapped line of code and between columns. Choices."""
 _MOST_ROWS = 200
-_NARROWEST_TEXT = 24
+"""A choice: a longer table shows its first and last rows, and says how many are left out."""
 _IN_ASCII = {"∂": "d", "±": "+-", "²": "^2", "³": "^3", "≤": "<=", "≥": ">=", "−": "-", "×": "*", "·": "*"}
-_FROM_CYRILLIC = dict(
-    zip(
-        "абвгдеёжзийклмнопрстуфхцчшщъыьэюя",
-        "a b v g d e yo zh z i j k l m n o p r s t u f kh ts ch sh shch ' y ' e yu ya".split(),  # noqa: SIM905
-        strict=True,
-    )
-)
+_IN_LATIN = "a b v g d e yo zh z i j k l m n o p r s t u f kh ts ch sh shch ' y ' e yu ya"
+_FROM_CYRILLIC = dict(zip("абвгдеёжзийклмнопрстуфхцчшщъыьэюя", _IN_LATIN.split(), strict=True))
 _RULED = box.Box("    \n    \n ── \n    \n    \n    \n    \n    \n")
 _RULED_IN_ASCII = box.Box(str(_RULED).replace("─", "-"), ascii=True)
 
 
 def plain_console(stderr: bool = False) -> Console:
+    """Gives a console that reads nothing as markup."""
     return Console(markup=False, emoji=False, highlight=False, stderr=stderr)
 
 
 def as_text(blocks: Iterable[Block], width: int = 80, encoding: str = "utf-8") -> str:
+    """Lays out the blocks as text without colour."""
     written = io.TextIOWrapper(io.BytesIO(), encoding, newline="\n")
     Console(file=written, width=width, color_system=None, force_jupyter=False).print(Report(list(blocks)))
     written.seek(0)
@@ -73,7 +71,7 @@ def encodable(text: str, encoding: str) -> str:
 
 @dataclass(frozen=True)
 class Report:
-    """A rich renderable."""
+    """The blocks of a report, as rich can print them."""
 
     blocks: Sequence[Block]
 
@@ -89,33 +87,35 @@ class Report:
             for part in layout.parts(block):
                 indented = part if isinstance(block, Heading) else Padding(part, (0, 0, 0, _INDENT))
                 for line in console.render_lines(indented, options, pad=False):
-                    yield from _without_trailing_space(line)
+                    length = cell_len("".join(segment.text for segment in line).rstrip())
+                    yield from (*Segment.adjust_line_length(line, length), Segment.line())
             before = block
 
 
 def _needs_space(before: Block | None, block: Block) -> bool:
+    """Tells whether a blank line goes between two blocks."""
     if before is None or isinstance(block, Heading):
         return before is not None
     return not isinstance(before, Heading) and not (type(before) is type(block) is Paragraph)
 
 
-def _without_trailing_space(line: list[Segment]) -> list[Segment]:
-    length = cell_len("".join(segment.text for segment in line).rstrip())
-    return [*Segment.adjust_line_length(line, length), Segment.line()]
-
-
 class _Layout:
+    """Turns single blocks into what rich draws, for one console."""
+
     def __init__(self, options: ConsoleOptions) -> None:
         self.encoding, self.ascii_only = options.encoding, options.ascii_only
         self.width = options.max_width - _INDENT
 
     def safe(self, text: str) -> str:
+        """Spells out what this console cannot show."""
         return encodable(text, self.encoding)
 
-    def text(self, text: str, tone: str = "plain") -> Text:
+    def text(self, text: str, tone: Tone = "plain") -> Text:
+        """Styles a text."""
         return Text(self.safe(text), _STYLES[tone], overflow="fold")
 
     def parts(self, block: Block) -> Iterator[RenderableType]:
+        """Gives what is drawn for a block, from top to bottom."""
         if isinstance(block, Heading):
             title = self.text(block.text, "strong")
             yield Text.assemble(title, "  ", self.text(block.remark and f"[{block.remark}]", block.tone))
@@ -129,14 +129,16 @@ class _Layout:
             yield from self._tables(block)
         elif not isinstance(block, Formulas):
             yield self.text(block.title, "strong")
-            yield from text_charts.sketch(block, text_charts.Canvas(self.width, self.ascii_only, self.safe))
+            yield from text_charts.draw(block, text_charts.Canvas(self.width, self.ascii_only, self.safe))
 
     def _hanging(self, line: str) -> list[str]:
-        indent = " " * (len(line) - len(line.lstrip()) + 8)
-        width = max(self.width, len(indent) + 20)
+        """Wraps a line of code with a hanging indent."""
+        indent = " " * (len(line) - len(line.lstrip()) + _HANGING_INDENT)
+        width = max(self.width, len(indent) + _NARROWEST_CODE)
         return textwrap.wrap(self.safe(line), width, subsequent_indent=indent, break_on_hyphens=False)
 
     def _tables(self, grid: Grid) -> Iterator[RenderableType]:
+        """Gives a table, in several pieces if it is too wide."""
         if grid.title:
             yield self.text(grid.title, "strong")
         rows = [Row([self.safe(cell) for cell in row.cells], row.tone) for row in _abridged(grid)]
@@ -153,13 +155,8 @@ class _Layout:
                 padding=(0, 0, 0, 1 if grid.columns else _GAP),
             )
             for index, size in zip(indices, sizes, strict=True):
-                right = grid.align[index] == ">"
-                table.add_column(
-                    Text(headings[index]),
-                    justify="right" if right else "left",
-                    overflow="fold",
-                    max_width=size,
-                )
+                side: JustifyMethod = "right" if grid.align[index] == ">" else "left"
+                table.add_column(Text(headings[index]), justify=side, overflow="fold", max_width=size)
             for row in rows:
                 table.add_row(*(Text(row.cells[index]) for index in indices), style=_STYLES[row.tone])
             yield Padding(table, (1 if count else 0, 0, 0, 0))
@@ -170,7 +167,7 @@ class _Layout:
     def _fitted(
         self, grid: Grid, headings: list[str], widths: list[int]
     ) -> Iterator[tuple[list[int], list[int]]]:
-        """Columns with their widths. Words wrap but numbers never do, so a wide table goes on below."""
+        """Gives each piece's columns and widths. Words wrap but numbers never do, so a wide table goes on below."""
         wanted = [max(width, cell_len(heading)) for width, heading in zip(widths, headings, strict=True)]
         least = [
             max([width if side == ">" else min(width, _NARROWEST_TEXT), *map(cell_len, heading.split())])
@@ -192,7 +189,7 @@ class _Layout:
 
 
 def _abridged(grid: Grid) -> Sequence[Row]:
-    """Only a table with headings is cut; a list of verdicts is always whole."""
+    """Leaves out the middle of a long table with headings. A list of verdicts is always whole."""
     if len(grid.rows) <= _MOST_ROWS + 1 or not grid.columns:
         return grid.rows
     return [*grid.rows[: _MOST_ROWS // 2], Row(["..."] * len(grid.align)), *grid.rows[-_MOST_ROWS // 2 :]]

@@ -16,19 +16,19 @@ _MARKED_BIG_ENDIAN = {codecs.BOM_UTF16_BE: "utf-16-be", codecs.BOM_UTF32_BE: "ut
 
 
 def model_files(paths: Iterable[Path]) -> list[Path]:
-    """A folder stands for the .rel files below it, except in hidden folders."""
+    """Gives the paths, with each folder replaced by the .rel files below it that are not hidden."""
     files = []
     for path in paths:
-        below = sorted(one for one in path.rglob("*.rel") if one.is_file()) if path.is_dir() else None
-        if below is None:
-            files.append(path)
-        else:
-            files += [one for one in below if not any(part[0] == "." for part in one.relative_to(path).parts)]
+        below = sorted(one for one in path.rglob("*.rel") if one.is_file()) if path.is_dir() else [path]
+        files += [one for one in below if not any(part[0] == "." for part in one.relative_to(path).parts)]
     return files
 
 
 def format_file(path: Path, write: bool) -> bool:
-    """Whether the file was not in the canonical layout. Raises ModelError, and then leaves it untouched."""
+    """Tells whether the file is not in the canonical layout, and mends that if `write` is set.
+
+    Raises ModelError, and then leaves the file untouched.
+    """
     sources = Sources()
     file = sources.file(path)
     _refuse_decimal_commas(file)
@@ -41,7 +41,7 @@ def format_file(path: Path, write: bool) -> bool:
 
 
 def _refuse_decimal_commas(file: tree.File) -> None:
-    """A space after the comma would turn the slip in `[1,5, 2,5]` into a valid list of four numbers."""
+    """Refuses `[1,5, 2,5]`, which a space after each comma would turn into a valid list of four numbers."""
     for node in tree.walk(file.statements):
         if isinstance(node, tree.ListOf | tree.Call):
             items = node.items if isinstance(node, tree.ListOf) else node.arguments
@@ -49,6 +49,7 @@ def _refuse_decimal_commas(file: tree.File) -> None:
 
 
 def _encoded_like(original: bytes, text: str) -> bytes:
+    """Encodes the text with the original's encoding, byte order and line ends."""
     encoding = encoding_of(original)
     if original.decode(encoding).partition("\n")[0].endswith("\r"):
         text = text.replace("\n", "\r\n")

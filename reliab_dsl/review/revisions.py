@@ -7,49 +7,47 @@ import subprocess
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import partial
 from pathlib import Path
 
 from reliab_dsl import size_limits
-from reliab_dsl.diagnostics import ModelError, Span, error, whole_text
+from reliab_dsl.diagnostics import Diagnostic, ModelError, Span, error, whole_text
 from reliab_dsl.files.text import read_from_disk
 from reliab_dsl.loading import Loaded, load_file
 
 
 def load_side(text: str, settings: Sequence[str] = (), copy_of: Path | None = None) -> Loaded:
-    """`copy_of` is where the file belongs, if it is a temporary copy: the files that it uses are read from there."""
+    """Loads the model that one argument of `diff` or `equiv` names.
+
+    `copy_of` is where the file belongs, if it is a temporary copy: the files that it uses are read from there.
+    """
     revision, colon, written = text.partition(":")
     if not colon or os.path.lexists(text) or Path(text).drive:
-        if copy_of is None:
-            return load_file(Path(text), settings)
-        return load_file(
-            copy_of, settings, lambda path: read_from_disk(Path(text) if path == copy_of else path)
-        )
+        copies = {copy_of: Path(text)}
+        return load_file(copy_of or Path(text), settings, lambda one: read_from_disk(copies.get(one, one)))
     tree, path = _locate(whole_text("argument", text), revision, written)
     try:
         loaded = load_file(path, settings, tree.read)
     except ModelError as problem:
-        in_revision = partial(_in_revision, revision)
-        raise ModelError(
-            replace(
-                one, span=in_revision(one.span), related=tuple((in_revision(a), b) for a, b in one.related)
-            )
-            for one in problem.diagnostics
-        ) from None
+        raise ModelError(_in_revision(revision, one) for one in problem.diagnostics) from None
     # Messages made from here on name the revision too.
     object.__setattr__(loaded.file.source, "name", text)
     return loaded
 
 
-def _in_revision(revision: str, span: Span) -> Span:
-    source = span.source
-    if source.is_library or source.name.startswith("--"):
-        return span
-    return span._replace(source=replace(source, name=f"{revision}:{source.name}"))
+def _in_revision(revision: str, problem: Diagnostic) -> Diagnostic:
+    """Puts the revision before the names of the user's files in a message."""
+
+    def prefixed(span: Span) -> Span:
+        if span.source.is_library or span.source.name.startswith("--"):
+            return span
+        return span._replace(source=replace(span.source, name=f"{revision}:{span.source.name}"))
+
+    related = tuple((prefixed(span), text) for span, text in problem.related)
+    return replace(problem, span=prefixed(problem.span), related=related)
 
 
 def _git(folder: Path, *arguments: str, request: bytes = b"") -> bytes:
-    """Raises OSError with git's own reason."""
+    """Runs git and gives its output. Raises OSError with git's own reason."""
     done = subprocess.run(["git", *arguments], cwd=folder, input=request, capture_output=True, check=False)
     if done.returncode:
         raise OSError(done.stderr.decode(errors="replace").strip().partition("\n")[0].removeprefix("fatal: "))
@@ -64,22 +62,25 @@ class _Tree:
     name: str
 
     def read(self, path: Path) -> bytes:
+        """Gives the bytes that a file has in this revision. Raises OSError."""
         inside = Path(os.path.relpath(path.absolute(), self.root))
         if inside.parts[:1] == ("..",) or "\n" in str(inside):
             raise FileNotFoundError("it is outside the repository")
         request = os.fsencode(f"{self.name or ':0'}:{inside.as_posix()}\n")
         header = _git(self.root, "cat-file", "--batch-check", "--follow-symlinks", request=request).split()
         if len(header) != 3 or header[1] != b"blob":
-            raise FileNotFoundError(
-                f"there is no such file in {'that revision' if self.name else 'the index'}"
-            )
+            where = "that revision" if self.name else "the index"
+            raise FileNotFoundError(f"there is no such file in {where}")
         if int(header[2]) > size_limits.SOURCE_BYTES:
             raise OSError(f"it is larger than the limit of {size_limits.SOURCE_BYTES:,} bytes")
         return _git(self.root, "cat-file", "blob", header[0].decode())
 
 
 def _locate(place: Span, revision: str, written: str) -> tuple[_Tree, Path]:
-    """As in git a path starts at the top of the repository, or here after `./`. Failing that, it starts here."""
+    """Finds the revision and the file that `REV:path` names.
+
+    As in git a path starts at the top of the repository, or here after `./`. Failing that, it starts here.
+    """
     if revision.startswith("-"):
         raise error(place, "a revision cannot start with a dash", "write it as in HEAD~1:beam.rel")
     if not written or "\0" in place.text:

@@ -2,21 +2,29 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from reliab_dsl.loading import Loaded
-from reliab_dsl.report.as_json import SCHEMA
+from reliab_dsl.report.as_json import SCHEMA, plain
 from reliab_dsl.report.blocks import counted, printable
 from reliab_dsl.review.equivalence.comparison import Comparison, Equivalence
-from reliab_dsl.review.properties import Tried
+from reliab_dsl.review.properties import PropertyResult
 from reliab_dsl.version import __version__
 
 _MOST_VARIABLES_LISTED = 12
+"""A choice, so that a family of differing variables does not push the limits off the screen."""
 
 
-def head() -> dict[str, Any]:
-    return {"schema": SCHEMA, "version": __version__}
+def document_of(*sides: Loaded, **entries: Any) -> dict[str, Any]:
+    """Gives a JSON document with the versions, the two models that it compares if any, and the entries."""
+    compared = {"files": [one.name for one in sides], "fingerprints": [one.fingerprint for one in sides]}
+    return dict(plain({"schema": SCHEMA, "version": __version__, **(compared if sides else {}), **entries}))
+
+
+def text_of(lines: Iterable[str]) -> str:
+    """Joins lines for a terminal, without the control characters that a user's text may hold."""
+    return "\n".join(map(printable, lines))
 
 
 def _in_case(case: str) -> str:
@@ -24,29 +32,25 @@ def _in_case(case: str) -> str:
 
 
 def equivalence_text(found: Equivalence) -> str:
-    """The words of the outcome stand in the first line only, so that a part cannot be taken for the whole."""
-    first, second = found.names
+    """Writes what `equiv` found. Only the first line words the outcome, so that no part is taken for the whole."""
+    first, second = (side.name for side in found.sides)
     headline = {
         "proved": f"proved: {first} and {second} are equivalent",
         "no difference found": f"no difference found in {counted(found.trials, 'trial')}: {first} and {second}",
         "undecided": f"undecided: {first} and {second} could not be compared in full",
         "different": f"different: {first} and {second} are not the same model",
     }[found.outcome]
-    variables = [one for one in found.comparisons if one.kind == "variable" and one.outcome != "proved"]
-    unlisted = variables[_MOST_VARIABLES_LISTED:] if found.outcome == "different" else []
-    hidden = {id(one) for one in unlisted}
+    unproved = [one for one in found.comparisons if one.outcome != "proved"]
+    variables = [one for one in unproved if one.kind == "variable"]
+    listed = set(map(id, variables[: _MOST_VARIABLES_LISTED if found.outcome == "different" else None]))
     lines = [headline]
-    if found.comparisons and not any(
-        one.kind in ("variable", "correlation", "model") and one.outcome != "proved"
-        for one in found.comparisons
-    ):
+    if found.comparisons and all(one.kind in ("limit", "value") for one in unproved):
         lines.append("  random variables: the same joint distribution")
     for one in found.comparisons:
-        if (one.kind != "variable" or one.outcome != "proved") and id(one) not in hidden:
-            lines += _comparison_lines(one)
-    if unlisted:
-        lines.append(f"  and {counted(len(unlisted), 'more variable')}, which --json lists")
-    return "\n".join(map(printable, [*lines, *(f"  note: {note}" for note in found.notes)]))
+        lines += _comparison_lines(one) if one.kind != "variable" or id(one) in listed else []
+    if unlisted := len(variables) - len(listed):
+        lines.append(f"  and {counted(unlisted, 'more variable')}, which --json lists")
+    return text_of([*lines, *(f"  note: {note}" for note in found.notes)])
 
 
 def _comparison_lines(one: Comparison) -> list[str]:
@@ -63,21 +67,17 @@ def _comparison_lines(one: Comparison) -> list[str]:
 
 
 def equivalence_document(found: Equivalence) -> dict[str, Any]:
+    """Gives the JSON document of `equiv`."""
     comparisons = [
-        vars(one) | {"counterexample": one.counterexample and one.counterexample.document()}
+        vars(one) | {"counterexample": one.counterexample and one.counterexample.values}
         for one in found.comparisons
     ]
-    return head() | {
-        "files": list(found.names),
-        "fingerprints": list(found.fingerprints),
-        "outcome": found.outcome,
-        "trials": found.trials,
-        "comparisons": comparisons,
-        "notes": list(found.notes),
-    }
+    entries = {"outcome": found.outcome, "trials": found.trials, "comparisons": comparisons}
+    return document_of(*found.sides, **entries, notes=found.notes)
 
 
-def property_text(tried: Tried) -> str:
+def property_text(tried: PropertyResult) -> str:
+    """Writes what `test` found for one property in one case."""
     outside = f", and {tried.excused:,} more lie outside the model's assumptions" if tried.excused else ""
     finding = {
         "holds": f"holds in {counted(tried.trials, 'trial')}{outside}",
@@ -86,17 +86,18 @@ def property_text(tried: Tried) -> str:
     }[tried.status]
     lines = [f"{tried.location}: property {tried.name}{_in_case(tried.case)} {finding}"]
     lines += [f"  counterexample: {tried.counterexample}"] if tried.counterexample else []
-    return "\n".join(map(printable, lines + ([f"  {tried.detail}"] if tried.detail else [])))
+    return text_of(lines + ([f"  {tried.detail}"] if tried.detail else []))
 
 
-def properties_document(loaded: Loaded, results: Sequence[Tried]) -> dict[str, Any]:
+def properties_document(loaded: Loaded, results: Sequence[PropertyResult]) -> dict[str, Any]:
+    """Gives the JSON document of `test` for one model."""
     cases: dict[str, Any] = {}
     for one in results:
         cases.setdefault(one.case, {"properties": {}})["properties"][one.name] = {
             "status": one.status,
             "trials": one.trials,
             "outside_assumptions": one.excused,
-            "counterexample": one.counterexample and one.counterexample.document(),
+            "counterexample": one.counterexample and one.counterexample.values,
             "detail": one.detail,
         }
-    return head() | {"file": loaded.name, "fingerprint": loaded.fingerprint, "cases": cases}
+    return document_of(file=loaded.name, fingerprint=loaded.fingerprint, cases=cases)

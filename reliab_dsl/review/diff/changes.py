@@ -4,14 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import product
 
 from reliab_dsl.check.cases import DEFAULT_CASE
 from reliab_dsl.check.sources import beside
 from reliab_dsl.diagnostics import Span
 from reliab_dsl.external.external_function import declared
 from reliab_dsl.loading import Loaded
-from reliab_dsl.review.diff.compare import Finding, Meanings, read_by
-from reliab_dsl.review.diff.model_text import ModelText, Passage
+from reliab_dsl.review.diff.compare import CaseComparison, Finding, read_by
+from reliab_dsl.review.diff.model_text import ModelText, SourceStatement
 from reliab_dsl.syntax import tree
 from reliab_dsl.syntax.format import written
 
@@ -20,9 +21,10 @@ _ORDER = "use data external param random correlate assume let fn section limit a
 
 @dataclass
 class Change:
-    """`aspect` is "added", "removed", "formula" or "contents", with statements in `before` and `after`.
+    """One change in meaning, as `diff` lists it.
 
-    Else it says which of the statement's values they are, such as "cov".
+    `aspect` is "added", "removed", "formula" or "contents", with statements in `before` and `after`. Else it says
+    which of the statement's values they are, such as "cov".
     """
 
     keyword: str
@@ -37,6 +39,7 @@ class Change:
 
     @property
     def limits(self) -> list[str]:
+        """Gives the limits that the change reaches in any case."""
         return sorted({limit for _, limit in self.reached})
 
 
@@ -45,11 +48,12 @@ class _Effect:
     """A change in what the model states, with the statement that states it on each side."""
 
     change: Change
-    entries: tuple[Passage | None, Passage | None]
+    entries: tuple[SourceStatement | None, SourceStatement | None]
     is_explained: bool = False
 
 
 def changes(before: Loaded, after: Loaded) -> list[Change]:
+    """Lists what changed in meaning, in the order in which a model usually states things."""
     return _Comparison(before, after).changes()
 
 
@@ -58,16 +62,19 @@ def _aspect(before: object, after: object) -> str:
 
 
 class _Comparison:
+    """Traces the differences of all cases back to the statements that were edited."""
+
     def __init__(self, before: Loaded, after: Loaded) -> None:
         self._loaded = before, after
-        self._written = ModelText(before), ModelText(after)
-        self._meanings = {
-            name: Meanings(case.model, after.cases[name].model)
+        self._texts = ModelText(before), ModelText(after)
+        self._compared = {
+            name: CaseComparison(case.model, after.cases[name].model)
             for name, case in before.cases.items()
             if name in after.cases
         }
 
     def changes(self) -> list[Change]:
+        """Gives the edited definitions, the effects that they do not account for, and the added or removed cases."""
         effects = self._effects()
         found = list(self._causes(effects))
         for effect in effects:
@@ -78,13 +85,12 @@ class _Comparison:
         return sorted([*found, *self._cases()], key=lambda change: _ORDER.split().index(change.keyword))
 
     def _effects(self) -> list[_Effect]:
-        """The same finding in several cases, or for several members of a family, is one effect."""
+        """Gathers the findings. The same one in several cases, or for several members of a family, is one effect."""
         effects: dict[tuple[str | None, ...], _Effect] = {}
-        for case, meanings in self._meanings.items():
-            reads = [
-                (name, read_by(model, one)) for model in meanings.models for name, one in model.limits.items()
-            ]
-            for finding in meanings.diagnostics():
+        for case, compared in self._compared.items():
+            limits = [(model, one) for model in compared.models for one in model.limits.values()]
+            reads = [(limit.name, read_by(model, limit)) for model, limit in limits]
+            for finding in compared.findings():
                 effect = self._effect(finding)
                 change = effect.change
                 key = change.keyword, change.name, change.aspect, change.before, change.after
@@ -92,61 +98,50 @@ class _Comparison:
                 change.reached |= {(case, limit) for limit, read in reads if finding.subject in read}
                 change.cases += [case] if case not in change.cases else []
         for effect in effects.values():
-            if len(effect.change.cases) == len(self._meanings):
+            if len(effect.change.cases) == len(self._compared):
                 effect.change.cases = []
         return list(effects.values())
 
     def _effect(self, finding: Finding) -> _Effect:
+        """Finds the statements behind a finding, which for a member of a family are the family's."""
         keyword, name = finding.subject
         spans = list(finding.spans)
         if keyword == "random":
             name = name.partition("[")[0]
-            families = [one.entries.get(name) for one in self._written]
+            families = [one.entries.get(name) for one in self._texts]
             if all(one and isinstance(one.statement, tree.Random) for one in families):
                 spans = [one.statement.span for one in families if one]
-        first, second = (span and side.at(span) for side, span in zip(self._written, spans, strict=True))
-        before, after = (_text(entry, span) for entry, span in zip((first, second), spans, strict=True))
+        first, second = (span and side.at(span) for side, span in zip(self._texts, spans, strict=True))
+        before, after = _text(first, spans[0]), _text(second, spans[1])
         values = finding.values or (_aspect(before, after), before, after)
         return _Effect(Change(keyword, name, *values), (first, second))
 
     def _causes(self, effects: list[_Effect]) -> Iterator[Change]:
-        """The intermediate definitions whose edits have an effect, or that nothing in this model reads."""
-        names = self._written[0].entries | self._written[1].entries
-        pairs = {name: [side.entries.get(name) for side in self._written] for name in names}
-        edits = {
-            name: self._edit(*pair)
-            for name, pair in pairs.items()
-            if any(one and one.is_helper for one in pair)
-        }
-        edited = {name: pairs[name] for name, edit in edits.items() if edit}
+        """Gives the intermediate definitions whose edits have an effect, or that nothing in this model reads."""
+        names = self._texts[0].entries | self._texts[1].entries
+        pairs = {name: [side.entries.get(name) for side in self._texts] for name in names}
+        edits = {name: edit for name, pair in pairs.items() if (edit := self._edit(*pair))}
+        edited = {name: pairs[name] for name in edits}
         renamed = self._renamed(edited)
         for name, (before, after) in edited.items():
             owner = name.rpartition(".")[0]
             if name in renamed or (owner in edited and None in edited[owner] and owner not in renamed):
                 continue
-            readers = [side.readers(name) for side in self._written]
-            caused = [
-                effect
-                for effect in effects
-                if any(
-                    entry and entry.name in read for entry, read in zip(effect.entries, readers, strict=True)
-                )
-            ]
-            is_read = any(
-                not side.entries[one].is_helper
-                for side, read in zip(self._written, readers, strict=True)
-                for one in read
-            )
+            readers = self._texts[0].readers(name) | self._texts[1].readers(name)
+            caused = [effect for effect in effects if not readers.isdisjoint(effect.entries)]
+            is_read = not all(one.is_helper for one in readers)
             is_import = all(one is None or isinstance(one.statement, tree.Use) for one in (before, after))
-            if (change := edits[name]) and (caused or not (is_read or is_import)):
-                for effect in caused:
-                    effect.is_explained = True
-                    change.reached |= effect.change.reached
-                yield change
+            for effect in caused:
+                effect.is_explained = True
+                edits[name].reached |= effect.change.reached
+            if caused or not (is_read or is_import):
+                yield edits[name]
 
-    def _edit(self, before: Passage | None, after: Passage | None) -> Change | None:
+    def _edit(self, before: SourceStatement | None, after: SourceStatement | None) -> Change | None:
+        """Says how an intermediate definition was edited, or gives None if it means the same."""
         entry = after if after and after.is_helper else before
-        assert entry
+        if not (entry and entry.is_helper):
+            return None
         old, new = (one.lines if one and one.is_helper else [] for one in (before, after))
         if not (before and after and old and new):
             texts = (old[0] if old else None), (new[0] if new else None)
@@ -160,50 +155,50 @@ class _Comparison:
         come = "\n".join(line for line in new if line not in old)
         return Change(entry.keyword, entry.name, "formula", gone or None, come or None)
 
-    def _has_other_contents(self, before: Passage, after: Passage) -> bool:
-        """Whether the table or the solver behind an unchanged line is another."""
+    def _has_other_contents(self, before: SourceStatement, after: SourceStatement) -> bool:
+        """Tells whether the table or the solver behind an unchanged line is another."""
         if isinstance(before.statement, tree.External):
             first, second = (declared(one.cases[DEFAULT_CASE].model).get(before.name) for one in self._loaded)
             return (first and first.digest) != (second and second.digest)
         if not isinstance(before.statement, tree.Data):
             return False
-        first_table, second_table = (
-            [
-                loaded.sources.read(beside(one.span.source, one.value), one.span)
-                for one in tree.walk(entry.parts)
-                if isinstance(one, tree.Text)
-            ][:1]
-            for loaded, entry in zip(self._loaded, (before, after), strict=True)
-        )
-        return first_table != second_table
+        return _table_file(self._loaded[0], before) != _table_file(self._loaded[1], after)
 
     def _is_same_value(self, old: str, new: str) -> bool:
-        for meanings in self._meanings.values():
-            before, after = meanings.models[0].quantities.get(old), meanings.models[1].quantities.get(new)
-            if not before or not after or not meanings.same_value(before.node, after.node):
+        """Tells whether two `let` values are proved equal in every case."""
+        for compared in self._compared.values():
+            before, after = compared.models[0].quantities.get(old), compared.models[1].quantities.get(new)
+            if not before or not after or not compared.same_value(before.node, after.node):
                 return False
         return True
 
-    def _renamed(self, edited: dict[str, list[Passage | None]]) -> set[str]:
+    def _renamed(self, edited: dict[str, list[SourceStatement | None]]) -> set[str]:
+        """Gives the old and new names of the definitions that only changed their name."""
         gone = [before for before, after in edited.values() if before and not after]
         new = [after for before, after in edited.values() if after and not before]
         return {
             entry.name
-            for old in gone
-            for fresh in new
+            for old, fresh in product(gone, new)
             if old.wording == fresh.wording or self._is_same_value(old.name, fresh.name)
             for entry in (old, fresh)
         }
 
     def _cases(self) -> Iterator[Change]:
+        """Gives the cases that only one version has."""
         for side, loaded in enumerate(self._loaded):
             for case in loaded.file.statements:
-                if isinstance(case, tree.Case) and (name := case.name.name) not in self._meanings:
+                if isinstance(case, tree.Case) and (name := case.name.name) not in self._compared:
                     text = f"case {name} {{ {', '.join(map(written, case.settings))} }}"
                     texts = (None, text) if side else (text, None)
                     reached = {(name, limit) for limit in loaded.cases[name].model.limits}
                     yield Change("case", name, _aspect(*texts), texts[0], texts[1], reached)
 
 
-def _text(entry: Passage | None, span: Span | None) -> str | None:
+def _table_file(loaded: Loaded, entry: SourceStatement) -> bytes | None:
+    """Gives the contents of the file that a `data` line names, if it names one."""
+    path = next((one for one in tree.walk(entry.parts) if isinstance(one, tree.Text)), None)
+    return loaded.sources.read(beside(path.span.source, path.value), path.span) if path else None
+
+
+def _text(entry: SourceStatement | None, span: Span | None) -> str | None:
     return entry.lines[0] if entry else span.one_line if span else None

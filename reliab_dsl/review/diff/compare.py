@@ -11,39 +11,38 @@ from reliab_dsl.analyses.runtime import dependencies
 from reliab_dsl.analyses.runtime.context import Context
 from reliab_dsl.diagnostics import Span
 from reliab_dsl.graph.nodes import PARAM, RESULT, Node, postorder
-from reliab_dsl.model.checked import (
-    Axis,
-    CheckedModel,
-    LimitState,
-    Param,
-    Request,
-    ResultField,
-    TypedNode,
-    Variable,
-)
+from reliab_dsl.model import checked
+from reliab_dsl.model.checked import CheckedModel, LimitState, Param, Request, TypedNode, Variable
 from reliab_dsl.review.common_graph import Copier, Shared
 from reliab_dsl.review.equivalence import joint_comparison
-from reliab_dsl.review.falsify.counterexample import exactly, told_apart
+from reliab_dsl.review.falsify.counterexample import distinct_texts, full_text
 from reliab_dsl.review.proof.prover import Prover
 from reliab_dsl.units import ONE, PLAIN, Unit, parse_unit
 
 Subject = tuple[str, str]
 """The keyword of a statement and its name, such as ("param", "mu")."""
+Values = tuple[str, str, str]
+"""What is compared, such as "cov", and its text before and after."""
 _SAME = 1e-11
+"""Numbers count as equal within this share, which is the last of the 12 digits that a fingerprint keeps."""
+_ZERO_MEAN = 1e-9
+"""A choice: a mean below this share of the sd is zero but for rounding, and gives no cov."""
 
 
 class Finding(NamedTuple):
-    """`spans` are the statement before and after, None where there is none. Without `values` its formula changed.
+    """One difference between two models. Without `values` it lies in the formula.
 
-    `values` holds what is compared, such as "cov", and its text before and after.
+    `spans` are the statement before and after, None where there is none.
     """
 
     subject: Subject
     spans: tuple[Span | None, Span | None]
-    values: tuple[str, str, str] | None = None
+    values: Values | None = None
 
 
-class Meanings:
+class CaseComparison:
+    """Compares one case of two models in a common graph, in which every param stays a symbol."""
+
     def __init__(self, before: CheckedModel, after: CheckedModel) -> None:
         self.models = before, after
         self._contexts = Context(before), Context(after)
@@ -54,27 +53,24 @@ class Meanings:
             for side, context in enumerate(self._contexts)
         ]
 
-    def diagnostics(self) -> Iterator[Finding]:
+    def findings(self) -> Iterator[Finding]:
+        """Gives every difference in what the two models state."""
         yield from self._paired("param", [model.params for model in self.models])
         yield from self._paired("random", [model.variables for model in self.models])
         yield from self._correlations()
-        yield from self._unnamed(
-            "assume", [[(node, one.span) for node, one in model.assumptions] for model in self.models]
-        )
+        yield from self._unnamed("assume", [model.assumptions for model in self.models])
         yield from self._paired("limit", [model.limits for model in self.models])
         yield from self._paired("analysis", [_written_analyses(model) for model in self.models])
-        yield from self._unnamed(
-            "require",
-            [[(one.condition.node, one.span) for one in model.requirements] for model in self.models],
-        )
+        required = [[(one.condition.node, one) for one in model.requirements] for model in self.models]
+        yield from self._unnamed("require", required)
         yield from self._paired("property", [model.properties for model in self.models])
 
-    def same_value(self, before: Node | None, after: Node | None) -> bool:
-        if before is None or after is None:
-            return before is after
+    def same_value(self, before: Node, after: Node) -> bool:
+        """Tells whether two nodes are proved equal for all values of the variables and params."""
         return self._prover.same_value(self._copiers[0](before), self._copiers[1](after))
 
     def _paired(self, keyword: str, named: list[Mapping[str, Any]]) -> Iterator[Finding]:
+        """Compares the statements of one kind by name: their numbers, and if those agree their formulas."""
         for name in {**named[0], **named[1]}:
             before, after = (one.get(name) for one in named)
             spans = before and before.span, after and after.span
@@ -88,6 +84,7 @@ class Meanings:
                 yield Finding((keyword, name), spans)
 
     def _same_formula(self, before: Any, after: Any) -> bool:
+        """Tells whether two statements of one kind are proved to mean the same."""
         if isinstance(before, Param):
             return self.same_value(before.quantity.node.args[0], after.quantity.node.args[0])
         if isinstance(before, Variable):
@@ -101,6 +98,9 @@ class Meanings:
         return same_ranges and self.same_value(before.condition.node, after.condition.node)
 
     def _same_distribution(self, before: Variable, after: Variable) -> bool:
+        """Tells whether the transforms are proved equal, or else agree now and have the same formulas for the
+        moments.
+        """
         if self.same_value(before.node.args[0], after.node.args[0]):
             return True
         reads = before.node.flags | after.node.flags
@@ -112,30 +112,26 @@ class Meanings:
         )
 
     def _numbers(self, nodes: Iterable[Node | None]) -> list[float]:
-        return [
-            context.constants[node] if node else math.nan
-            for context, node in zip(self._contexts, nodes, strict=True)
-        ]
+        """Evaluates a node of each model, with NaN for a missing one."""
+        sides = zip(self._contexts, nodes, strict=True)
+        return [context.constants[node] if node else math.nan for context, node in sides]
 
-    def _param_numbers(self, before: Param, after: Param) -> Iterator[tuple[str, str, str]]:
+    def _param_numbers(self, before: Param, after: Param) -> Iterator[Values]:
         first, second = before.quantity, after.quantity
         numbers = self._numbers((first.node, second.node))
         if first.is_condition and second.is_condition and numbers[0] != numbers[1]:
-            yield "value", exactly(bool(numbers[0])), exactly(bool(numbers[1]))
+            yield "value", full_text(bool(numbers[0])), full_text(bool(numbers[1]))
         else:
             yield from _changed("value", numbers, (first.unit, second.unit))
 
-    def _variable_numbers(self, before: Variable, after: Variable) -> Iterator[tuple[str, str, str]]:
+    def _variable_numbers(self, before: Variable, after: Variable) -> Iterator[Values]:
         pair, units = (before, after), (before.unit, after.unit)
         if before.distribution.name != after.distribution.name:
             yield "distribution", before.distribution.name, after.distribution.name
-        means, sds = (
-            self._numbers(one.marginal.mean for one in pair),
-            self._numbers(one.marginal.sd for one in pair),
-        )
-        covs = [
-            sd / abs(mean) if abs(mean) > 1e-9 * sd else math.nan for mean, sd in zip(means, sds, strict=True)
-        ]
+        means = self._numbers(one.marginal.mean for one in pair)
+        sds = self._numbers(one.marginal.sd for one in pair)
+        moments = zip(means, sds, strict=True)
+        covs = [sd / abs(mean) if abs(mean) > _ZERO_MEAN * sd else math.nan for mean, sd in moments]
         yield from _changed("mean", means, units, _SAME * min(sds))
         in_sd, in_cov = list(_changed("sd", sds, units)), list(_changed("cov", covs, (parse_unit("%"),) * 2))
         # When the mean changes one of the two must follow, which is no news if the other stays.
@@ -147,64 +143,51 @@ class Meanings:
             yield "role", before.role or "none", after.role or "none"
 
     def _correlations(self) -> Iterator[Finding]:
-        stated = [
-            {", ".join(sorted((one.first.name, one.second.name))): one for one in model.correlations}
-            for model in self.models
-        ]
+        """Compares the correlations. Pearson's is the copula's for normal variables, and 0 is the same as none."""
+        stated = [{_pair_name(one): one for one in model.correlations} for model in self.models]
         for name in stated[0] | stated[1]:
             before, after = pair = [one.get(name) for one in stated]
-            if not before or not after:
-                is_same = all(one.value.equals(0) for one in pair if one)
-            else:
-                all_normal = {part.distribution.name for one in (before, after) for part in one[:2]} == {
-                    "normal"
-                }
-                same_kind = before.kind == after.kind or (
-                    all_normal and "rank" not in (before.kind, after.kind)
-                )
+            if before and after:
+                names = {part.distribution.name for one in (before, after) for part in one[:2]}
+                kinds = {before.kind, after.kind}
+                same_kind = len(kinds) == 1 or (names == {"normal"} and "rank" not in kinds)
                 is_same = same_kind and self.same_value(before.value, after.value)
+            else:
+                is_same = all(one.value.equals(0) for one in pair if one)
             if not is_same:
-                yield Finding(
-                    ("correlate", name), (before.span if before else None, after.span if after else None)
-                )
+                yield Finding(("correlate", name), (before and before.span, after and after.span))
 
-    def _unnamed(self, keyword: str, conditions: list[list[tuple[Node, Span]]]) -> Iterator[Finding]:
-        """A single line that goes and a single one that comes are taken for one that changes."""
-        before, after = ({self._key(side, node): span for node, span in conditions[side]} for side in (0, 1))
-        gone, new = (
-            [span for key, span in one.items() if key not in other]
-            for one, other in ((before, after), (after, before))
-        )
+    def _unnamed(self, keyword: str, conditions: list[list[tuple[Node, Any]]]) -> Iterator[Finding]:
+        """Compares conditions as sets. A single one that goes and a single one that comes count as one that changes."""
+        before, after = ({self._key(at, node): one.span for node, one in conditions[at]} for at in (0, 1))
+        gone = [span for key, span in before.items() if key not in after]
+        new = [span for key, span in after.items() if key not in before]
         if len(gone) == len(new) == 1:
             yield Finding((keyword, ""), (gone[0], new[0]))
         else:
             yield from (Finding((keyword, ""), (span, None)) for span in gone)
             yield from (Finding((keyword, ""), (None, span)) for span in new)
 
-    def _field(self, side: int, read: ResultField) -> Hashable:
+    def _field(self, side: int, read: checked.ResultField) -> Hashable:
+        """Gives a result's field the name under which both models share it."""
         return _name_of(read.request, self.models[side].analyses) or self._key(side, read.request), read.path
 
     def _key(self, side: int, part: Any) -> Hashable:
-        """Equal for parts of the two models that mean the same, as far as they do not go by name."""
+        """Gives a value that is equal for parts of the two models that mean the same or go by the same name."""
         copy = self._copiers[side]
         if isinstance(part, TypedNode):
             return self._key(side, part.node), part.dimension or PLAIN
         if isinstance(part, Node):
             return self._prover.key(copy(part))
         if isinstance(part, LimitState):
-            return _name_of(part, self.models[side].limits) or self._prover.key(
-                copy(part.margin.node), of_failures=True
-            )
-        if isinstance(part, Axis):
+            name = _name_of(part, self.models[side].limits)
+            return name or self._prover.key(copy(part.margin.node), of_failures=True)
+        if isinstance(part, checked.Axis):
             return part.param.name, self._key(side, (part.values, part.bounds, part.step))
         if isinstance(part, Request):
             # FOSM alone depends on how a limit is written, and not only on where it fails.
             subject = part.limit.margin if part.method == "fosm" else part.subject
-            options = tuple(
-                sorted(
-                    (item for item in part.options.items() if item[0] != "labels"), key=lambda item: item[0]
-                )
-            )
+            options = tuple((name, part.options[name]) for name in sorted(part.options) if name != "labels")
             return part.method, self._key(side, (subject, options, part.axes))
         return tuple(self._key(side, item) for item in part) if isinstance(part, tuple) else part
 
@@ -213,25 +196,29 @@ def _name_of(part: object, named: Mapping[str, object]) -> str | None:
     return next((name for name, one in named.items() if one is part), None)
 
 
+def _pair_name(correlation: checked.Correlation) -> str:
+    return ", ".join(sorted((correlation.first.name, correlation.second.name)))
+
+
 def _written_analyses(model: CheckedModel) -> dict[str, Request]:
+    """Gives the analyses without those that a model gets by default for its limits."""
     return {name: one for name, one in model.analyses.items() if name not in model.limits}
 
 
 def _changed(
     aspect: str, numbers: list[float], units: tuple[Unit, ...], least: float = 0
-) -> Iterator[tuple[str, str, str]]:
+) -> Iterator[Values]:
+    """Gives the two numbers as text if they differ by more than rounding and `least`, or in their dimension."""
     before, after = numbers
     is_same = math.isclose(before, after, rel_tol=_SAME, abs_tol=least if least > 0 else 0)
     if all(map(math.isnan, numbers)) or (is_same and units[0].dimension == units[1].dimension):
         return
-    texts = [
-        told_apart(before, after, unit)[side].replace("undefined", "none") for side, unit in enumerate(units)
-    ]
-    yield aspect, texts[0], texts[1]
+    old, new = (distinct_texts(before, after, unit)[side] for side, unit in enumerate(units))
+    yield aspect, old.replace("undefined", "none"), new.replace("undefined", "none")
 
 
 def read_by(model: CheckedModel, limit: LimitState) -> set[Subject]:
-    """All that can change the limit's failure probability, through the results of analyses too."""
+    """Gives all that can change the limit's failure probability, through the results of analyses too."""
     subjects: set[Subject] = {("limit", limit.name), ("assume", "")}
     requests: list[Request] = []
     nodes = [model.guarded(limit.margin.node)]
@@ -239,7 +226,7 @@ def read_by(model: CheckedModel, limit: LimitState) -> set[Subject]:
         variables = {one.name for one in model.variables_in(nodes)}
         linked = [one for one in model.correlations if {one.first.name, one.second.name} <= variables]
         nodes += [one.value for one in linked]
-        subjects |= {("correlate", ", ".join(sorted((one.first.name, one.second.name)))) for one in linked}
+        subjects |= {("correlate", _pair_name(one)) for one in linked}
         subjects |= {("random", name) for name in variables}
         subjects |= {("param", node.value) for node in postorder(nodes) if node.op == "param"}
         fresh = [one.request for one in dependencies.fields(nodes) if one.request not in requests]

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 from reliab_dsl.analyses.runtime.context import Context, Session, failed
@@ -18,8 +17,8 @@ from reliab_dsl.review.diff.changes import Change, changes
 _NOT_ALLOWED = "it needs an external function; add --allow-external to run it"
 
 
-class Shift(NamedTuple):
-    """A result is None where that version lacks the limit or the case."""
+class LimitResults(NamedTuple):
+    """A limit's reliability in both versions. A result is None where that version lacks the limit or the case."""
 
     case: str
     limit: str
@@ -27,41 +26,36 @@ class Shift(NamedTuple):
     after: Result | None
 
 
-@dataclass(frozen=True)
-class Difference:
-    names: tuple[str, ...]
-    fingerprints: tuple[str, ...]
+class Difference(NamedTuple):
+    """All that `diff` found about two versions."""
+
+    sides: tuple[Loaded, Loaded]
     changes: list[Change]
-    shifts: list[Shift]
+    limits: list[LimitResults]
 
 
 def difference(
     before: Loaded, after: Loaded, workers: int | None = None, allow_external: bool = False
 ) -> Difference:
-    """Both sides run `reliability` with one seed. Its streams go by the variables' names, so they share their draws."""
-    sides, found = (before, after), changes(before, after)
-    order = list(before.cases | after.cases)
-    reached = sorted(
-        {pair for change in found for pair in change.reached}, key=lambda pair: (order.index(pair[0]), pair)
-    )
-    results = []
-    for loaded in sides:
+    """Lists the changes, and runs `reliability` on both sides for each limit that they reach.
+
+    Both use one seed. Its streams go by the variables' names, so the two sides share their draws.
+    """
+    found, order = changes(before, after), list(before.cases | after.cases)
+    reached = {pair for change in found for pair in change.reached}
+    pairs = sorted(reached, key=lambda pair: (order.index(pair[0]), pair))
+
+    def results(loaded: Loaded) -> list[Result | None]:
+        contexts = {name: Context(one.model, Session(Threads(workers))) for name, one in loaded.cases.items()}
         with externals_of([loaded], allow_external):
-            contexts = {
-                name: Context(case.model, Session(Threads(workers))) for name, case in loaded.cases.items()
-            }
-            results.append(
-                [_reliability(contexts.get(case), limit, allow_external) for case, limit in reached]
-            )
-    return Difference(
-        tuple(loaded.name for loaded in sides),
-        tuple(side.fingerprint for side in sides),
-        found,
-        [Shift(case, limit, *pair) for (case, limit), *pair in zip(reached, *results, strict=True)],
-    )
+            return [_reliability(contexts.get(case), limit, allow_external) for case, limit in pairs]
+
+    rows = zip(pairs, results(before), results(after), strict=True)
+    return Difference((before, after), found, [LimitResults(*pair, old, new) for pair, old, new in rows])
 
 
 def _reliability(context: Context | None, name: str, allow_external: bool) -> Result | None:
+    """Runs the default method on a limit, if this version has it."""
     if context is None or name not in context.model.limits:
         return None
     model = context.model

@@ -18,8 +18,8 @@ from reliab_dsl.units import UnitError, parse_unit
 _HELPERS = (tree.Let, tree.Function, tree.SectionKind, tree.Section, tree.External, tree.Data, tree.Use)
 
 
-@dataclass(frozen=True)
-class Passage:
+@dataclass(frozen=True, eq=False)
+class SourceStatement:
     """A statement, or the heading of a kind of section with its assumptions. `scopes` are prefixes, innermost first.
 
     A definition goes by its qualified name, such as `steel.Beam.W`, and any other statement by its place.
@@ -31,15 +31,17 @@ class Passage:
 
     @property
     def keyword(self) -> str:
+        """Gives the word with which the statement starts."""
         return "".join(takewhile(str.isalpha, self.statement.span.text))
 
     @property
     def is_helper(self) -> bool:
-        """Whether it matters only through the statements that read it."""
+        """Tells whether it matters only through the statements that read it."""
         return isinstance(self.statement, _HELPERS)
 
     @property
     def parts(self) -> list[tree.Syntax]:
+        """Gives the syntax that says something, without the name that it defines and a section's members."""
         statement = self.statement
         if isinstance(statement, tree.SectionKind):
             return [*statement.parameters, *(one for one in statement.body if isinstance(one, tree.Assume))]
@@ -49,23 +51,24 @@ class Passage:
 
     @property
     def lines(self) -> list[str]:
+        """Gives the statement in the canonical layout."""
         statement = self.statement
         if not isinstance(statement, tree.SectionKind):
             return [written(statement)]
-        heading = (
-            f"section {statement.name.name}({', '.join(one_line(cut(one)) for one in statement.parameters)})"
-        )
-        return [heading, *(written(one) for one in self.parts if isinstance(one, tree.Assume))]
+        parameters = ", ".join(one_line(cut(one)) for one in statement.parameters)
+        assumptions = [written(one) for one in self.parts if isinstance(one, tree.Assume)]
+        return [f"section {statement.name.name}({parameters})", *assumptions]
 
     @property
     def wording(self) -> object:
-        """The same whatever the layout, the brackets and the units."""
+        """Gives a value that is the same whatever the name, the layout, the brackets and the units."""
         parts = [tuple(_tokens(part)) for part in self.parts if not isinstance(part, tree.UnitText)]
         count = sum(not isinstance(part, tree.Assume | tree.UnitText) for part in self.parts)
         return type(self.statement), tuple(parts[:count]), frozenset(parts[count:])
 
 
 def _tokens(root: tree.Syntax) -> Iterator[object]:
+    """Gives the syntax in prefix order, with numbers in SI to 12 digits."""
     message = root.message if isinstance(root, tree.Assume) else None
     for node in tree.walk([root]):
         if isinstance(node, tree.Number):
@@ -81,9 +84,11 @@ def _tokens(root: tree.Syntax) -> Iterator[object]:
 
 
 class ModelText:
+    """The statements of a model by name, in `entries`."""
+
     def __init__(self, loaded: Loaded) -> None:
-        self.entries: dict[str, Passage] = {}
-        self._by_line: dict[tuple[Source, int], Passage] = {}
+        self.entries: dict[str, SourceStatement] = {}
+        self._by_line: dict[tuple[Source, int], SourceStatement] = {}
         files = {loaded.file.source}
         pending: list[tuple[Iterable[tree.Statement], tuple[str, ...]]] = [(loaded.file.statements, ("",))]
         for statements, scopes in pending:
@@ -102,18 +107,18 @@ class ModelText:
     def _add(self, statement: tree.Statement, scopes: tuple[str, ...]) -> str:
         span = statement.span
         name = scopes[0] + statement.name.name if isinstance(statement, tree.Definition) else span.location
-        entry = self.entries[name] = Passage(name, statement, scopes)
+        entry = self.entries[name] = SourceStatement(name, statement, scopes)
         if len(scopes) == 1:
             lines = range(span.line, span.line + span.text.count("\n") + 1)
             self._by_line |= {(span.source, line): entry for line in lines}
         return name
 
-    def at(self, span: Span) -> Passage | None:
-        """The top-level statement that holds this place. None in the library."""
+    def at(self, span: Span) -> SourceStatement | None:
+        """Gives the top-level statement that holds this place, or None in the library."""
         return self._by_line.get((span.source, span.line))
 
     def _find_readers(self) -> dict[str, set[str]]:
-        """Errs towards too many: `s.A` counts as reading every member that is named A."""
+        """Gives the direct readers of each name. It errs towards too many: `s.A` reads every member named A."""
         members: dict[str, list[str]] = {}
         for name, entry in self.entries.items():
             if entry.scopes[0]:
@@ -132,12 +137,12 @@ class ModelText:
                 readers.setdefault(one, set()).add(name)
         return readers
 
-    def readers(self, name: str) -> set[str]:
-        """The statements that read this one, directly or not."""
+    def readers(self, name: str) -> set[SourceStatement]:
+        """Gives the statements that read this one, directly or not."""
         found: set[str] = set()
         pending = [name]
         while pending:
             fresh = self._readers.get(pending.pop(), set()) - found
             found |= fresh
             pending += fresh
-        return found
+        return {self.entries[one] for one in found}

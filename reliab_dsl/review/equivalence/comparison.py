@@ -5,7 +5,8 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Literal
+from functools import partial
+from typing import Literal, get_args
 
 from reliab_dsl.analyses.runtime.context import Context
 from reliab_dsl.analyses.runtime.figures import measure
@@ -23,19 +24,24 @@ from reliab_dsl.review.defaults import SEED, TIME_LIMIT, TOLERANCE, TRIALS
 from reliab_dsl.review.equivalence import joint_comparison, pairing
 from reliab_dsl.review.falsify.box import Box, variables_read
 from reliab_dsl.review.falsify.claims import SameFailures, SameValues
-from reliab_dsl.review.falsify.counterexample import Counterexample, exactly, told_apart
-from reliab_dsl.review.falsify.search import Found, search
+from reliab_dsl.review.falsify.counterexample import Counterexample, distinct_texts
+from reliab_dsl.review.falsify.search import SearchResult, search
 from reliab_dsl.review.proof.prover import Prover
-from reliab_dsl.units import describe
+from reliab_dsl.units import Unit
+from reliab_dsl.units.number_text import with_unit
 
 Conclusion = Literal["proved", "no difference found", "undecided", "different"]
-OUTCOMES: tuple[Conclusion, ...] = ("proved", "no difference found", "undecided", "different")
 """Each overrules those before it."""
+Kind = Literal["variable", "correlation", "limit", "value", "model"]
+_MOST_TIES = 0.001
+"""A choice: if rounding decides a larger share of the trials, the ties fill a region and are no accident."""
+_SMALLEST_MARGIN = 1e-300
+"""A strict inequality fails at zero by the smallest float, so a margin below this is written as 0."""
 
 
 @dataclass(frozen=True)
 class Options:
-    """`renamed` maps names in the first model to names in the second."""
+    """The flags of `equiv`. `renamed` maps names in the first model to names in the second."""
 
     values: Sequence[str] = ()
     renamed: Mapping[str, str] = field(default_factory=dict)
@@ -49,10 +55,10 @@ class Options:
 
 @dataclass(frozen=True)
 class Comparison:
-    """`kind` is "variable", "correlation", "limit", "value" or "model"."""
+    """The outcome for one part of the two models, in one case."""
 
     case: str
-    kind: str
+    kind: Kind
     name: str
     outcome: Conclusion
     detail: str = ""
@@ -62,26 +68,31 @@ class Comparison:
 
 @dataclass(frozen=True)
 class Equivalence:
-    names: tuple[str, str]
-    fingerprints: tuple[str, str]
+    """All that `equiv` found about two models."""
+
+    sides: tuple[Loaded, Loaded]
     comparisons: tuple[Comparison, ...]
     notes: tuple[str, ...]
 
     @property
     def outcome(self) -> Conclusion:
-        return max((one.outcome for one in self.comparisons), key=OUTCOMES.index, default="undecided")
+        """Gives the gravest outcome of any part."""
+        outcomes: list[Conclusion] = [one.outcome for one in self.comparisons]
+        return max(outcomes, key=get_args(Conclusion).index, default="undecided")
 
     @property
     def trials(self) -> int:
+        """Counts the trials of all parts."""
         return sum(one.trials for one in self.comparisons)
 
     @property
     def exit_code(self) -> int:
+        """Gives the exit code of the command."""
         return {"different": 1, "undecided": 3}.get(self.outcome, 0)
 
 
 def compare(first: Loaded, second: Loaded, options: Options) -> Equivalence:
-    """Each case that both models have, with the params at their values in that case."""
+    """Compares each case that both models have, with the params at their values in that case."""
     names = options.cases or [name for name in first.cases if name in second.cases]
     notes = [
         f"the case {name} is only in {loaded.name}, and is not compared"
@@ -93,63 +104,51 @@ def compare(first: Loaded, second: Loaded, options: Options) -> Equivalence:
     with externals_of([first, second], options.allow_external):
         for name in names:
             try:
-                for one in _Pair(name, (first.case(name), second.case(name)), options).comparisons():
-                    comparisons.append(one)
+                comparisons.extend(_Pair(name, (first.case(name), second.case(name)), options).comparisons())
             except AnalysisFailedError as failure:
                 comparisons.append(Comparison(name, "model", "", "undecided", str(failure)))
     if not options.values and not any(loaded.case(names[0]).model.limits for loaded in (first, second)):
         notes.append("the models have no limits; name the quantities to compare with --value")
-    return Equivalence(
-        (first.name, second.name),
-        (first.fingerprint, second.fingerprint),
-        tuple(comparisons),
-        tuple(notes),
-    )
+    return Equivalence((first, second), tuple(comparisons), tuple(notes))
 
 
 class _Pair:
-    """One case of both models. Everything goes by its name in the first."""
+    """Compares one case of both models. Everything goes by its name in the first."""
 
     def __init__(self, case: str, cases: tuple[CheckedCase, CheckedCase], options: Options) -> None:
-        self._case, self._options = case, options
+        self._found, self._options = partial(Comparison, case), options
         self._contexts = first, second = Context(cases[0].model), Context(cases[1].model)
         self._values = [pairing.values(cases, text) for text in options.values]
         self._common = pairing.common_names(first.model, second.model, options.renamed)
-        self._variables = (
-            first.model.variables,
-            {self._common[k]: v for k, v in second.model.variables.items()},
-        )
+        variables = {self._common[k]: v for k, v in second.model.variables.items()}
+        self._variables = first.model.variables, variables
         self._limits = first.model.limits, {self._common[k]: v for k, v in second.model.limits.items()}
         self._shared = Shared()
         self._copiers = Copier(self._shared, first), Copier(self._shared, second, renamed=self._common)
         self._prover = Prover(self._shared, options.time_limit)
 
     def comparisons(self) -> Iterator[Comparison]:
+        """Runs the analyses whose results the models read, and then compares part by part."""
         for side, context in enumerate(self._contexts):
             model = context.model
             read = [one.node for one in model.variables.values()] + [one.value for one in model.correlations]
             read += [model.guarded(one.margin.node) for one in model.limits.values()]
-            context.resolve(
-                read + [model.guarded(one.quantities[side].node) for one in self._values], Diagnostics()
-            )
+            read += [model.guarded(one.quantities[side].node) for one in self._values]
+            context.resolve(read, Diagnostics())
         unmatched = list(self._unmatched_variables())
         yield from unmatched
         # Without a counterpart for each variable, every limit would differ for that reason alone.
         if not unmatched:
             yield from map(self._without_sampling_noise, self._compare_all())
 
-    def _found(self, kind: str, name: str, outcome: Conclusion, detail: str = "") -> Comparison:
-        return Comparison(self._case, kind, name, outcome, detail)
-
     def _only_in(self, side: int) -> str:
         return f"it is only in {self._contexts[side].model.source.name}; if it was renamed, say so with --map"
 
     def _unmatched_variables(self) -> Iterator[Comparison]:
+        """Gives the variables with scatter that only one model has."""
         for side, context in enumerate(self._contexts):
             for name, variable in self._variables[side].items():
-                if name not in self._variables[1 - side] and not joint_comparison.is_constant(
-                    context, variable
-                ):
+                if name not in self._variables[1 - side] and not variable.is_constant(context.constants):
                     yield self._found("variable", name, "different", self._only_in(side))
 
     def _compare_all(self) -> Iterator[Comparison]:
@@ -166,15 +165,15 @@ class _Pair:
             else:
                 yield self._found("limit", name, "different", self._only_in(0 if one else 1))
         for values in self._values:
-            dimensions = [quantity.dimension for quantity in values.quantities]
-            if dimensions[0] and dimensions[1] and dimensions[0] != dimensions[1]:
-                detail = f"its dimension is {describe(dimensions[0])} against {describe(dimensions[1])}"
+            before, after = (quantity.dimension for quantity in values.quantities)
+            if before and after and before != after:
+                detail = joint_comparison.dimension_difference(before, after)
                 yield self._found("value", values.name, "different", detail)
             else:
                 yield self._expressions("value", values.name, values.quantities, values.spans)
 
     def _without_sampling_noise(self, comparison: Comparison) -> Comparison:
-        """Two samples of one thing differ too."""
+        """Leaves a difference undecided if the models read sampled results that differ, as any two samples do."""
         first, second = (
             sorted(
                 number
@@ -190,26 +189,23 @@ class _Pair:
         return replace(comparison, outcome="undecided", detail=detail)
 
     def _variable(self, name: str) -> Comparison:
+        """Compares two marginal distributions, by proof and else by their quantiles."""
         pair = self._variables[0][name], self._variables[1][name]
         first, second = (copy(one.node.args[0]) for copy, one in zip(self._copiers, pair, strict=True))
         # The first model's variable must be the one that stands for both.
         self._copiers[0](pair[0].node)
-        is_proved = pair[0].unit.dimension == pair[1].unit.dimension and self._prover.same_value(
-            first, second
-        )
-        if is_proved:
+        if pair[0].unit.dimension == pair[1].unit.dimension and self._prover.same_value(first, second):
             return self._found("variable", name, "proved")
         difference = joint_comparison.marginal_difference(self._contexts, pair, self._options.tolerance)
         if difference is None:
-            return replace(
-                self._found("variable", name, "no difference found"), trials=joint_comparison.SCORES.size
-            )
+            return self._found("variable", name, "no difference found", trials=joint_comparison.SCORES.size)
         point = Counterexample({name: measure(float(f"{difference[1]:.8g}"), pair[0].unit)})
-        return replace(self._found("variable", name, "different", difference[0]), counterexample=point)
+        return self._found("variable", name, "different", difference[0], counterexample=point)
 
     def _expressions(
-        self, kind: str, name: str, pair: Sequence[TypedNode], spans: Sequence[Span]
+        self, kind: Kind, name: str, pair: Sequence[TypedNode], spans: Sequence[Span]
     ) -> Comparison:
+        """Compares two margins or values: by a quick proof, then by a search, and last by sympy."""
         written = [context.model.guarded(one.node) for context, one in zip(self._contexts, pair, strict=True)]
         nodes = [copy(node) for copy, node in zip(self._copiers, written, strict=True)]
         prove = self._prover.same_failures if kind == "limit" else self._prover.same_value
@@ -224,23 +220,20 @@ class _Pair:
         except RunsUnavailableError as failure:
             return self._found(kind, name, "undecided", str(failure))
         if found.counterexample:
-            there = dict(zip((one.name for one in box.coordinates), found.counterexample.values, strict=True))
+            there = box.by_name(found.counterexample.values)
             readings = claim.readings(found.counterexample.values)
-            texts = (
-                _margins(readings, pair)
-                if kind == "limit"
-                else told_apart(readings[0], readings[1], pair[0].unit)
-            )
-            parts = [self._stated(side, texts[side], written[side], spans[side], there) for side in (0, 1)]
+            texts = distinct_texts(readings[0], readings[1], pair[0].unit)
+            if kind == "limit":
+                texts = _margin_text(readings[0], pair[0].unit), _margin_text(readings[1], pair[1].unit)
+            parts = [self._side_text(side, texts[side], written[side], spans[side], there) for side in (0, 1)]
             point = Counterexample.at(box, found.counterexample)
-            return Comparison(self._case, kind, name, "different", "; ".join(parts), found.trials, point)
+            return self._found(kind, name, "different", "; ".join(parts), found.trials, point)
         if prove(nodes[0], nodes[1], True):
             return self._found(kind, name, "proved")
-        return replace(
-            self._found(kind, name, "no difference found", _caveat(found, kind)), trials=found.trials
-        )
+        return self._found(kind, name, "no difference found", _caveat(found, kind), found.trials)
 
-    def _stated(self, side: int, text: str, node: Node, span: Span, there: Mapping[str, float]) -> str:
+    def _side_text(self, side: int, text: str, node: Node, span: Span, there: Mapping[str, float]) -> str:
+        """Says what one model gives at a counterexample, and why if it is undefined."""
         context = self._contexts[side]
         if text == "undefined":
             own = {one.name: there[name] for name, one in self._variables[side].items() if name in there}
@@ -248,22 +241,17 @@ class _Pair:
         return f"in {context.model.source.name} it is {text}"
 
 
-def _margins(margins: Sequence[float], pair: Sequence[TypedNode]) -> list[str]:
-    texts = []
-    for margin, quantity in zip(margins, pair, strict=True):
-        # A strict inequality fails at zero by the smallest float.
-        size = exactly(measure(margin if abs(margin) > 1e-300 else 0.0, quantity.unit), 4)
-        texts.append(
-            "undefined" if math.isnan(margin) else f"{'safe' if margin >= 0 else 'failed'} (margin {size})"
-        )
-    return texts
+def _margin_text(margin: float, unit: Unit) -> str:
+    size = with_unit(margin if abs(margin) > _SMALLEST_MARGIN else 0.0, unit, 4)
+    return "undefined" if math.isnan(margin) else f"{'safe' if margin >= 0 else 'failed'} (margin {size})"
 
 
-def _caveat(found: Found, kind: str) -> str:
+def _caveat(found: SearchResult, kind: Kind) -> str:
+    """Says what weakens a search that found nothing."""
     if found.budget is not None:
         return f"an external function limits the trials to its budget of {found.budget} runs"
     if not found.met_surface and kind == "limit":
         return "the search never met the limit surface, which may lie beyond u = 6; compare the margins with --value"
-    if found.ties > found.trials / 1000 and kind == "limit":
+    if found.ties > _MOST_TIES * found.trials and kind == "limit":
         return "over a whole region a margin is zero to within rounding, which then decides about failure"
     return ""

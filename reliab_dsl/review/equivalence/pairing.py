@@ -16,12 +16,15 @@ _PAIR = re.compile(r"\s*([\w.\[\]]+)\s*=\s*([\w.\[\]]+)\s*")
 
 
 class PairedValues(NamedTuple):
+    """A quantity that `--value` names, in each of the two models."""
+
     name: str
     quantities: Sequence[TypedNode]
     spans: Sequence[Span]
 
 
 def renamings(texts: Sequence[str]) -> dict[str, str]:
+    """Reads the `--map` flags, from names in the first model to names in the second."""
     renamed: dict[str, str] = {}
     for text in texts:
         found, place = _PAIR.fullmatch(normalize(text)), whole_text("--map", text)
@@ -34,7 +37,7 @@ def renamings(texts: Sequence[str]) -> dict[str, str]:
 
 
 def common_names(first: CheckedModel, second: CheckedModel, renamed: Mapping[str, str]) -> dict[str, str]:
-    """For each variable and limit of the second model, its name in the first. A family is renamed whole."""
+    """Gives each variable and limit of the second model its name in the first. A family is renamed whole."""
     names = {name: name for name in (*second.variables, *second.limits)}
     for old, new in renamed.items():
         place = whole_text("--map", f"{old}={new}")
@@ -57,7 +60,7 @@ def common_names(first: CheckedModel, second: CheckedModel, renamed: Mapping[str
 
 
 def values(cases: tuple[CheckedCase, CheckedCase], text: str) -> PairedValues:
-    """`N_u` is read in both models, and `N_u=capacity` names it in each."""
+    """Evaluates one `--value`: `N_u` is read in both models, and `N_u=capacity` names it in each."""
     found = _PAIR.fullmatch(text)
     quantities, spans = [], []
     for case, written in zip(cases, found.groups() if found else (text, text), strict=True):

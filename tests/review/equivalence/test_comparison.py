@@ -271,3 +271,27 @@ def test_mutants_of_generated_models_are_found(generated):
     trials = [one for one in tried if one]
     assert [one for one in trials if one.truly_differs != (one.outcome == "different")] == []
     assert {one.kind for one in trials if one.truly_differs} == set(edits.KINDS)
+
+
+def test_variables_that_are_left_out_of_the_text_are_counted(reliab):
+    model = "random w[1 .. 15] ~ normal(mean = {}, sd = 1)"
+    out = reliab("equiv", "a.rel", "b.rel", a=model.format(1), b=model.format(2)).out
+    assert out.count(": differs") == 12 and "and 3 more variables, which --json lists" in out
+
+
+def test_a_case_that_only_one_model_has_is_named():
+    found = compared(VARIABLES + "param k = 1\ncase big { k = 2 }", VARIABLES)
+    assert "the case big is only in a.rel, and is not compared" in found.notes
+
+
+def test_a_failed_analysis_that_a_limit_reads_leaves_it_undecided():
+    model = VARIABLES + "param k = 1\nanalysis d = design(k in 1 .. 2: form(R >= k * S).beta == 50)\n"
+    assert (
+        compared(model + "limit g: R >= d.value", model + "limit g: R >= 2 * d.value").outcome == "undecided"
+    )
+
+
+@pytest.mark.parametrize("flag", ["--tolerance", "--time-limit"])
+def test_nan_is_refused(reliab, flag):
+    ran = reliab("equiv", "a.rel", "a.rel", flag, "nan", a=VARIABLES)
+    assert ran.code == 2 and f"Invalid value for '{flag}'" in ran.err
