@@ -11,12 +11,12 @@ __all__ = ["Function", "Model", "ModelError", "Quantity", "Result", "Results", "
 
 
 def __getattr__(name: str) -> Any:
-    """The API loads on first use, since the command imports this package too and must start quickly."""
+    """Loads the API on first use, since the command imports this package too and must start quickly."""
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    from importlib import import_module
+    from reliab_dsl import api
 
-    return getattr(import_module("reliab_dsl.api"), name)
+    return getattr(api, name)
 
 
 def __dir__() -> list[str]:

@@ -12,13 +12,15 @@ from pathlib import Path
 from typing import Literal, NamedTuple
 
 _EXCERPT_WIDTH = 110
-_MOST_COMPARED = 400
+"""The formatter's line width, so that a formatted line is shown whole."""
+_MOST_COMPARED, _LONGEST_COMPARED = 400, 80
+"""How many names, and how long a name, the search for a misspelling takes on. Choices that bound its time."""
 _LATIN_TWINS = str.maketrans("АВЕКМНОРСТХУаеорсхуіΑΒΕΖΗΙΚΜΝΟΡΤΥΧο", "ABEKMHOPCTXYaeopcxyiABEZHIKMNOPTYXo")
 
 
 @dataclass(frozen=True, eq=False)
 class Source:
-    """The decoded text of one file. `name` is what messages call it."""
+    """Holds the decoded text of one file. `name` is what messages call it."""
 
     name: str
     text: str
@@ -27,42 +29,48 @@ class Source:
 
     @cached_property
     def line_starts(self) -> list[int]:
-        starts = [0]
-        for line in self.text.split("\n")[:-1]:
-            starts.append(starts[-1] + len(line) + 1)
-        return starts
+        """Gives the position at which each line starts."""
+        return [0, *(found.end() for found in re.finditer("\n", self.text))]
 
 
 class Span(NamedTuple):
+    """Is a stretch of a source, from `start` up to but not including `end`."""
+
     source: Source
     start: int
     end: int
 
     @property
     def text(self) -> str:
+        """Gives the text as it is written."""
         return self.source.text[self.start : self.end]
 
     @property
     def one_line(self) -> str:
+        """Gives the text with each run of white space as one space."""
         return " ".join(self.text.split())
 
     @property
     def line(self) -> int:
+        """Gives the line of the start, counted from 1."""
         return bisect_right(self.source.line_starts, self.start)
 
     @property
     def column(self) -> int:
+        """Gives the column of the start, counted from 1."""
         return self.start - self.source.line_starts[self.line - 1] + 1
 
     @property
     def location(self) -> str:
+        """Gives the start as `file:line:column`."""
         return f"{self.source.name}:{self.line}:{self.column}"
 
     def to(self, last: Span) -> Span:
+        """Gives the span from this one's start to the end of `last`."""
         return Span(self.source, self.start, last.end)
 
     def underlined(self) -> str:
-        """The span's first line with carets below it, cut to a window when the line is long."""
+        """Gives the span's first line with carets below it, cut to a window when the line is long."""
         column = self.column - 1
         line = self.source.text[self.start - column : self.start + _EXCERPT_WIDTH + 1].partition("\n")[0]
         if len(line) > _EXCERPT_WIDTH:
@@ -76,6 +84,8 @@ class Span(NamedTuple):
 
 @dataclass(frozen=True)
 class Diagnostic:
+    """Is an error or a warning at a place. `hint` says what to do, and `related` adds notes at other places."""
+
     span: Span
     message: str
     hint: str = ""
@@ -97,13 +107,13 @@ class Diagnostic:
 
 
 def _printable(text: str) -> str:
-    """Messages quote the author's text, which may be endless or hold a terminal's control characters."""
+    """Blanks control characters and shortens endless words, since messages quote the author's text."""
     text = re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\ud800-\udfff]", " ", text)
     return re.sub(r"\S{400,}", lambda word: f"{word[0][:60]}...{word[0][-20:]}", text)
 
 
 class ModelError(Exception):
-    """Bad input. Its text lists every problem found, each with its place and its cure."""
+    """Reports bad input. Its text lists every problem found, each with its place and a hint."""
 
     def __init__(self, diagnostics: Iterable[Diagnostic]) -> None:
         self.diagnostics = tuple(diagnostics)
@@ -114,25 +124,27 @@ class ModelError(Exception):
 
 
 class AnalysisFailedError(Exception):
-    """An analysis has no number to give. The text says why, and what to do."""
+    """Reports that an analysis has no number to give. The text says why, and what to do."""
 
 
 def error(span: Span, message: str, hint: str = "", related: tuple[tuple[Span, str], ...] = ()) -> ModelError:
+    """Makes a ModelError of one diagnostic."""
     return ModelError([Diagnostic(span, message, hint, related)])
 
 
 def whole_text(name: str, text: str = "") -> Span:
-    """A place for input that has no parsed source: a flag's value, or a file that cannot be read."""
+    """Gives a place to input that has no parsed source: a flag's value, or a file that cannot be read."""
     return Span(Source(name, text), 0, len(text))
 
 
 def arrows(cycle: list[str]) -> str:
-    """A cycle as `a -> b -> a`, without the middle of a long one."""
+    """Writes a cycle as `a -> b -> a`, without the middle of a long one."""
     shown = cycle if len(cycle) < 9 else [*cycle[:4], "...", *cycle[-3:]]
     return " -> ".join([*shown, cycle[0]])
 
 
 def latin_twin(name: str) -> str:
+    """Gives the name with Cyrillic and Greek letters replaced by the Latin ones that look the same."""
     return name.translate(_LATIN_TWINS)
 
 
@@ -144,14 +156,14 @@ def foreign_letter(name: str, twin: str) -> str:
 
 
 def did_you_mean(name: str, known: Iterable[str]) -> str:
-    """The cure for a misspelt name, or "" when nothing is close."""
+    """Gives the hint for a misspelt name, or "" when nothing is close."""
     candidates = [candidate for candidate in known if candidate != name]
     twin = latin_twin(name)
     for candidate in candidates:
         if len(candidate) == len(name) and latin_twin(candidate) == twin:
             return f"did you mean '{candidate}'? {foreign_letter(name, candidate)}"
     close = [candidate for candidate in candidates if candidate.lower() == name.lower()]
-    if not close and len(name) < 80:
+    if not close and len(name) < _LONGEST_COMPARED:
         import difflib
 
         # The comparison is slow, so among thousands of names it tries those that sort next to this one.

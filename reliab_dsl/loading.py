@@ -18,60 +18,69 @@ from reliab_dsl.syntax.parser import parse_setting
 
 @dataclass(frozen=True)
 class Loaded:
-    """`settings` are texts such as "mu = 3 %", already applied to every case."""
+    """Is a model with all its cases checked. `settings` are texts such as "mu = 3 %", applied to every case."""
 
     file: tree.File
     sources: Sources
     settings: tuple[str, ...]
     cases: dict[str, CheckedCase]
-    reader: Reader = read_from_disk
+
+    @property
+    def reader(self) -> Reader:
+        """Gives what supplied the model's files."""
+        return self.sources.reader
 
     @property
     def name(self) -> str:
+        """Gives what messages call the model."""
         return self.file.source.name
 
     @property
     def warnings(self) -> list[Diagnostic]:
+        """Gives the warnings of all cases, each once."""
         return list(dict.fromkeys(warning for case in self.cases.values() for warning in case.model.warnings))
 
     @property
     def externals(self) -> list[External]:
+        """Gives the external functions of all cases."""
         return [one for case in self.cases.values() for one in declared(case.model).values()]
 
     @property
     def fingerprint(self) -> str:
+        """Gives the hash of what the model means."""
         return fingerprint({name: case.model for name, case in self.cases.items()})
 
     def case(self, name: str) -> CheckedCase:
+        """Gives the named case, or raises ModelError."""
         if name not in self.cases:
             hint = did_you_mean(name, self.cases) or f"the cases are: {', '.join(self.cases)}"
             raise error(whole_text("--case", name), f"{self.name} has no case '{name}'", hint)
         return self.cases[name]
 
     def with_settings(self, settings: Sequence[str]) -> "Loaded":
-        return (
-            _checked(self.file, self.sources, [*self.settings, *settings], self.reader) if settings else self
-        )
+        """Checks the model again with further settings."""
+        return _checked(self.file, self.sources, [*self.settings, *settings]) if settings else self
 
     def with_current_solvers(self) -> "Loaded":
-        """The same model with its solvers and recorded runs as they are now, for a long Python session."""
+        """Gives the model with its solvers and recorded runs as they are now, for a long Python session."""
         if not self.externals:
             return self
         changing = {path for one in self.externals for path in one.solver.paths}
         sources = Sources(self.reader)
-        sources.contents.update(
-            (path, data) for path, data in self.sources.contents.items() if path not in changing
-        )
-        return _checked(self.file, sources, self.settings, self.reader)
+        sources.contents = {
+            path: data for path, data in self.sources.contents.items() if path not in changing
+        }
+        return _checked(self.file, sources, self.settings)
 
     def recipe(self) -> "Recipe":
+        """Gives the model in a shape that pickles."""
         source = self.file.source
         contents = tuple(self.sources.contents.items())
         return Recipe(source.name, source.text, source.path, self.settings, Path.cwd(), contents)
 
 
 class Recipe(NamedTuple):
-    """All that another machine needs to check the same model, since nodes do not pickle."""
+    """Holds all that another machine needs to check the same model, since nodes do not pickle."""
 
     name: str
     text: str
@@ -81,6 +90,7 @@ class Recipe(NamedTuple):
     contents: tuple[tuple[Path, bytes], ...]
 
     def load(self) -> Loaded:
+        """Checks the model from the files that were sent, and reads none from the disk."""
         contents = dict(self.contents)
 
         def read(path: Path) -> bytes:
@@ -89,26 +99,26 @@ class Recipe(NamedTuple):
             except KeyError:
                 raise FileNotFoundError("it was not sent with the model") from None
 
-        return (
-            load_file(self.path, self.settings, read)
-            if self.path
-            else load_text(self.text, self.name, self.settings, read)
-        )
+        if self.path:
+            return load_file(self.path, self.settings, read)
+        return load_text(self.text, self.name, self.settings, read)
 
 
 def load_file(path: Path, settings: Sequence[str] = (), reader: Reader = read_from_disk) -> Loaded:
-    """Runs no code and no command. Raises ModelError."""
+    """Reads and checks a model file, and runs no code and no command. Raises ModelError."""
     sources = Sources(reader)
-    return _checked(sources.file(path), sources, settings, reader)
+    return _checked(sources.file(path), sources, settings)
 
 
 def load_text(
     text: str, name: str = "<text>", settings: Sequence[str] = (), reader: Reader = read_from_disk
 ) -> Loaded:
+    """Checks a model's text, as `load_file` does a file."""
     sources = Sources(reader)
-    return _checked(sources.text(text, name), sources, settings, reader)
+    return _checked(sources.text(text, name), sources, settings)
 
 
-def _checked(file: tree.File, sources: Sources, settings: Sequence[str], reader: Reader) -> Loaded:
+def _checked(file: tree.File, sources: Sources, settings: Sequence[str]) -> Loaded:
+    """Parses the settings, and checks every case with them."""
     parsed = [parse_setting(whole_text("--set", setting)) for setting in settings]
-    return Loaded(file, sources, tuple(settings), check_cases(file, sources, parsed), reader)
+    return Loaded(file, sources, tuple(settings), check_cases(file, sources, parsed))

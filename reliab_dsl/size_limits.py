@@ -1,16 +1,24 @@
-"""How large a model may be. Past these, a file gets a located refusal instead of exhausting the machine."""
+"""How large a model may be. Past these, a file gets a located refusal instead of exhausting the machine.
+
+All are choices: round numbers that trade the largest model against the time and memory that a refusal takes.
+docs/limits.md says what each one counts.
+"""
 
 SOURCE_BYTES = 5_000_000
 SOURCE_TOKENS = 500_000
 NESTING = 250
+"""Later stages walk the syntax tree by recursion, so they need a bound on its depth."""
 SOLVER_NESTING = 5
+"""Each level multiplies the work by the evaluations of one root or integral."""
 DEPENDENCY_DEPTH = 100_000
 VARIABLES = 50_000
 CORRELATED_VARIABLES = 3_000
+"""Their matrix is dense, and takes 72 MB at this size."""
 RANGE_TERMS = 100_000
 GRAPH_NODES = 1_000_000
 EXPANSION_STEPS = 500_000
 STEPS_OF_ALL_CASES = 2_000_000
 SWEEP_ROWS = 100_000
 FAILURE_MODES = 1024
+"""More are no error, but are not searched one by one."""
 REPORTED_ERRORS = 50

@@ -1,7 +1,5 @@
 """`reliab test` and `reliab equiv` as assertions, for pytest and the like. A model is a path or a `Model`."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from os import PathLike, fspath
 
@@ -16,10 +14,12 @@ __all__ = ["assert_equivalent", "assert_properties"]
 
 
 def _loaded(model: Model | str | PathLike[str]) -> Loaded:
+    """Gives the checked model behind a `Model` or a path."""
     return model._loaded if isinstance(model, Model) else load_side(fspath(model))
 
 
 def _several(names: str | Sequence[str]) -> Sequence[str]:
+    """Takes one name as a list of one."""
     return [names] if isinstance(names, str) else names
 
 
@@ -60,7 +60,7 @@ def assert_equivalent(
     seed: int = defaults.SEED,
     allow_external: bool = False,
 ) -> str:
-    """Gives "proved" or "no difference found". Fails if the models differ, or cannot be compared.
+    """Compares two models, and gives "proved" or "no difference found". Fails if they differ or cannot be compared.
 
     `values` are further quantities to compare. `mapping` gives variables of the first model their names in the second.
     """
@@ -68,14 +68,9 @@ def assert_equivalent(
     _check_trials(trials)
     if not 0 <= tolerance <= defaults.LARGEST_TOLERANCE:
         raise ValueError(f"tolerance must lie between 0 and {defaults.LARGEST_TOLERANCE}")
+    values, case = _several(values), _several(case)
     options = comparison.Options(
-        _several(values),
-        mapping or {},
-        _several(case),
-        tolerance,
-        trials,
-        seed,
-        allow_external=allow_external,
+        values, mapping or {}, case, tolerance, trials, seed, allow_external=allow_external
     )
     found = comparison.compare(_loaded(first), _loaded(second), options)
     if found.exit_code:

@@ -1,7 +1,5 @@
 """An expression of a model as a vectorized function, for use with other tools."""
 
-from __future__ import annotations
-
 from contextlib import AbstractContextManager
 from functools import cached_property
 
@@ -12,17 +10,17 @@ from reliab_dsl.analyses.runtime.context import Context
 from reliab_dsl.diagnostics import Span, did_you_mean, error
 from reliab_dsl.external.errors import RunsUnavailableError
 from reliab_dsl.graph.derivatives import gradient
-from reliab_dsl.graph.nodes import Node
-from reliab_dsl.kernel import compiler as kernel
+from reliab_dsl.kernel.compiler import Kernel, compile_kernel
 from reliab_dsl.model.checked import TypedNode
 from reliab_dsl.model.joint import StandardSpace
 from reliab_dsl.numerics.arrays import Array
 
 
 class Function:
-    """Takes the variables `inputs` in `input_units`, and gives values in `unit`. NaN means undefined.
+    """Is an expression that takes the variables `inputs` in `input_units`, and gives values in `unit`.
 
     Call it with one array whose last axis runs over the inputs, or with an array for each input by name.
+    NaN means undefined.
     """
 
     def __init__(
@@ -53,27 +51,26 @@ class Function:
         return values[()]
 
     def gradient(self, x: ArrayLike | None = None, /, **by_name: ArrayLike) -> Array:
-        """Exact, except across an external function. The last axis runs over the inputs."""
+        """Gives the gradient, with the inputs on its last axis. It is exact, except across an external function."""
         points = self._points(x, by_name)
-        value, *rows = self._run(self._slopes, points)
-        slopes = np.reshape(rows, (len(rows), value.size))
+        value, *derivatives = self._run(self._value_and_gradient, points)
+        rows = np.reshape(derivatives, (len(derivatives), value.size))
         if self._standard:
-            slopes = self._space.cholesky.gradient_in_coordinates(slopes)
-        slopes = np.where(np.isnan(value), np.nan, slopes * (self._input_scales / self._scale)[:, None])
-        return slopes[np.argsort(self._order)].T.reshape(points.shape)
+            rows = self._space.cholesky.gradient_in_coordinates(rows)
+        rows = np.where(np.isnan(value), np.nan, rows * (self._input_scales / self._scale)[:, None])
+        return rows[np.argsort(self._order)].T.reshape(points.shape)
 
     @cached_property
-    def _value(self) -> kernel.Kernel:
-        return self._compiled([self._node])
+    def _value(self) -> Kernel:
+        return compile_kernel([self._node], self._leaves, self._space.constants)
 
     @cached_property
-    def _slopes(self) -> kernel.Kernel:
-        return self._compiled([self._node, *gradient(self._node, self._leaves)])
+    def _value_and_gradient(self) -> Kernel:
+        outputs = [self._node, *gradient(self._node, self._leaves)]
+        return compile_kernel(outputs, self._leaves, self._space.constants)
 
-    def _compiled(self, outputs: list[Node]) -> kernel.Kernel:
-        return kernel.compile_kernel(outputs, self._leaves, self._space.constants)
-
-    def _run(self, function: kernel.Kernel, points: Array) -> Array:
+    def _run(self, function: Kernel, points: Array) -> Array:
+        """Runs a kernel at the user's points, and gives a row per output in SI units."""
         lanes = int(np.prod(points.shape[:-1]))
         rows = points.reshape(lanes, len(self.inputs)).T[self._order] * self._input_scales[:, None]
         if not lanes:
@@ -85,27 +82,26 @@ class Function:
             raise error(self._span, str(problem)) from None
 
     def _points(self, x: ArrayLike | None, by_name: dict[str, ArrayLike]) -> Array:
+        """Gives the arguments of a call as one array whose last axis runs over the inputs."""
         expected = f"the inputs are: {', '.join(self.inputs) or 'none'}"
         if x is not None:
             if by_name:
                 raise TypeError("give one array, or the inputs by name, but not both")
             points = np.asarray(x, dtype=float)
             if points.shape[-1:] != (len(self.inputs),):
-                raise ValueError(
-                    f"the shape is {points.shape}, but the last axis needs length {len(self.inputs)}; "
-                    + expected
-                )
+                message = f"the shape is {points.shape}, but the last axis needs length {len(self.inputs)}"
+                raise ValueError(f"{message}; {expected}")
             return points
-        for name in by_name.keys() - set(self.inputs):
-            raise TypeError(f"'{name}' is not an input; {did_you_mean(name, self.inputs) or expected}")
+        if extra := [name for name in by_name if name not in self.inputs]:
+            raise TypeError(
+                f"'{extra[0]}' is not an input; {did_you_mean(extra[0], self.inputs) or expected}"
+            )
         if missing := [name for name in self.inputs if name not in by_name]:
             raise TypeError(f"no value for {', '.join(missing)}; {expected}")
         columns = np.broadcast_arrays(*(np.asarray(by_name[name], dtype=float) for name in self.inputs))
         return np.stack(columns, axis=-1) if columns else np.empty(0)
 
     def __repr__(self) -> str:
-        inputs = [
-            f"{name}: {unit}" if unit else name
-            for name, unit in zip(self.inputs, self.input_units, strict=True)
-        ]
-        return f"<Function {self._span.one_line} of ({', '.join(inputs)}){f' in {self.unit}' if self.unit else ''}>"
+        pairs = zip(self.inputs, self.input_units, strict=True)
+        inputs = ", ".join(f"{name}: {unit}" if unit else name for name, unit in pairs)
+        return f"<Function {self._span.one_line} of ({inputs}){f' in {self.unit}' if self.unit else ''}>"

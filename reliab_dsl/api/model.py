@@ -34,41 +34,41 @@ def load(path: str | PathLike[str]) -> Model:
 
 
 def loads(text: str) -> Model:
-    """As `load`, for a model's text. Files that it names are relative to the working folder."""
+    """Checks a model's text, as `load` does a file. Files that it names are relative to the working folder."""
     if not isinstance(text, str):
         raise TypeError(f"loads takes a model's text, not {type(text).__name__}; load takes a path")
     return _announced(load_text(text))
 
 
 def _announced(loaded: Loaded) -> Model:
+    """Passes the model's warnings on as Python warnings, at the caller's line."""
     for warning in loaded.warnings:
         warn(str(warning), stacklevel=3)
     return Model(loaded)
 
 
 class Model:
-    """A checked model with all its cases. Get one from `load` or `loads`."""
+    """Is a checked model with all its cases. Get one from `load` or `loads`."""
 
     def __init__(self, loaded: Loaded) -> None:
         self._loaded = loaded
 
     @property
     def cases(self) -> tuple[str, ...]:
+        """Gives the names of the cases, `default` first."""
         return tuple(self._loaded.cases)
 
     @property
     def params(self) -> Record[Any]:
-        """The values in the case `default`."""
+        """Gives the values of the params in the case `default`."""
         context = Context(self._loaded.case("default").model)
-        return Record(
-            {name: frozen(cell(context, one.quantity)) for name, one in context.model.params.items()}
-        )
+        params = context.model.params
+        return Record({name: frozen(cell(context, one.quantity)) for name, one in params.items()})
 
     def with_params(self, /, **params: str | float) -> Model:
-        """A copy with params replaced in every case, as by `--set`: `with_params(mu="3 %", n=4)`."""
-        return Model(
-            self._loaded.with_settings([f"{name} = {_text(value)}" for name, value in params.items()])
-        )
+        """Gives a copy with params replaced in every case, as by `--set`: `with_params(mu="3 %", n=4)`."""
+        settings = [f"{name} = {_text(value)}" for name, value in params.items()]
+        return Model(self._loaded.with_settings(settings))
 
     def run(
         self,
@@ -88,7 +88,7 @@ class Model:
     def function(
         self, expression: str, *, case: str = "default", standard: bool = False, allow_external: bool = False
     ) -> Function:
-        """An expression of the model as a function of its random variables. A limit gives its margin.
+        """Gives an expression of the model as a function of its random variables. A limit gives its margin.
 
         With `standard`, it is a function of independent standard normal variables instead.
         """
@@ -112,27 +112,23 @@ class Model:
 
     def __repr__(self) -> str:
         model = self._loaded.case("default").model
-        parts: dict[str, Collection[str]] = {
-            "variables": model.variables,
-            "limits": model.limits,
-            "analyses": model.analyses,
-            "cases": self.cases,
-        }
-        listed = [
-            f"{kind} {', '.join(list(names)[:8])}{', ...' * (len(names) > 8)}"
-            for kind, names in parts.items()
-            if names
-        ]
-        return f"<Model {self._loaded.name}: {'; '.join(listed)}>"
+        parts = [_listed("variables", model.variables), _listed("limits", model.limits)]
+        parts += [_listed("analyses", model.analyses), _listed("cases", self.cases)]
+        return f"<Model {self._loaded.name}: {'; '.join(part for part in parts if part)}>"
+
+
+def _listed(kind: str, names: Collection[str], most: int = 8) -> str:
+    """Lists the first few names after their kind, or gives "" if there are none."""
+    return f"{kind} {', '.join(list(names)[:most])}{', ...' if len(names) > most else ''}" if names else ""
 
 
 def _text(value: object) -> str:
+    """Writes a param's value as the language does."""
     if isinstance(value, str):
         return value
     if isinstance(value, bool | np.bool_):
         return "true" if value else "false"
     if not isinstance(value, Real) or not math.isfinite(value):
-        raise TypeError(
-            f"a param takes a finite number, true or false, or text such as '3 kN', not {value!r}"
-        )
+        wanted = "a finite number, true or false, or text such as '3 kN'"
+        raise TypeError(f"a param takes {wanted}, not {value!r}")
     return f"{float(value)!r} [{value.unit}]" if isinstance(value, Quantity) else repr(float(value))

@@ -12,6 +12,8 @@ Item = TypeVar("Item")
 
 
 class Frozen:
+    """Refuses any change to its attributes, except by its own `_set`."""
+
     def _set(self, **attributes: object) -> None:
         self.__dict__.update(attributes)
 
@@ -23,7 +25,7 @@ class Frozen:
 
 
 class Quantity(Frozen, float):
-    """A float in the unit `unit`. Arithmetic gives plain floats and converts nothing; `to` converts."""
+    """Is a float in the unit `unit`. Arithmetic gives plain floats and converts nothing; `to` converts."""
 
     unit: str
 
@@ -36,7 +38,7 @@ class Quantity(Frozen, float):
         return float(self), self.unit
 
     def to(self, unit: str) -> Quantity:
-        """Raises ValueError for an unknown unit, or one of another dimension."""
+        """Converts to another unit. Raises ValueError for an unknown one, or one of another dimension."""
         own, other = parse_unit(self.unit), parse_unit(unit)
         if own.dimension != other.dimension:
             raise ValueError(f"cannot convert {describe(own.dimension)} to {describe(other.dimension)}")
@@ -47,7 +49,7 @@ class Quantity(Frozen, float):
 
 
 class Record(Frozen, Mapping[str, Item], Generic[Item]):
-    """A mapping whose keys are attributes too."""
+    """Is a read-only mapping whose keys are attributes too."""
 
     _items: Mapping[str, Item]
 
@@ -66,6 +68,7 @@ class Record(Frozen, Mapping[str, Item], Generic[Item]):
         return self._items[name]
 
     def _missing(self, name: object) -> str:
+        """Gives the message for a name that is not a key."""
         known = f"there are: {', '.join(list(self._items)[:30]) or 'none'}"
         return f"no {name!r} here; {did_you_mean(str(name), self._items) or known}"
 

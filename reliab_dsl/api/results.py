@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 
 def frozen(value: Any) -> Any:
-    """A field as users get it. As in the JSON, a number without a dimension is bare, so 2.5 % is 0.025."""
+    """Gives a field as users get it. As in the JSON, a number without a dimension is bare, so 2.5 % is 0.025."""
     if isinstance(value, Measure):
         return value.si if value.unit.dimension == PLAIN else Quantity(value.value, value.unit.text)
     if isinstance(value, analysed.Result):
@@ -35,6 +35,8 @@ def frozen(value: Any) -> Any:
 
 
 class _Shown:
+    """Shows the blocks of a report in a terminal, in rich and in a notebook."""
+
     def _blocks(self) -> list[Block]:
         raise NotImplementedError
 
@@ -53,7 +55,7 @@ class _Shown:
 
 
 class Result(_Shown, Record[Any]):
-    """One analysis: `method`, `status`, `warnings`, `notes` and its fields, as attributes or keys."""
+    """Holds one analysis: `method`, `status`, `warnings`, `notes` and its fields, as attributes or keys."""
 
     _name: str
     _result: analysed.Result
@@ -70,59 +72,57 @@ class Result(_Shown, Record[Any]):
 
 
 class Requirement(NamedTuple):
+    """Holds the text of a `require` line, and whether it is met."""
+
     text: str
     holds: bool
 
 
 class Results(_Shown, Record[Result]):
-    """A run. Its analyses and `params` are those of its first case; `cases` has every case."""
+    """Holds a run. Its analyses and `params` are those of its first case; `cases` has every case."""
 
     _outcome: Outcome
     _wording: Wording
 
     def __init__(self, outcome: Outcome, wording: Wording) -> None:
-        first = next(iter(outcome.cases.values()))
-        super().__init__(
-            {name: Result(name, result, wording.calls.get(name)) for name, result in first.analyses.items()}
-        )
+        analyses = next(iter(outcome.cases.values())).analyses
+        super().__init__({name: Result(name, one, wording.calls.get(name)) for name, one in analyses.items()})
         self._set(_outcome=outcome, _wording=wording)
 
     @property
     def cases(self) -> Record[Results]:
-        whole = self._outcome
-        return Record(
-            {
-                name: Results(replace(whole, cases={name: case}), self._wording)
-                for name, case in whole.cases.items()
-            }
-        )
+        """Gives the results of each case by its name."""
+        parts = {name: replace(self._outcome, cases={name: one}) for name, one in self._outcome.cases.items()}
+        return Record({name: Results(part, self._wording) for name, part in parts.items()})
 
     @property
     def params(self) -> Record[Any]:
+        """Gives the values of the params in the first case."""
         params: Record[Any] = frozen(next(iter(self._outcome.cases.values())).params)
         return params
 
     @property
     def requirements(self) -> tuple[Requirement, ...]:
-        """Of every case, so that a loop over them overlooks none."""
+        """Gives the requirements of every case, so that a loop over them overlooks none."""
         cases = self._outcome.cases.values()
         return tuple(Requirement(one.text, one.holds) for case in cases for one in case.requirements)
 
     @property
     def passed(self) -> bool:
-        """Whether, in every case, no analysis failed and every requirement holds."""
+        """Tells whether, in every case, no analysis failed and every requirement holds."""
         return self._outcome.exit_code == 0
 
     @property
     def fingerprint(self) -> str:
+        """Gives the hash of what the model means."""
         return self._outcome.fingerprint
 
     def to_json(self) -> str:
-        """What `reliab run --json` prints."""
+        """Gives what `reliab run --json` prints."""
         return as_json(document(self._outcome))
 
     def to_html(self) -> str:
-        """The page that `reliab run --html` writes."""
+        """Gives the page that `reliab run --html` writes."""
         return as_html.page([self._outcome], contents.filed_report(self._outcome, self._wording))
 
     def _blocks(self) -> list[Block]:

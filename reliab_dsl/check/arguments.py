@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from typing import TypeVar
 
 from reliab_dsl.check.literals import refuse_decimal_comma
-from reliab_dsl.diagnostics import Diagnostic, ModelError, did_you_mean
+from reliab_dsl.diagnostics import Diagnostic, ModelError, did_you_mean, error
 from reliab_dsl.syntax import tree
 
 Word = TypeVar("Word", bound=str)
@@ -13,7 +13,7 @@ Word = TypeVar("Word", bound=str)
 def match(
     call: tree.Call, positional: Sequence[str], named: Sequence[str] = (), required: Sequence[str] = ()
 ) -> dict[str, tree.Expression]:
-    """`positional` may be given by place or by name, `named` by name alone.
+    """Gives a call's arguments by name. `positional` may be given by place or by name, `named` by name alone.
 
     An argument without a name stands in `positional` as a phrase, such as "a limit".
     """
@@ -25,14 +25,12 @@ def match(
     for place, argument in enumerate(call.arguments):
         seen_name |= argument.name is not None
         if argument.name is None and (seen_name or place >= len(positional)):
-            hint = (
-                f"write it as name = value; the names are {', '.join(_names(accepted))}"
-                if named or seen_name
-                else ""
-            )
             noun = "argument" if len(positional) == 1 else "arguments"
-            count = f"'{callee}' takes {len(positional)} {noun}, and this is one more"
-            problems.append(Diagnostic(argument.span, "this argument needs a name" if hint else count, hint))
+            message, hint = f"'{callee}' takes {len(positional)} {noun}, and this is one more", ""
+            if named or seen_name:
+                message = "this argument needs a name"
+                hint = f"write it as name = value; the names are {', '.join(_names(accepted))}"
+            problems.append(Diagnostic(argument.span, message, hint))
             break
         name = argument.name.name if argument.name else positional[place]
         if name not in accepted:
@@ -54,13 +52,14 @@ def match(
 
 
 def _names(arguments: Iterable[str]) -> list[str]:
+    """Leaves out the phrases that stand for arguments without a name."""
     return [name for name in arguments if " " not in name]
 
 
 def word(expression: tree.Expression, choices: Sequence[Word], option: str) -> Word:
-    """An option word, as in `at = mean`. It is read as written, so it takes no name from the user."""
+    """Reads an option word, as in `at = mean`. It is read as written, so it takes no name from the user."""
     written = expression.value if isinstance(expression, tree.Text) else expression.span.one_line
     if written not in choices:
         hint = did_you_mean(written, choices) or f"write one of: {', '.join(choices)}"
-        raise ModelError([Diagnostic(expression.span, f"'{written}' is not a choice for '{option}'", hint)])
+        raise error(expression.span, f"'{written}' is not a choice for '{option}'", hint)
     return choices[choices.index(written)]

@@ -28,6 +28,8 @@ from reliab_dsl.model.checked import CheckedModel, Rule, TypedNode
 from reliab_dsl.syntax import tree
 from reliab_dsl.units.dimension import ExponentError
 
+_SAME_MODE = nullcontext()
+
 
 class Checker(CheckContext):
     """Applies the rules of the language to one case of a model. `CheckContext` describes its methods."""
@@ -52,7 +54,7 @@ class Checker(CheckContext):
         self._depth += 1
         try:
             self.spend(1, expression.span)
-            value = expressions.evaluate(self, expression, scope)
+            value = expressions.RULES[type(expression)](self, expression, scope)
         except ModelError as problem:
             self.report(problem)
             return BROKEN
@@ -82,23 +84,22 @@ class Checker(CheckContext):
         if slot.in_progress:
             assert slot.definition is not None
             cycle = [step.name for step in self._definitions[self._definitions.index(slot.definition.name) :]]
-            raise error(
-                span,
-                f"'{name}' depends on itself, in the cycle {arrows(cycle)}",
-                "break the cycle; an equation with the unknown on both sides needs solve(...)",
-            )
+            hint = "break the cycle; an equation with the unknown on both sides needs solve(...)"
+            raise error(span, f"'{name}' depends on itself, in the cycle {arrows(cycle)}", hint)
         if slot.value is None:
             # A top-level definition means the same wherever it is first read.
-            with self._mode(False, False, {}) if scope.parent is None else nullcontext():
+            starts_afresh = scope.parent is None and (self._calls or self.in_dead_branch)
+            with self._mode(False, False, {}) if starts_afresh else _SAME_MODE:
                 slot.value = self._define(slot, scope)
         return slot.value
 
     def _define(self, slot: Slot, scope: Scope) -> Value:
+        """Evaluates a slot's definition, and marks it meanwhile so that a cycle is noticed."""
         definition = slot.definition
         assert definition is not None
         slot.in_progress = True
         self._definitions.append(definition.name)
-        value = self.attempt(lambda: definitions.define(self, definition, scope))
+        value = self.attempt(lambda: definitions.RULES[type(definition)](self, definition, scope))
         self._definitions.pop()
         slot.in_progress = False
         if isinstance(value, Closure) and value.definition is definition:
@@ -108,11 +109,8 @@ class Checker(CheckContext):
     def expand(self, closure: Closure, inner: Scope, site: Span) -> Value:
         if closure in self._calls:
             cycle = [one.definition.name.name for one in self._calls][list(self._calls).index(closure) :]
-            raise error(
-                site,
-                f"'{cycle[0]}' calls itself, in the cycle {arrows(cycle)}",
-                "recursion is not part of the language; use sum(...) or solve(...)",
-            )
+            hint = "recursion is not part of the language; use sum(...) or solve(...)"
+            raise error(site, f"'{cycle[0]}' calls itself, in the cycle {arrows(cycle)}", hint)
         self._uncalled.pop(closure, None)
         self.spend(len(inner.slots), site)
         for slot in inner.slots.values() if self._in_dry_run else ():
@@ -147,9 +145,10 @@ class Checker(CheckContext):
         return self.graph.make("bound", (), "unknown")
 
     def dead_branch(self, is_dead: bool) -> AbstractContextManager[None]:
-        return self._mode(True, self._in_dry_run, self._calls) if is_dead else nullcontext()
+        return self._mode(True, self._in_dry_run, self._calls) if is_dead else _SAME_MODE
 
     def _dry_run(self) -> AbstractContextManager[None]:
+        """Replaces the arguments of calls inside the `with` block by unknowns of the same dimension."""
         return self._mode(self.in_dead_branch, True, self._calls)
 
     @contextmanager
@@ -167,9 +166,7 @@ class Checker(CheckContext):
             located = self._located(diagnostic)
             self.errors.setdefault((located.span, located.message), located)
         if len(self.errors) > size_limits.REPORTED_ERRORS:
-            raise TooLargeError(
-                Diagnostic(problem.diagnostics[0].span, "too many errors; the check stops here")
-            )
+            raise TooLargeError(problem.diagnostics[0].span, "too many errors; the check stops here")
 
     def warn(self, span: Span, message: str, hint: str = "") -> None:
         warning = Diagnostic(span, message, hint, severity="warning")
@@ -179,11 +176,8 @@ class Checker(CheckContext):
     def _located(self, diagnostic: Diagnostic) -> Diagnostic:
         """Adds the user's call to an error. One in the library is the caller's to mend, so it moves there."""
         site = calls.user_site(self)
-        if (
-            site is None
-            or site is diagnostic.span
-            or any(site is one.definition.name.span for one in self._calls)
-        ):
+        is_dry_run = any(site is one.definition.name.span for one in self._calls)
+        if site is None or site is diagnostic.span or is_dry_run:
             return diagnostic
         if diagnostic.span.source.is_library:
             return replace(diagnostic, span=site, related=((diagnostic.span, "found inside the library"),))
@@ -197,9 +191,8 @@ class Checker(CheckContext):
         node = as_result(self, operand.quantity, operand.span).node
         if node.is_random or node.flags & EXTERNAL:
             source = "a random variable" if node.is_random else "an external function"
-            raise error(
-                operand.span, f"{what} must be a constant, and this depends on {source}", "use a param"
-            )
+            message = f"{what} must be a constant, and this depends on {source}"
+            raise error(operand.span, message, "use a param")
         return node
 
     def known_number(self, operand: Operand, what: str) -> float:
@@ -207,9 +200,8 @@ class Checker(CheckContext):
         if any(variable.value == "unknown" for variable in node.free):
             raise AlreadyReportedError
         if node.free or node.flags & RESULT:
-            raise error(
-                operand.span, f"{what} must be known before the model runs", "use a number or a param"
-            )
+            message = f"{what} must be known before the model runs"
+            raise error(operand.span, message, "use a number or a param")
         if node.flags & PARAM:
             reached = postorder([node], lambda inner: () if inner in self._structural else inner.args)
             self._structural.update(reached)

@@ -9,23 +9,20 @@ from reliab_dsl.check import bound_names, calls, literals, quantities, statement
 from reliab_dsl.check.context import CheckContext
 from reliab_dsl.check.random_variables import Declared, declared_distribution
 from reliab_dsl.check.sources import beside
-from reliab_dsl.check.values import BROKEN, Closure, ListValue, Namespace, Operand, Scope, Value
-from reliab_dsl.diagnostics import ModelError, Span, arrows, error
+from reliab_dsl.check.values import BROKEN, Closure, ListValue, Namespace, Operand, Scope, Value, kind_of
+from reliab_dsl.diagnostics import Span, arrows, error
 from reliab_dsl.graph.nodes import RESULT
-from reliab_dsl.model.causes import broken_assumption
-from reliab_dsl.model.checked import LimitState, Param, Request, Rule, TypedNode, Variable
+from reliab_dsl.model.checked import LimitState, Param, Request, TypedNode, Variable
 from reliab_dsl.syntax import tree
 
 
-def define(checker: CheckContext, definition: tree.Definition, scope: Scope) -> Value:
-    return _RULES[type(definition)](checker, definition, scope)
-
-
 def _qualified(definition: tree.Definition, scope: Scope) -> str:
+    """Gives a definition's name with that of its module or section before it."""
     return f"{scope.prefix or ''}{definition.name.name}"
 
 
 def _use(checker: CheckContext, use: tree.Use, scope: Scope) -> Value:
+    """Checks a used file once, and gives its names as a module."""
     if isinstance(use.target, tree.Name):
         file = checker.sources.library(use.target)
     else:
@@ -44,15 +41,13 @@ def _use(checker: CheckContext, use: tree.Use, scope: Scope) -> Value:
     if known is None:
         cycle = [source.name for source, module in modules.items() if module is None]
         path = arrows(cycle[cycle.index(file.source.name) :])
-        raise error(
-            use.span,
-            f"these files use each other, in the cycle {path}",
-            "move what they share to a third file",
-        )
+        hint = "move what they share to a third file"
+        raise error(use.span, f"these files use each other, in the cycle {path}", hint)
     return known
 
 
 def _param(checker: CheckContext, param: tree.Param, scope: Scope) -> Value:
+    """Enters a param in the model, with the value that a case or a study may have put in its place."""
     name, span = _qualified(param, scope), param.value.span
     value = calls.annotated(checker.evaluate(param.value, scope), span, param.unit, f"'{name}'")
     if not isinstance(value, TypedNode):
@@ -66,16 +61,15 @@ def _param(checker: CheckContext, param: tree.Param, scope: Scope) -> Value:
         raise error(span, "a param cannot depend on an analysis", "define it with 'let'")
     if name in checker.top_level.fixed:
         node = checker.graph.const(checker.top_level.fixed[name])
+    node = checker.graph.make("param", (node,), name)
     # A bare 0 fits any dimension, but a param can be replaced, so it must have one.
-    quantity = (value if value.dimension else TypedNode(node)).with_node(
-        checker.graph.make("param", (node,), name)
-    )
+    quantity = value.with_node(node) if value.dimension else TypedNode(node)
     checker.model.params[name] = Param(name, quantity, param.span)
     return quantity
 
 
 def _replaced(checker: CheckContext, name: str, original: TypedNode) -> TypedNode:
-    """Within its own setting a param's name means its original value, so `N = 1.1 * N` works."""
+    """Evaluates a param's setting. There its name means its original value, so `N = 1.1 * N` works."""
     expression = checker.top_level.settings[name].value
     value = checker.evaluate(expression, checker.top_level.scope.child({name: original}))
     if original.is_condition:
@@ -85,53 +79,54 @@ def _replaced(checker: CheckContext, name: str, original: TypedNode) -> TypedNod
 
 
 def _random(checker: CheckContext, random: tree.Random, scope: Scope) -> Value:
-    name = _qualified(random, scope)
-    family = random.family
+    """Enters a random variable, or a family of them, in the model."""
+    name, family = _qualified(random, scope), random.family
     indices = checker.attempt(lambda: _indices(checker, family, scope)) if family else None
-    described = declared_distribution(checker, random.distribution, scope)
+    declared = declared_distribution(checker, random.distribution, scope)
     if indices is None:
-        return _variable(checker, name, described, random.span)
+        return _variable(checker, name, declared, random.span)
     if indices is BROKEN:
         return BROKEN
-    return ListValue(
-        tuple(_variable(checker, f"{name}[{i}]", described, random.span) for i in indices), indices
-    )
+    members = [_variable(checker, f"{name}[{i}]", declared, random.span) for i in indices]
+    return ListValue(tuple(members), indices)
 
 
 def _indices(checker: CheckContext, family: tree.Range, scope: Scope) -> range:
+    """Gives the indices of a family."""
     items = [quantities.number(item, family.span) for item in bound_names.items_of(checker, family, scope)]
     values = [quantities.plain(item, "an index").value for item in items]
     if not values or not all(value.is_integer() for value in values):
-        raise error(
-            family.span, "a family needs one or more whole numbers as indices", "write it as in w[1 .. 10]"
-        )
+        message = "a family needs one or more whole numbers as indices"
+        raise error(family.span, message, "write it as in w[1 .. 10]")
     step = int(values[1] - values[0]) if len(values) > 1 else 1
     return range(int(values[0]), int(values[-1]) + step, step)
 
 
-def _variable(checker: CheckContext, name: str, described: Declared, span: Span) -> TypedNode:
+def _variable(checker: CheckContext, name: str, declared: Declared, span: Span) -> TypedNode:
+    """Enters one random variable in the model."""
     if len(checker.model.variables) >= size_limits.VARIABLES:
         raise error(span, f"the model has more than the limit of {size_limits.VARIABLES:,} random variables")
     checker.spend(1, span)
     variable = checker.model.variables[name] = replace(
-        Variable.of(name, described.distribution, described.unit, span),
-        characteristic=described.characteristic,
-        partial_factor=described.partial_factor,
-        role=described.role,
+        Variable.of(name, declared.distribution, declared.like.unit, span),
+        characteristic=declared.characteristic,
+        partial_factor=declared.partial_factor,
+        role=declared.role,
     )
-    return described.like.with_node(variable.node)
+    return declared.like.with_node(variable.node)
 
 
 def _let(checker: CheckContext, let: tree.Let, scope: Scope) -> Value:
-    value = calls.annotated(
-        checker.evaluate(let.value, scope), let.value.span, let.unit, f"'{let.name.name}'"
-    )
+    """Evaluates a `let`, and enters a named number in the model."""
+    value = checker.evaluate(let.value, scope)
+    value = calls.annotated(value, let.value.span, let.unit, f"'{let.name.name}'")
     if isinstance(value, TypedNode) and scope.prefix is not None:
         checker.model.quantities[_qualified(let, scope)] = value
     return value
 
 
 def _section(checker: CheckContext, section: tree.Section, scope: Scope) -> Value:
+    """Evaluates a section, whose members take its name as a prefix."""
     if isinstance(section.value, tree.Call):
         prefix = None if scope.prefix is None else _qualified(section, scope) + "."
         value = calls.call(checker, section.value, scope, prefix)
@@ -139,16 +134,13 @@ def _section(checker: CheckContext, section: tree.Section, scope: Scope) -> Valu
         value = checker.evaluate(section.value, scope)
     if not isinstance(value, Namespace) or value.kind != "section":
         raise quantities.wrong_kind(value, section.value.span, "a section")
-    if scope.parent is None:
-        for condition, assumption in value.assumptions:
-            if condition.is_fixed:
-                checker.model.rules.append(
-                    Rule(condition, broken_assumption(assumption._replace(site=section.span)))
-                )
+    for condition, assumption in value.assumptions if scope.parent is None else ():
+        statements.demand_if_fixed(checker, condition, assumption._replace(site=section.span))
     return value
 
 
 def _limit(checker: CheckContext, limit: tree.Limit, scope: Scope) -> LimitState:
+    """Makes a limit state, which counts as the model's own only in the main file."""
     name = _qualified(limit, scope)
     checked = quantities.limit_of(name, checker.condition(limit.condition, scope), limit.span)
     if scope is checker.top_level.scope:
@@ -157,14 +149,13 @@ def _limit(checker: CheckContext, limit: tree.Limit, scope: Scope) -> LimitState
 
 
 def _analysis(checker: CheckContext, analysis: tree.Analysis, scope: Scope) -> Value:
+    """Gives an analysis its name, which counts as the model's own only in the main file."""
     request = checker.evaluate(analysis.value, scope)
+    if request is BROKEN:
+        return BROKEN
     if not isinstance(request, Request):
-        problem = quantities.wrong_kind(request, analysis.value.span, "an analysis")
-        if isinstance(problem, ModelError):
-            raise error(
-                analysis.value.span, problem.diagnostics[0].message, "write value(...) or reliability(...)"
-            )
-        raise problem
+        message = f"expected an analysis here, and this is {kind_of(request)}"
+        raise error(analysis.value.span, message, "write value(...) or reliability(...)")
     if scope is checker.top_level.scope:
         checker.model.analyses[analysis.name.name] = request
     return request
@@ -183,7 +174,7 @@ def _external(checker: CheckContext, external: tree.External, scope: Scope) -> V
     return define_external(checker, external, scope)
 
 
-_RULES: dict[type, Callable[[CheckContext, Any, Scope], Value]] = {
+RULES: dict[type, Callable[[CheckContext, Any, Scope], Value]] = {
     tree.Use: _use,
     tree.Param: _param,
     tree.Random: _random,

@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from fractions import Fraction
 from itertools import pairwise
 from typing import Any
 
 from reliab_dsl.check import calls, literals, quantities
 from reliab_dsl.check.context import CheckContext
+from reliab_dsl.check.quantities import as_condition, wrong_kind
 from reliab_dsl.check.sources import library_modules
 from reliab_dsl.check.values import (
     BROKEN,
@@ -21,18 +23,19 @@ from reliab_dsl.check.values import (
     kind_of,
 )
 from reliab_dsl.diagnostics import Span, did_you_mean, error
+from reliab_dsl.graph.nodes import Node
 from reliab_dsl.model.checked import LimitState, Request, ResultField, TypedNode, guarded
 from reliab_dsl.syntax import tree
 from reliab_dsl.units import PLAIN, UNIT_NAMES
 
-_LARGEST_POWER_OF_A_UNIT = 100
-
-
-def evaluate(checker: CheckContext, expression: tree.Expression, scope: Scope) -> Value:
-    return _RULES[type(expression)](checker, expression, scope)
+_LARGEST_POWER, _LARGEST_DENOMINATOR, _ROUNDING = 100, 1000, 1e-12
+"""What counts as a small fraction in the exponent of a unit. Choices: 0.125 and (2/3) pass, and 0.3333 does not."""
+_GUARDS_PER_STEP = 10
+"""Guarding a member is cheaper than evaluating an expression. The ratio is a rough choice."""
 
 
 def _name(checker: CheckContext, name: tree.Name, scope: Scope) -> Value:
+    """Gives the value of a name, or the likeliest reason why it has none."""
     owner = scope.owner(name.name)
     if owner is not None:
         return checker.read(name.name, owner, name.span)
@@ -50,22 +53,19 @@ def _name(checker: CheckContext, name: tree.Name, scope: Scope) -> Value:
 
 def _unary(checker: CheckContext, unary: tree.Unary, scope: Scope) -> Value:
     if unary.operator == "not":
-        return quantities.as_condition(
-            checker.graph.apply("not", checker.condition(unary.operand, scope).node)
-        )
+        return as_condition(checker.graph.apply("not", checker.condition(unary.operand, scope).node))
     operand = checker.number(unary.operand, scope).quantity
     return operand.with_node(-operand.node) if unary.operator == "-" else operand
 
 
 def _chain(checker: CheckContext, chain: tree.Chain, scope: Scope) -> Value:
+    """Evaluates a run of operators of one precedence level, from the left."""
     first_sign = chain.operators[0]
     if first_sign in ("and", "or"):
         return _logic(checker, chain, scope)
     spanned = [(checker.evaluate(operand, scope), operand.span) for operand in chain.operands]
     if chain.operators in (("==",), ("!=",)) and all(isinstance(value, str) for value, _ in spanned):
-        return quantities.as_condition(
-            checker.graph.const((spanned[0][0] == spanned[1][0]) == (first_sign == "=="))
-        )
+        return as_condition(checker.graph.const((spanned[0][0] == spanned[1][0]) == (first_sign == "==")))
     operands = [quantities.number(value, span) for value, span in spanned]
     if first_sign not in ("+", "-", "*", "/"):
         pairs = zip(pairwise(operands), chain.operators, strict=True)
@@ -89,7 +89,7 @@ def _decided(checker: CheckContext, value: Value) -> float | None:
 
 
 def _logic(checker: CheckContext, chain: tree.Chain, scope: Scope) -> Value:
-    """What follows an operand that settles the answer is a branch not taken: `i > 1 and w[i - 1] > 0`."""
+    """Evaluates `and` or `or`. What follows a deciding operand is a dead branch: `i > 1 and w[i - 1] > 0`."""
     op = chain.operators[0]
     settled: Operand | None = None
     spanned = []
@@ -106,34 +106,39 @@ def _logic(checker: CheckContext, chain: tree.Chain, scope: Scope) -> Value:
 
 
 def _joined(op: str, conditions: list[TypedNode]) -> TypedNode:
+    """Joins conditions by `and` or `or`."""
     if len(conditions) == 1:
         return conditions[0]
     node = conditions[0].node
     for condition in conditions[1:]:
         node = node.graph.apply(op, node, condition.node)
-    # The margin of a system has a dimension only when all its parts agree on one.
+    return _combined(conditions, node)
+
+
+def _combined(conditions: list[TypedNode], node: Node) -> TypedNode:
+    """Gives the condition `node`. Its margin has a dimension only when those of all its parts agree on one."""
     alike = len({condition.dimension for condition in conditions}) == 1
-    return conditions[0].with_node(node) if alike else quantities.as_condition(node)
+    return conditions[0].with_node(node) if alike else as_condition(node)
 
 
 def _power(checker: CheckContext, power: tree.Power, scope: Scope) -> Value:
+    """Raises a number to a power, which must be a constant fraction if the base has a unit."""
     literals.check_power(checker, power)
     base, exponent = checker.numbers([power.base, power.exponent], scope)
     node = base.quantity.node ** quantities.plain(exponent, "an exponent")
     if base.quantity.dimension in (PLAIN, None):
         return TypedNode(node)
     value = checker.known_number(exponent, "the exponent of a number with a unit")
-    ratio = Fraction(value).limit_denominator(1000) if abs(value) <= _LARGEST_POWER_OF_A_UNIT else None
-    if ratio is None or abs(ratio - value) > 1e-12:
-        raise error(
-            exponent.span,
-            "the exponent of a number with a unit must be a small fraction, such as 2 or (2/3)",
-            f"an empirical formula first divides by its unit, as in (x / 1 {base.quantity.unit.text})",
-        )
+    ratio = Fraction(value).limit_denominator(_LARGEST_DENOMINATOR) if abs(value) <= _LARGEST_POWER else None
+    if ratio is None or abs(ratio - value) > _ROUNDING:
+        message = "the exponent of a number with a unit must be a small fraction, such as 2 or (2/3)"
+        hint = f"an empirical formula first divides by its unit, as in (x / 1 {base.quantity.unit.text})"
+        raise error(exponent.span, message, hint)
     return quantities.raised(base.quantity, node, ratio)
 
 
 def _conditional(checker: CheckContext, conditional: tree.Conditional, scope: Scope) -> Value:
+    """Evaluates an `if`. Between anything but numbers or conditions, the params must decide it."""
     test = checker.evaluate(conditional.condition, scope)
     decided = _decided(checker, test)
     branches = []
@@ -151,26 +156,18 @@ def _conditional(checker: CheckContext, conditional: tree.Conditional, scope: Sc
     selected = checker.graph.apply("select", node, then.node, otherwise.node)
     if then.is_condition:
         quantities.condition(otherwise, conditional.otherwise.span)
-        return (
-            then.with_node(selected)
-            if then.dimension == otherwise.dimension
-            else quantities.as_condition(selected)
-        )
-    operands = [
-        Operand(then, conditional.then.span),
-        quantities.number(otherwise, conditional.otherwise.span),
-    ]
-    return quantities.common(operands, selected, "choose between")
+        return _combined([then, otherwise], selected)
+    second = quantities.number(otherwise, conditional.otherwise.span)
+    return quantities.common([Operand(then, conditional.then.span), second], selected, "choose between")
 
 
 def _member(checker: CheckContext, member: tree.Member, scope: Scope) -> Value:
+    """Reads a member of a module, a section or a table, or a field of an analysis."""
     owner, name = checker.evaluate(member.owner, scope), member.name.name
     if isinstance(owner, Request):
         owner = FieldGroup(ResultField(owner, ()), owner.fields)
     if not isinstance(owner, Namespace | FieldGroup):
-        raise quantities.wrong_kind(
-            owner, member.owner.span, "a section, a module or an analysis before the dot"
-        )
+        raise wrong_kind(owner, member.owner.span, "a section, a module or an analysis before the dot")
     known = owner.types if isinstance(owner, FieldGroup) else owner.scope.slots
     if name not in known:
         noun = "numeric field" if isinstance(owner, FieldGroup) else "member"
@@ -185,35 +182,32 @@ def _member(checker: CheckContext, member: tree.Member, scope: Scope) -> Value:
 
 
 def _within(checker: CheckContext, section: Namespace, member: Value, span: Span) -> Value:
-    """A section's member is only valid where the section's assumptions hold."""
+    """Makes a section's member undefined where the section's assumptions do not hold."""
     if not section.assumptions:
         return member
-    checker.spend(1 + len(section.assumptions) // 10, span)
+    checker.spend(1 + len(section.assumptions) // _GUARDS_PER_STEP, span)
     if isinstance(member, TypedNode):
         return member.with_node(guarded(member.node, section.assumptions))
     if isinstance(member, Namespace):
         return Namespace(member.kind, member.scope, section.assumptions)
     if isinstance(member, ListValue):
-        return ListValue(
-            tuple([_within(checker, section, item, span) for item in member.items]), member.indices
-        )
+        return replace(member, items=tuple([_within(checker, section, one, span) for one in member.items]))
     return calls.with_assumptions(member, section.assumptions, checker)
 
 
 def _index(checker: CheckContext, index: tree.Index, scope: Scope) -> Value:
+    """Reads an item of a list or a family, at an index that is known before the model runs."""
     series, position = checker.evaluate(index.owner, scope), checker.number(index.index, scope)
     if not isinstance(series, ListValue):
-        raise quantities.wrong_kind(series, index.owner.span, "a family or a list before the square brackets")
+        raise wrong_kind(series, index.owner.span, "a family or a list before the square brackets")
     quantities.plain(position, "an index")
-    value = checker.known_number(position, "an index")
-    if value.is_integer() and int(value) in series.indices:
-        return series.items[series.indices.index(int(value))]
+    value, indices = checker.known_number(position, "an index"), series.indices
+    if value.is_integer() and int(value) in indices:
+        return series.items[indices.index(int(value))]
     if checker.in_dead_branch:
         raise AlreadyReportedError
-    reach = (
-        f"the indices run from {series.indices[0]} to {series.indices[-1]}" if series.items else "it is empty"
-    )
-    raise error(index.index.span, f"'{index.owner.span.one_line[:40]}' has no item {value:g}", reach)
+    hint = f"the indices run from {indices[0]} to {indices[-1]}" if indices else "it is empty"
+    raise error(index.index.span, f"'{index.owner.span.one_line[:40]}' has no item {value:g}", hint)
 
 
 def _list(checker: CheckContext, written: tree.ListOf, scope: Scope) -> Value:
@@ -223,14 +217,14 @@ def _list(checker: CheckContext, written: tree.ListOf, scope: Scope) -> Value:
 
 
 def _range(checker: CheckContext, written: tree.Range, scope: Scope) -> Value:
-    raise error(
-        written.span, "a range cannot stand here", "it belongs after 'in', as in sum(i in 1 .. 10: w[i])"
-    )
+    """Refuses a range where a value is expected."""
+    hint = "it belongs after 'in', as in sum(i in 1 .. 10: w[i])"
+    raise error(written.span, "a range cannot stand here", hint)
 
 
-_RULES: dict[type, Callable[[CheckContext, Any, Scope], Value]] = {
+RULES: dict[type, Callable[[CheckContext, Any, Scope], Value]] = {
     tree.Number: lambda checker, number, scope: literals.literal(checker.graph, number, scope),
-    tree.Boolean: lambda checker, boolean, _: quantities.as_condition(checker.graph.const(boolean.value)),
+    tree.Boolean: lambda checker, boolean, _: as_condition(checker.graph.const(boolean.value)),
     tree.Text: lambda _, text, __: text.value,
     tree.Group: lambda checker, group, scope: checker.evaluate(group.inner, scope),
     tree.Name: _name,

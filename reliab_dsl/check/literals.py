@@ -12,22 +12,16 @@ from reliab_dsl.graph.nodes import Graph
 from reliab_dsl.model.checked import TypedNode
 from reliab_dsl.syntax import tree
 from reliab_dsl.syntax.messages import POWER_OF_TEN, decimal_comma
-from reliab_dsl.units import PLAIN, UNIT_NAMES, Unit, UnitError, parse_unit
+from reliab_dsl.units import PLAIN, UNIT_NAMES, Unit, parse_unit
 from reliab_dsl.units.number_text import with_unit
-from reliab_dsl.units.unit import canonical_spelling
+from reliab_dsl.units.unit import UnitError, canonical_spelling
 
 _PART = re.compile(r"([*/])([^\W\d]\w*)")
-_BETTER_SPELLING = {
-    "h": "hour",
-    "hr": "hour",
-    "yr": "year",
-    "years": "year",
-    "days": "day",
-    "sec": "s",
-}
+_BETTER_SPELLING = {"h": "hour", "hr": "hour", "yr": "year", "years": "year", "days": "day", "sec": "s"}
 
 
 def literal(graph: Graph, written: tree.Number, scope: Scope) -> TypedNode:
+    """Gives a written number in SI units. A bare 0 has no dimension, so that it fits any."""
     value = float(written.digits)
     if written.unit is None:
         quantity = TypedNode(graph.const(value), None if value == 0 else PLAIN)
@@ -43,6 +37,7 @@ def literal(graph: Graph, written: tree.Number, scope: Scope) -> TypedNode:
 
 
 def read_unit(written: tree.UnitText) -> Unit:
+    """Gives the unit that the text spells, or raises an error at its place."""
     try:
         return parse_unit(written.text)
     except UnitError as problem:
@@ -50,6 +45,7 @@ def read_unit(written: tree.UnitText) -> Unit:
 
 
 def _unit_hint(name: str) -> str:
+    """Says what the author of an unknown unit most likely meant."""
     if name in _BETTER_SPELLING:
         return f"write '{_BETTER_SPELLING[name]}'"
     if name in ("°C", "degC"):
@@ -62,22 +58,19 @@ def _unit_hint(name: str) -> str:
 
 
 def _refuse_ambiguous_unit(written: tree.Number, unit: tree.UnitText, scope: Scope) -> None:
-    text = canonical_spelling(unit.text)
+    """Refuses a unit of which a part could be one of the model's names, as in `3 kN/h`."""
+    digits, text = written.digits, canonical_spelling(unit.text)
     first = re.split(r"[*/^]", text)[0]
     if first not in UNIT_NAMES and (scope.owner(first) or first in ("pi", "h")):
         hour = "; the hour is spelled 'hour'" if first == "h" else ""
-        raise error(
-            written.span, f"'{first}' is not a unit", f"to multiply, write {written.digits} * {text}{hour}"
-        )
+        raise error(written.span, f"'{first}' is not a unit", f"to multiply, write {digits} * {text}{hour}")
     for part in _PART.finditer(text) if first in UNIT_NAMES else ():
         sign, name = part.groups()
         if scope.owner(name) or name not in UNIT_NAMES:
-            as_name = f"{written.digits} {text[: part.start()]} {sign} {text[part.start() + 1 :]}"
+            as_name = f"{digits} {text[: part.start()]} {sign} {text[part.start() + 1 :]}"
             problem = "is both a unit and a name in this model" if name in UNIT_NAMES else "is not a unit"
             spelling = "" if scope.owner(name) or len(name) < 2 or name == "pi" else _unit_hint(name)
-            hint = (
-                f"write {written.digits} [{text}] if all of it is a unit, or {as_name} if '{name}' is a name"
-            )
+            hint = f"write {digits} [{text}] if all of it is a unit, or {as_name} if '{name}' is a name"
             if spelling:
                 hint = f"{spelling} Or else {hint}" if spelling.endswith("?") else spelling
             raise error(unit.span, f"in '{text}', '{name}' {problem}", hint)
@@ -96,28 +89,23 @@ def check_power(checker: CheckContext, power: tree.Power) -> None:
 
 
 def check_scale(checker: CheckContext, value: Value, span: Span, unit: Unit, least: float = 1) -> None:
-    """Dimensions cannot catch `3` for `3 %` or `30` for `30 deg`, so this warns of a bare number above `least`."""
-    if (
-        not isinstance(value, TypedNode)
-        or unit.dimension != PLAIN
-        or unit.scale >= 1
-        or span.source.is_library
-    ):
+    """Warns of a bare number above `least`, as dimensions cannot catch `3` for `3 %` or `30` for `30 deg`."""
+    if not isinstance(value, TypedNode) or unit.dimension != PLAIN or unit.scale >= 1:
         return
-    if value.node.op == "const" and is_bare(Operand(value, span)):
+    if value.node.op == "const" and is_bare(Operand(value, span)) and not span.source.is_library:
         is_angle = unit.scale == parse_unit("deg").scale
-        if abs(value.node.value) > least * (2 * math.pi if is_angle else 1):
+        if abs(value.node.value) > least * (math.tau if is_angle else 1):
             message = f"without a unit, {span.text} is {with_unit(value.node.value, unit, 4)}"
             checker.warn(span, message, f"write {span.text} {unit.text} if that is meant")
 
 
 def check_angle(checker: CheckContext, operand: Operand) -> None:
-    """A constant of more than a full turn, with no unit, was most likely meant in degrees."""
+    """Warns of a bare constant of more than a full turn, which was most likely meant in degrees."""
     node, span = operand.quantity.node, operand.span
     if node.op not in ("const", "param") or operand.quantity.written_unit or span.source.is_library:
         return
     angle = float(checker.constants[node])
-    if abs(angle) > 2 * math.pi and angle.is_integer() and re.fullmatch(r"-?[\w.]+", span.text):
+    if abs(angle) > math.tau and angle.is_integer() and re.fullmatch(r"-?[\w.]+", span.text):
         message = f"without a unit, {angle:g} is {math.degrees(angle):.4g} deg"
         checker.warn(span, message, f"write {angle:g} deg if that is meant")
 

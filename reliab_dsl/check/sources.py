@@ -13,29 +13,32 @@ LIBRARY = Path(__file__).parent.parent / "library"
 
 
 def library_modules() -> list[str]:
+    """Gives the names that `use` finds in the built-in library."""
     return sorted(path.stem for path in LIBRARY.glob("*.rel"))
 
 
 class Sources:
-    """`reader` supplies the user's files, from the disk or from elsewhere, such as a git revision."""
+    """Holds a model's files. `reader` supplies them, from the disk or from elsewhere, such as a git revision."""
 
     def __init__(self, reader: Reader = read_from_disk) -> None:
-        self._reader = reader
+        self.reader = reader
         self.contents: dict[Path, bytes] = {}
         """The bytes of every user's file read so far, by absolute path."""
         self._files: dict[str, tree.File] = {}
 
     def read(self, path: Path, span: Span) -> bytes:
+        """Gives a file's bytes, or raises an error at `span`."""
         key = Path(os.path.abspath(path))
         if key not in self.contents:
             try:
-                self.contents[key] = self._reader(path)
+                self.contents[key] = self.reader(path)
             except (OSError, ValueError) as problem:
                 reason = why_unreadable(problem) if isinstance(problem, OSError) else "it is not a valid path"
                 raise error(span, f"cannot read '{path}': {reason}") from None
         return self.contents[key]
 
     def file(self, path: Path, span: Span | None = None) -> tree.File:
+        """Gives a model file, parsed."""
         span = span or whole_text(str(path))
         content = self.read(path, span)
         key = os.path.realpath(path)
@@ -43,38 +46,32 @@ class Sources:
             try:
                 text = decode(content)
             except UnicodeError as problem:
-                raise error(
-                    span, f"cannot read '{path}': {why_unreadable(problem)}", "save it as UTF-8"
-                ) from None
+                message = f"cannot read '{path}': {why_unreadable(problem)}"
+                raise error(span, message, "save it as UTF-8") from None
             self._files[key] = parse_file(Source(str(path), text, path))
         return self._files[key]
 
     def text(self, text: str, name: str) -> tree.File:
+        """Parses a model that has no file, and that messages call `name`."""
         if len(text) > size_limits.SOURCE_BYTES:
-            raise error(
-                whole_text(name),
-                f"the text is longer than the limit of {size_limits.SOURCE_BYTES:,} characters",
-            )
+            message = f"the text is longer than the limit of {size_limits.SOURCE_BYTES:,} characters"
+            raise error(whole_text(name), message)
         return parse_file(Source(name, normalize(text)))
 
-    def library(self, name: tree.Name) -> tree.File:
-        if name.name not in library_modules():
-            known = ", ".join(library_modules())
-            hint = f'the library has {known}; for your own file write use "{name.name}.rel"'
-            raise error(
-                name.span,
-                f"unknown library module '{name.name}'",
-                did_you_mean(name.name, library_modules()) or hint,
-            )
-        if name.name not in self._files:
-            path = LIBRARY / f"{name.name}.rel"
-            self._files[name.name] = parse_file(
-                Source(path.name, decode(path.read_bytes()), path, is_library=True)
-            )
-        return self._files[name.name]
+    def library(self, module: tree.Name) -> tree.File:
+        """Gives a module of the built-in library, parsed."""
+        name, known = module.name, library_modules()
+        if name not in known:
+            hint = f'the library has {", ".join(known)}; for your own file write use "{name}.rel"'
+            raise error(module.span, f"unknown library module '{name}'", did_you_mean(name, known) or hint)
+        if name not in self._files:
+            path = LIBRARY / f"{name}.rel"
+            source = Source(path.name, decode(path.read_bytes()), path, is_library=True)
+            self._files[name] = parse_file(source)
+        return self._files[name]
 
 
 def beside(source: Source, written: str) -> Path:
-    """Where a path written in `source` points. Backslashes separate too, so models move between systems."""
+    """Gives where a path written in `source` points. Backslashes separate too, so models move between systems."""
     folder = source.path.parent if source.path else Path()
     return Path(os.path.normpath(folder / written.replace("\\", "/")))

@@ -8,14 +8,14 @@ from reliab_dsl.check.external_results import as_result
 from reliab_dsl.check.quantities import plain
 from reliab_dsl.check.values import Scope
 from reliab_dsl.diagnostics import ModelError, error
-from reliab_dsl.graph.nodes import RESULT
+from reliab_dsl.graph.nodes import RESULT, Node
+from reliab_dsl.model import checked
 from reliab_dsl.model.causes import broken_assumption
-from reliab_dsl.model.checked import Correlation, CorrelationKind, Property, Requirement, Rule, Variable
 from reliab_dsl.syntax import tree
 
 
 def check_file(checker: CheckContext, file: tree.File, scope: Scope) -> None:
-    """A library module's definitions are evaluated only when read, which keeps start-up short."""
+    """Checks each statement. A library's definitions are evaluated only when read, which keeps start-up short."""
     if file.errors:
         checker.report(ModelError(file.errors))
     calls.declare(checker, file.statements, scope)
@@ -27,40 +27,39 @@ def check_file(checker: CheckContext, file: tree.File, scope: Scope) -> None:
 
 
 def _unnamed(checker: CheckContext, statement: tree.Statement, scope: Scope) -> None:
+    """Checks a statement that defines no name. Requirements and properties count only in the main file."""
     if isinstance(statement, tree.Correlate):
         _correlate(checker, statement, scope)
     elif isinstance(statement, tree.Assume):
         for condition, assumption in calls.assumption(checker, statement, scope):
             checker.model.assumptions.append((condition, assumption))
-            if condition.is_fixed:
-                checker.model.rules.append(Rule(condition, broken_assumption(assumption)))
-    elif scope is not checker.top_level.scope:
-        return
-    elif isinstance(statement, tree.Require):
+            demand_if_fixed(checker, condition, assumption)
+    elif isinstance(statement, tree.Require) and scope is checker.top_level.scope:
         _require(checker, statement, scope)
-    elif isinstance(statement, tree.Property):
+    elif isinstance(statement, tree.Property) and scope is checker.top_level.scope:
         _property(checker, statement, scope)
 
 
+def demand_if_fixed(checker: CheckContext, condition: Node, assumption: checked.Assumption) -> None:
+    """Makes it an error to break an assumption that the params alone decide."""
+    if condition.is_fixed:
+        checker.model.rules.append(checked.Rule(condition, broken_assumption(assumption)))
+
+
 def _correlate(checker: CheckContext, statement: tree.Correlate, scope: Scope) -> None:
-    kinds: list[CorrelationKind] = ["rank", "copula"]
+    """Enters a correlation in the model."""
+    kinds: list[checked.CorrelationKind] = ["rank", "copula"]
     kind = arguments.word(statement.kind, kinds, "correlate") if statement.kind else "pearson"
     *pair, value = checker.numbers([statement.first, statement.second, statement.value], scope)
-    variables: list[Variable] = []
+    variables: list[checked.Variable] = []
     for operand in pair:
         if operand.quantity.node.op != "variable":
-            raise error(
-                operand.span,
-                f"'{operand.span.text}' is not a random variable",
-                "correlate two 'random' names",
-            )
+            message = f"'{operand.span.text}' is not a random variable"
+            raise error(operand.span, message, "correlate two 'random' names")
         variables.append(checker.model.variables[operand.quantity.node.value])
         if variables[-1].distribution.discrete and kind != "copula":
-            raise error(
-                operand.span,
-                "a discrete variable takes only a copula correlation",
-                "write 'correlate copula'",
-            )
+            message = "a discrete variable takes only a copula correlation"
+            raise error(operand.span, message, "write 'correlate copula'")
     first, second = variables
     if first is second:
         raise error(statement.span, f"'{first.name}' cannot be correlated with itself", "name two variables")
@@ -70,28 +69,27 @@ def _correlate(checker: CheckContext, statement: tree.Correlate, scope: Scope) -
         raise error(statement.span, "this pair is correlated twice", "remove one of the lines", related)
     plain(value, "a correlation")
     node = checker.fixed_node(value, "a correlation")
-    checker.model.correlations.append(Correlation(first, second, kind, node, statement.span))
+    checker.model.correlations.append(checked.Correlation(first, second, kind, node, statement.span))
 
 
 def _require(checker: CheckContext, statement: tree.Require, scope: Scope) -> None:
-    condition = as_result(checker, checker.condition(statement.condition, scope), statement.condition.span)
+    """Enters a requirement in the model."""
+    span = statement.condition.span
+    condition = as_result(checker, checker.condition(statement.condition, scope), span)
     if not condition.node.is_fixed:
-        raise error(
-            statement.condition.span,
-            "a requirement checks results, and this depends on a random variable",
-            "name an analysis and require one of its fields, as in risk.beta >= 3.8",
-        )
-    checker.model.requirements.append(Requirement(condition, statement.condition.span))
+        hint = "name an analysis and require one of its fields, as in risk.beta >= 3.8"
+        raise error(span, "a requirement checks results, and this depends on a random variable", hint)
+    checker.model.requirements.append(checked.Requirement(condition, span))
 
 
 def _property(checker: CheckContext, statement: tree.Property, scope: Scope) -> None:
+    """Enters a property in the model."""
     name = statement.name.name
     if name in checker.model.properties:
         raise error(statement.name.span, f"the property '{name}' is defined twice", "rename or remove one")
     axes = requests.axes(checker, statement.binders, scope)
     condition = checker.condition(statement.condition, scope)
     if condition.node.flags & RESULT:
-        raise error(
-            statement.condition.span, "a property cannot read an analysis", "check results with 'require'"
-        )
-    checker.model.properties[name] = Property(name, condition, axes, statement.span)
+        hint = "check results with 'require'"
+        raise error(statement.condition.span, "a property cannot read an analysis", hint)
+    checker.model.properties[name] = checked.Property(name, condition, axes, statement.span)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from enum import Enum
 from typing import Final, NamedTuple
@@ -27,13 +27,15 @@ BROKEN: Final = Broken.BROKEN
 
 
 class Operand(NamedTuple):
+    """Is a number with the place where it is written, for messages."""
+
     quantity: TypedNode
     span: Span
 
 
 @dataclass(eq=False, slots=True)
 class Slot:
-    """A name's place in a scope. A definition is evaluated when first read, so order does not matter."""
+    """Is a name's place in a scope. A definition is evaluated when first read, so order does not matter."""
 
     definition: tree.Definition | None = None
     value: Value | None = None
@@ -44,7 +46,7 @@ class Slot:
 
 @dataclass(eq=False, slots=True)
 class Scope:
-    """`prefix` qualifies the names defined here, and is None where they have no name of their own."""
+    """Holds the names of a file, a call or a binder. `prefix` qualifies them, and is None where they stay local."""
 
     source: Source
     parent: Scope | None = None
@@ -52,24 +54,24 @@ class Scope:
     slots: dict[str, Slot] = field(default_factory=dict)
 
     def child(self, values: Mapping[str, Value | None], prefix: str | None = None) -> Scope:
+        """Makes a scope inside this one that holds the values."""
         return Scope(self.source, self, prefix, {name: Slot(None, value) for name, value in values.items()})
 
     def owner(self, name: str) -> Scope | None:
+        """Gives the innermost scope that holds the name, if any does."""
         scope: Scope | None = self
         while scope is not None and name not in scope.slots:
             scope = scope.parent
         return scope
 
-    def visible_names(self) -> Iterator[str]:
-        scope: Scope | None = self
-        while scope is not None:
-            yield from scope.slots
-            scope = scope.parent
+    def visible_names(self) -> list[str]:
+        """Gives the names of this scope and of those around it."""
+        return [*self.slots, *(self.parent.visible_names() if self.parent else ())]
 
 
 @dataclass(eq=False)
 class Closure:
-    """A function or a kind of section, with the scope it was defined in."""
+    """Is a function or a kind of section, with the scope it was defined in."""
 
     definition: tree.Function | tree.SectionKind
     scope: Scope
@@ -77,7 +79,7 @@ class Closure:
 
 @dataclass(eq=False)
 class Native:
-    """A function whose body is Python. `apply` gets the arguments by name, checked against `parameters`."""
+    """Is a function whose body is Python. `apply` gets the arguments by name, checked against `parameters`."""
 
     name: str
     parameters: tuple[tree.Parameter, ...]
@@ -87,7 +89,7 @@ class Native:
 
 @dataclass(eq=False)
 class Namespace:
-    """A module, a section or a table: something with members. Reading one brings in the assumptions."""
+    """Is something with members: a module, a section or a table. Reading one brings in the assumptions."""
 
     kind: str
     scope: Scope
@@ -96,19 +98,20 @@ class Namespace:
 
 @dataclass(frozen=True, eq=False)
 class ListValue:
-    """A list, a family of variables or a column of data. `indices` are the numbers that select the items."""
+    """Is a list, a family of variables or a column of data. `indices` are the numbers that select the items."""
 
     items: tuple[Value, ...]
     indices: range
 
     @classmethod
     def of(cls, items: list[Value]) -> ListValue:
+        """Makes a list whose indices start at 1."""
         return cls(tuple(items), range(1, len(items) + 1))
 
 
 @dataclass(eq=False)
 class FieldGroup:
-    """A part of a result that has fields of its own, such as one format of `safety_formats`."""
+    """Is a part of a result that has fields of its own, such as one format of `safety_formats`."""
 
     field: ResultField
     types: FieldTypes
@@ -119,21 +122,16 @@ Value = (
 )
 
 
+_KINDS = {ListValue: "a list", LimitState: "a limit", str: "text", Broken: "something else"}
+
+
 def kind_of(value: Value) -> str:
-    """The value's kind with its article, for messages."""
+    """Gives the value's kind with its article, for messages."""
     if isinstance(value, TypedNode):
         return "a condition" if value.is_condition else "a number"
-    if isinstance(value, Closure) and isinstance(value.definition, tree.SectionKind):
-        return "a kind of section"
+    if isinstance(value, Closure | Native):
+        is_section = isinstance(value, Closure) and isinstance(value.definition, tree.SectionKind)
+        return "a kind of section" if is_section else "a function"
     if isinstance(value, Namespace):
         return f"a {value.kind}"
-    names = {
-        Closure: "a function",
-        Native: "a function",
-        ListValue: "a list",
-        LimitState: "a limit",
-        str: "text",
-    }
-    return (
-        "an analysis" if isinstance(value, Request | FieldGroup) else names.get(type(value), "something else")
-    )
+    return "an analysis" if isinstance(value, Request | FieldGroup) else _KINDS[type(value)]

@@ -9,17 +9,18 @@ from reliab_dsl.diagnostics import Diagnostic, ModelError, Span
 from reliab_dsl.syntax.collector import collector_paused
 
 _FRAMES_PER_LEVEL = 12
+"""Python frames allowed per level of expression. A name takes 7 to reach a `let`, and 11 for a `random`."""
 
 
 class TooLargeError(Exception):
     """Ends the whole check, since every further step would hit the same limit."""
 
-    def __init__(self, diagnostic: Diagnostic) -> None:
-        self.diagnostic = diagnostic
+    def __init__(self, span: Span, message: str, hint: str = "") -> None:
+        self.diagnostic = Diagnostic(span, message, hint)
 
 
 class AbandonedError(ModelError):
-    """The errors of a check that a limit has ended. Checking further cases would be as futile."""
+    """Holds the errors of a check that a size limit has ended. Checking further cases would be as futile."""
 
 
 @contextmanager
@@ -39,6 +40,7 @@ def deep_recursion() -> Iterator[None]:
 
 
 def too_large(span: Span, depth: int, steps: int) -> TooLargeError:
+    """Gives the error that names the size limit which the model has passed."""
     hint = "look for nested sums, or functions that each call the next one twice"
     if depth > size_limits.DEPENDENCY_DEPTH:
         exceeded = f"definitions depend on each other more than {size_limits.DEPENDENCY_DEPTH:,} levels deep"
@@ -49,4 +51,4 @@ def too_large(span: Span, depth: int, steps: int) -> TooLargeError:
         )
     else:
         exceeded = f"once expanded, it passes the limit of {size_limits.GRAPH_NODES:,} operations"
-    return TooLargeError(Diagnostic(span, f"the model is too large: {exceeded}", hint))
+    return TooLargeError(span, f"the model is too large: {exceeded}", hint)

@@ -15,11 +15,14 @@ from reliab_dsl.numerics.arrays import Array
 from reliab_dsl.probability import nataf
 
 _SINGULAR = 1e-10
+"""The least eigenvalue allowed. A choice well above rounding, so that the Cholesky factor can be inverted."""
+_INVOLVED = 1e-6
+"""The weight in an eigenvector from which a message names a variable. A choice, well above rounding."""
 
 
 @dataclass(frozen=True)
 class CorrelationFactor:
-    """L is the identity, but for the Cholesky factor `lower` on the `rows` of the correlated variables.
+    """Is the matrix L of z = L u: the identity, but for the Cholesky factor `lower` on the correlated `rows`.
 
     Every argument has a row per variable.
     """
@@ -31,18 +34,23 @@ class CorrelationFactor:
         return self.lower is not None
 
     def scores(self, u: Array) -> Array:
+        """Gives the correlated scores L u."""
         return self._times(u, inverse=False, transposed=False)
 
     def coordinates(self, scores: Array) -> Array:
+        """Gives the independent coordinates that have these scores."""
         return self._times(scores, inverse=True, transposed=False)
 
     def gradient_in_coordinates(self, in_scores: Array) -> Array:
+        """Turns a gradient with respect to the scores into one with respect to u."""
         return self._times(in_scores, inverse=False, transposed=True)
 
     def gradient_in_scores(self, in_coordinates: Array) -> Array:
+        """Turns a gradient with respect to u into one with respect to the scores."""
         return self._times(in_coordinates, inverse=True, transposed=True)
 
     def _times(self, columns: Array, inverse: bool, transposed: bool) -> Array:
+        """Multiplies the columns by L, its inverse, or the transpose of either."""
         if self.lower is None:
             return columns
         matrix, rows = self.lower.T if transposed else self.lower, list(self.rows)
@@ -55,24 +63,22 @@ class CorrelationFactor:
 
 
 class GaussianCopula:
-    """Raises ModelError for a correlation that cannot be attained, or a set that contradicts itself."""
+    """Holds the correlations of the normal scores.
+
+    Raises ModelError for a correlation that cannot be attained, or a set that contradicts itself.
+    """
 
     def __init__(self, correlations: Sequence[Correlation], constants: ScalarEvaluator) -> None:
         self._constants = constants
         self._marginals: dict[Variable, nataf.Marginal] = {}
-        self._stated = [
-            one
-            for one in correlations
-            if not (one.first.is_constant(constants) or one.second.is_constant(constants))
-        ]
         self._copula: dict[Correlation, float] = {}
+        """The copula's parameter for each `correlate` line whose variables both have scatter."""
+        _refuse_too_many([one for one in correlations if self._has_scatter(one)])
         problems: list[Diagnostic] = []
-        _refuse_too_many(self._stated)
-        stated = set(self._stated)
         for correlation in correlations:
             try:
                 _refuse_out_of_range(correlation, constants[correlation.value])
-                if correlation in stated:
+                if self._has_scatter(correlation):
                     self._copula[correlation] = self._copula_parameter(correlation)
             except ModelError as problem:
                 problems += problem.diagnostics
@@ -81,12 +87,12 @@ class GaussianCopula:
         self._require_positive_definite()
 
     def copula_matrix(self, variables: Sequence[Variable]) -> Array | None:
-        """The correlation matrix of the variables' normal scores, or None when they are independent."""
+        """Gives the correlation matrix of the variables' normal scores, or None when they are independent."""
         return _matrix(variables, self._copula)
 
     def pearson_matrix(self, variables: Sequence[Variable]) -> Array | None:
-        """The correlation matrix of the variables themselves, or None when they are independent."""
-        return _matrix(variables, {one: self._pearson(one) for one in self._stated})
+        """Gives the correlation matrix of the variables themselves, or None when they are independent."""
+        return _matrix(variables, {one: self._pearson(one) for one in self._copula})
 
     def cholesky(self, variables: Sequence[Variable]) -> Array | None:
         """Gives the Cholesky factor of the copula's matrix, or None when the variables are independent."""
@@ -94,6 +100,7 @@ class GaussianCopula:
         return None if matrix is None else np.asarray(np.linalg.cholesky(matrix))
 
     def _pearson(self, correlation: Correlation) -> float:
+        """Gives the Pearson correlation of a pair, whichever kind was stated."""
         if correlation.kind == "pearson":
             return self._constants[correlation.value]
         first, second = self.expansion(correlation.first), self.expansion(correlation.second)
@@ -108,6 +115,7 @@ class GaussianCopula:
         return self._marginals[variable]
 
     def _copula_parameter(self, correlation: Correlation) -> float:
+        """Gives the correlation of a pair's scores, whichever kind was stated."""
         first, second, value = correlation.first, correlation.second, self._constants[correlation.value]
         if correlation.kind == "copula" or value == 0:
             return value
@@ -123,34 +131,31 @@ class GaussianCopula:
             raise error(correlation.span, message, "use 'correlate rank' instead")
         try:
             return nataf.copula_from_pearson(self.expansion(first), self.expansion(second), value)
-        except nataf.UnattainableError as reach:
-            raise error(
-                correlation.span,
-                f"the correlation {value:g} is not attainable for these two distributions "
-                f"(the range is {reach.lowest:.3g} to {reach.highest:.3g})",
-                "choose a value inside the range, or state a rank correlation with 'correlate rank'",
-            ) from None
+        except nataf.UnattainableError as attainable:
+            message = f"the correlation {value:g} is not attainable for these two distributions"
+            hint = "choose a value inside the range, or state a rank correlation with 'correlate rank'"
+            raise error(correlation.span, f"{message} (the range is {attainable})", hint) from None
+
+    def _has_scatter(self, correlation: Correlation) -> bool:
+        """Tells whether neither variable is a constant, which no correlation affects."""
+        return not any(one.is_constant(self._constants) for one in (correlation.first, correlation.second))
 
     def _require_positive_definite(self) -> None:
-        variables = list(
-            dict.fromkeys(variable for one in self._stated for variable in (one.first, one.second))
-        )
+        """Names the variables of the lowest eigenvector, and their lines, if the matrix is not."""
+        variables = list(dict.fromkeys(one for line in self._copula for one in (line.first, line.second)))
         matrix = self.copula_matrix(variables)
         if matrix is None:
             return
         with contextlib.suppress(np.linalg.LinAlgError):
             np.linalg.cholesky(matrix - _SINGULAR * np.eye(len(variables)))
             return
-        weakest = np.linalg.eigh(matrix)[1][:, 0]
-        involved = [
-            variable for variable, weight in zip(variables, weakest, strict=True) if abs(weight) > 1e-6
-        ]
-        among = set(involved)
-        lines = [one for one in self._stated if one.first in among and one.second in among]
+        lowest = np.linalg.eigh(matrix)[1][:, 0]
+        involved = dict.fromkeys(variables[row] for row in np.flatnonzero(np.abs(lowest) > _INVOLVED))
+        lines = [one for one in self._copula if one.first in involved and one.second in involved]
         raise error(
             lines[-1].span,
             "the correlation matrix is not positive definite: no distribution has these correlations of "
-            + ", ".join(variable.name for variable in involved[:12]),
+            + ", ".join([variable.name for variable in involved][:12]),
             "weaken one of them, or state the missing pairs: a pair that is not stated has correlation 0",
             tuple((one.span, one.span.one_line) for one in lines[:-1][:6]),
         )
@@ -173,15 +178,13 @@ def _refuse_too_many(correlations: Sequence[Correlation]) -> None:
 
 
 def _matrix(variables: Sequence[Variable], values: dict[Correlation, float]) -> Array | None:
+    """Gives the variables' matrix of the values, or None if it is the identity."""
     position = {variable: index for index, variable in enumerate(variables)} if values else {}
-    inside = {
-        one: value for one, value in values.items() if value and {one.first, one.second} <= position.keys()
-    }
-    if not inside:
+    pairs = [one for one in values if values[one] and one.first in position and one.second in position]
+    if not pairs:
         return None
     matrix = np.eye(len(variables))
-    for one, value in inside.items():
-        matrix[position[one.first], position[one.second]] = matrix[
-            position[one.second], position[one.first]
-        ] = value
+    for one in pairs:
+        row, column = position[one.first], position[one.second]
+        matrix[row, column] = matrix[column, row] = values[one]
     return matrix

@@ -25,7 +25,7 @@ from reliab_dsl.numerics.arrays import Array
 
 @dataclass(frozen=True)
 class JointDistribution:
-    """Holds for one choice of the params. It alone gives marginal moments, and fails where they are unknown."""
+    """Is the distribution for one choice of the params. It alone gives marginal moments, or fails if unknown."""
 
     variables: Mapping[str, Variable]
     correlations: Sequence[Correlation]
@@ -85,7 +85,7 @@ class JointDistribution:
 
 @dataclass(frozen=True)
 class StandardFunction:
-    """A function of u, with a column per point and a row per output. It pickles."""
+    """Is a function of u, with a column per point and a row per output. It pickles."""
 
     kernel: Kernel
     cholesky: CorrelationFactor
@@ -95,7 +95,7 @@ class StandardFunction:
 
 
 class StandardSpace:
-    """The part of standard normal space that some specialized nodes read.
+    """Is the part of standard normal space that some specialized nodes read.
 
     It has one coordinate for each score in `leaves`. `variables` are those that are read and have scatter. Both are in
     the order of their names, so that the order of statements changes no result.

@@ -7,6 +7,7 @@ cache the table is built each time.
 import contextlib
 import io
 import os
+import stat
 import sys
 import zlib
 from pathlib import Path
@@ -18,6 +19,7 @@ from lark.lark import PostLex
 from reliab_dsl.diagnostics import ModelError
 from reliab_dsl.files.atomic import write_atomically
 
+_OTHERS_WRITE = stat.S_IWGRP | stat.S_IWOTH
 _OPTIONS: dict[str, Any] = {
     "parser": "lalr",
     "start": ["start", "setting", "expr"],
@@ -27,6 +29,7 @@ _OPTIONS: dict[str, Any] = {
 
 
 def lalr_parser(grammar: str, postlex: PostLex) -> lark.Lark:
+    """Gives the grammar's parser, from the cache if that holds one for exactly these versions."""
     key = f"{grammar}{_OPTIONS}{type(postlex)}{postlex.always_accept}{lark.__version__}{sys.version}".encode()
     # Any fault in a cached file, such as a cut-off end, only means that the table is built again.
     with contextlib.suppress(Exception), _cache_file(key).open("rb") as file:
@@ -45,11 +48,13 @@ def _cache_file(key: bytes) -> Path:
 
 
 def _is_private(status: os.stat_result) -> bool:
+    """Tells whether the user owns the file, and neither the group nor others may write it."""
     # Windows has no owner ids, and keeps a profile's folders private by itself.
-    return not hasattr(os, "getuid") or (status.st_uid == os.getuid() and not status.st_mode & 0o022)
+    return not hasattr(os, "getuid") or (status.st_uid == os.getuid() and not status.st_mode & _OTHERS_WRITE)
 
 
 def _store(parser: lark.Lark, key: bytes) -> None:
+    """Writes the table after its key, if the folder is private."""
     path = _cache_file(key)
     path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
     if _is_private(path.parent.stat()):

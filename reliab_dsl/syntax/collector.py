@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 @contextmanager
 def collector_paused() -> Iterator[None]:
-    """Trees and graphs only grow, so searching them for garbage again and again would find none."""
+    """Stops collection for a `with` block. Trees and graphs only grow, so it would find no garbage."""
     was_enabled = gc.isenabled()
     gc.disable()
     try:

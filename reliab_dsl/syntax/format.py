@@ -1,7 +1,5 @@
 """The canonical layout of a file. Only spaces, line ends and commas that separate nothing change."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterator, Sequence
 from itertools import groupby
@@ -13,11 +11,12 @@ from reliab_dsl.syntax.format_pieces import cut
 from reliab_dsl.syntax.parser import comments, parse_file
 
 _INDENT = 2
+"""The columns by which a body is indented, a matter of style."""
 _BRACE_OR_COMMENT = re.compile(r"#[^\n]*|\{")
 
 
 def formatted(file: tree.File) -> str:
-    """Raises ModelError for a file that does not parse."""
+    """Gives the file in its canonical layout. Raises ModelError for one that does not parse."""
     if file.errors:
         raise ModelError(file.errors)
     source = file.source
@@ -34,13 +33,13 @@ def formatted(file: tree.File) -> str:
 
 
 def written(node: tree.Syntax) -> str:
-    """A statement without a body, or a part of one, on one line and without comments."""
+    """Writes a statement without a body, or a part of one, on one line and without comments."""
     is_single = not node.children() or isinstance(node, tree.Number)
     return one_line(cut(tree.Argument(node.span, None, node) if is_single else node))  # type: ignore[arg-type]
 
 
 def _content(file: tree.File) -> list[object]:
-    """Equal for two files exactly when their trees and comments are."""
+    """Gives a list that is equal for two files exactly when their trees and comments are."""
     facts: list[object] = [len(file.errors), *(span.text.rstrip() for span in comments(file.source))]
     for node in tree.walk(file.statements):
         values = [value for value in vars(node).values() if isinstance(value, str | bool)]
@@ -49,6 +48,7 @@ def _content(file: tree.File) -> list[object]:
 
 
 def _write_block(lines: list[Line], items: Sequence[tree.Syntax], inside: Span, indent: int) -> None:
+    """Adds the statements of a file or a body, with the comments and single blank lines between them."""
     text, position, start = inside.source.text, inside.start, len(lines)
     for item in [*items, None]:
         gap = text[position : item.span.start if item else inside.end].split("\n")
@@ -68,6 +68,7 @@ def _write_block(lines: list[Line], items: Sequence[tree.Syntax], inside: Span, 
 
 
 def _write_item(lines: list[Line], item: tree.Syntax, indent: int) -> None:
+    """Adds one statement. A short case stays on one line."""
     if not isinstance(item, tree.Case | tree.SectionKind):
         lines += lines_of(cut(item), indent)
         return
@@ -89,7 +90,7 @@ def _write_item(lines: list[Line], item: tree.Syntax, indent: int) -> None:
 
 
 def _with_comments(lines: list[Line]) -> Iterator[str]:
-    """The comments at the ends of adjacent lines start in one column, where there is room."""
+    """Gives the lines, with the comments at the ends of adjacent ones in one column where there is room."""
     for has_comment, adjacent in groupby(lines, key=lambda line: bool(line.comment)):
         run = list(adjacent)
         column = max(len(line.code) for line in run)

@@ -1,7 +1,5 @@
 """Breaks the pieces of a statement into lines. Where the author broke them plays no part."""
 
-from __future__ import annotations
-
 from bisect import bisect_right
 from dataclasses import dataclass
 from itertools import accumulate, pairwise
@@ -13,11 +11,12 @@ WIDTH = 110
 _HANGING_INDENT = 4
 _DEEPEST_ALIGNMENT = 40
 _DEEPEST_INDENT = 60
+"""Matters of style, in columns. The last two leave room on a line however deep an expression nests."""
 _MAY_END_LINE = frozenset({"(", "[", "=", ":", "~", "∼"})
 
 
 class Line(NamedTuple):
-    """`code` includes the indentation. A comment on a line of its own counts as code."""
+    """Is a line of output. `code` includes the indentation, and a comment on a line of its own counts as code."""
 
     code: str
     comment: str = ""
@@ -25,6 +24,8 @@ class Line(NamedTuple):
 
 @dataclass
 class _Open:
+    """Is a run that has begun and not yet ended."""
+
     run: Run
     indent: int
     taken: frozenset[int]
@@ -32,6 +33,8 @@ class _Open:
 
 
 class _Writer:
+    """Lays out the pieces of one statement."""
+
     def __init__(self, cut: Pieces, indent: int) -> None:
         self.pieces = cut.pieces
         self.starting: dict[int, list[Run]] = {}
@@ -49,6 +52,7 @@ class _Writer:
         self.statement_breaks = cut.runs[0].breaks
 
     def write(self) -> list[Line]:
+        """Gives the statement's lines."""
         for index, piece in enumerate(self.pieces):
             while self.open[-1].run.end < index + (piece.text not in ")]"):
                 self.open.pop()
@@ -83,6 +87,7 @@ class _Writer:
         return self.offsets[end] - self.offsets[first] - self.pieces[first].spaced
 
     def _enter(self, run: Run) -> None:
+        """Begins a run, and chooses which of its breaks are taken."""
         # What follows the run up to the next possible break must fit on its last line too.
         end = self.stops[bisect_right(self.stops, run.end - 1)]
         widths = [self._width(first, stop) for first, stop in pairwise([run.first, *run.breaks, end])]
@@ -97,7 +102,7 @@ class _Writer:
         self.open.append(_Open(run, self.column - is_branch, frozenset(taken)))
 
     def _should_hang(self, run: Run, widest: int) -> bool:
-        """Whether the run starts a line of its own, because too little room is left where it stands."""
+        """Tells whether the run starts a line of its own, because too little room is left where it stands."""
         if self.column == self.indent or self.pieces[run.first - 1].text not in _MAY_END_LINE:
             return False
         helps = bool(run.breaks) and WIDTH - self.column < widest <= WIDTH - self.indent - _HANGING_INDENT
@@ -105,7 +110,7 @@ class _Writer:
 
 
 def _filled(widths: list[int], room: int) -> list[int]:
-    """The items that start a new line when each line takes all that it can."""
+    """Gives the items that start a new line when each line takes all that it can."""
     starts, used = [], widths[0]
     for item, width in enumerate(widths[1:], start=1):
         used += 1 + width
@@ -116,7 +121,7 @@ def _filled(widths: list[int], room: int) -> list[int]:
 
 
 def _balanced(widths: list[int], room: int) -> list[int]:
-    """As few lines as `_filled` needs, but about equally long."""
+    """Gives the items that start a new line, for as few lines as `_filled` needs but about equally long."""
     count = len(_filled(widths, room))
     rooms = range(min(room, max(widths)), room + 1)
     narrowest = bisect_right(rooms, False, key=lambda narrower: len(_filled(widths, narrower)) <= count)
@@ -124,9 +129,10 @@ def _balanced(widths: list[int], room: int) -> list[int]:
 
 
 def lines_of(cut: Pieces, indent: int) -> list[Line]:
+    """Breaks the pieces into lines that start at the column `indent`."""
     return _Writer(cut, indent).write()
 
 
 def one_line(cut: Pieces) -> str:
-    """Without the comments."""
+    """Joins the pieces into one line, without the comments."""
     return "".join(" " * piece.spaced + piece.text for piece in cut.pieces)

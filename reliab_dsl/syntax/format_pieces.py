@@ -1,7 +1,5 @@
 """Cuts a statement into the pieces that the formatter lays out, and marks where a line may end."""
 
-from __future__ import annotations
-
 import re
 from dataclasses import dataclass, field
 
@@ -16,7 +14,7 @@ _OPENERS, _CLOSERS = ("(", "["), (")", "]")
 
 @dataclass
 class Run:
-    """Pieces `first` up to `end`, which go on one line if they fit. Else lines may start at the `breaks`."""
+    """Is the pieces `first` up to `end`, which go on one line if they fit. Else lines may start at the `breaks`."""
 
     first: int
     end: int = 0
@@ -27,7 +25,7 @@ class Run:
 
 @dataclass
 class Piece:
-    """`comment` follows on the same line, and `comment_lines` on lines of their own."""
+    """Is a word or a sign. `comment` follows on the same line, and `comment_lines` on lines of their own."""
 
     text: str
     spaced: bool = True
@@ -37,7 +35,7 @@ class Piece:
 
 @dataclass
 class Pieces:
-    """An outer run comes before the runs inside it."""
+    """Holds a statement's pieces and runs. An outer run comes before the runs inside it."""
 
     pieces: list[Piece] = field(default_factory=list)
     runs: list[Run] = field(default_factory=list)
@@ -55,6 +53,7 @@ class _Cutter:
         self._else_if: set[tree.Syntax] = set()
 
     def cut(self, root: tree.Syntax, end: int) -> Pieces:
+        """Gives the pieces of `root` before the position `end`."""
         text = root.span.source.text
         self._begin()
         stack = [(root, root.span.start, _written_children(root, end), 1)]
@@ -93,6 +92,7 @@ class _Cutter:
         self._glued, self._on_new_line, self._after_unit = glued_after, False, False
 
     def _leaf(self, leaf: tree.Syntax, parent: tree.Syntax) -> None:
+        """Adds a name, a text or a number with its unit."""
         if _is_superscript(leaf, parent):
             self._add(leaf.span.text, glued_before=not self._after_unit)
         elif isinstance(leaf, tree.Number) and leaf.unit:
@@ -116,6 +116,7 @@ class _Cutter:
             last.comment = text.rstrip()
 
     def _between(self, word: str, node: tree.Syntax, following: tree.Syntax | None) -> None:
+        """Adds a keyword, a sign or a comment of `node`, and begins or ends the run that it marks."""
         if word == "\n":
             self._on_new_line = True
         elif word.startswith("#"):
@@ -143,6 +144,7 @@ class _Cutter:
             self._after_word(word, node)
 
     def _after_word(self, word: str, node: tree.Syntax) -> None:
+        """Allows a break after an operator, a `then` or an `else`."""
         if isinstance(node, tree.Chain):
             self._allow_break()
         elif isinstance(node, tree.Conditional) and word == "if":
@@ -156,6 +158,7 @@ class _Cutter:
             self._allow_break()
 
     def _close(self, bracket: str) -> None:
+        """Adds a closing bracket, and drops a comma before it that carries no comment."""
         pieces = self.found.pieces
         if pieces[-1].text == ",":
             self._open[-1].breaks.pop()
@@ -171,11 +174,11 @@ def _is_superscript(node: tree.Syntax, parent: tree.Syntax) -> bool:
 
 
 def _written_children(node: tree.Syntax, end: int) -> list[tree.Syntax]:
-    """Last first. A `use` without an alias has a name that is not written."""
+    """Gives a node's children, the last first. A `use` without an alias has a name that is not written."""
     children = [node.target] if isinstance(node, tree.Use) and not node.has_alias else node.children()
     return sorted((one for one in children if one.span.start < end), key=lambda one: -one.span.start)
 
 
 def cut(node: tree.Syntax, end: int | None = None) -> Pieces:
-    """The pieces of a statement or a setting, or of its part before the position `end`."""
+    """Gives the pieces of a statement or a setting, or of its part before the position `end`."""
     return _Cutter().cut(node, node.span.end if end is None else end)

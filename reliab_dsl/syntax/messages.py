@@ -29,6 +29,8 @@ STATEMENT_WORDS = tuple(STATEMENT_SHAPES)
 POWER_OF_TEN = "write a power of ten as part of the number, as in 2e5 MPa"
 _JOINING = ("then", "else", "and", "or", "+", "-", "*", "/")
 _CLOSERS = {"(": ")", "[": "]", "{": "}"}
+_LOOK_BACK, _LOOK_AHEAD, _LONGEST_NUMBER = 2000, 200, 30
+"""The characters around an error that are searched for its cause. Choices that keep a huge line quick."""
 
 _FOREIGN_SIGNS = {
     ";": "put each statement on its own line, and separate arguments with commas",
@@ -43,6 +45,7 @@ _FOREIGN_SIGNS = {
 
 
 def decimal_comma(span: Span) -> Diagnostic:
+    """Gives the error for a number such as `19,2`."""
     hint = f"write {span.text.replace(',', '.')}"
     if re.fullmatch(r"[1-9][0-9]{0,2},[0-9]{3}", span.text):
         hint += f", or {span.text.replace(',', '')} if the comma groups thousands"
@@ -50,7 +53,7 @@ def decimal_comma(span: Span) -> Diagnostic:
 
 
 def explain_syntax_error(problem: UnexpectedInput, parsed: Span, code: str) -> Diagnostic:
-    """`code` is the parsed text with its comments and strings blanked."""
+    """Gives the error for the likeliest mistake. `code` is the parsed text with comments and strings blanked."""
 
     def place(start: int, end: int) -> Span:
         return Span(parsed.source, parsed.start + start, parsed.start + end)
@@ -62,10 +65,10 @@ def explain_syntax_error(problem: UnexpectedInput, parsed: Span, code: str) -> D
     here = place(position, position + len(found))
     line_start = code.rfind("\n", 0, position) + 1
     before = code[line_start:position]
-    before = before if len(before) < 2000 else " ".join(before.split())[-2000:]
+    before = before if len(before) < _LOOK_BACK else " ".join(before.split())[-_LOOK_BACK:]
 
-    nearby = max(0, position - 30)
-    for number in re.finditer(r"(?<![\w.])[0-9]+,[0-9]+", code[nearby : position + 30]):
+    nearby = max(0, position - _LONGEST_NUMBER)
+    for number in re.finditer(r"(?<![\w.])[0-9]+,[0-9]+", code[nearby : position + _LONGEST_NUMBER]):
         if number.start() <= position - nearby < number.end():
             return decimal_comma(place(nearby + number.start(), nearby + number.end()))
     opened = _unclosed_bracket(code)
@@ -83,7 +86,7 @@ def explain_syntax_error(problem: UnexpectedInput, parsed: Span, code: str) -> D
         return Diagnostic(here, f"unexpected character ({name})", hint)
 
     expected = problem.expected if isinstance(problem, UnexpectedToken) else set()
-    following = code[position + len(found) : position + 200].lstrip()
+    following = code[position + len(found) : position + _LOOK_AHEAD].lstrip()
     if code.startswith(("//", "/*"), position) or (found in ("/", "*") and before.endswith("/")):
         return Diagnostic(here, f"unexpected '{found}'", "a comment starts with '#'")
     if found == "=" and following[:1] in ("<", ">"):
@@ -94,22 +97,19 @@ def explain_syntax_error(problem: UnexpectedInput, parsed: Span, code: str) -> D
         start = code.index(following[:4], position)
         return _bad_start(place(start, start + 4), following[:4], "", in_section=False)
     message = f"unexpected '{found}'" if found.strip() else "the statement ends too early"
-    return Diagnostic(here, message, _cure(found, before, code[:position], expected))
+    return Diagnostic(here, message, _hint(found, before, code[:position], expected))
 
 
 def _bad_start(here: Span, found: str, following: str, in_section: bool) -> Diagnostic:
+    """Gives the error for a line that starts with the wrong word."""
     if in_section and found in STATEMENT_WORDS:
-        return Diagnostic(
-            here,
-            f"'{found}' cannot stand inside a section",
-            "a section holds let, fn, section and assume lines",
-        )
+        hint = "a section holds let, fn, section and assume lines"
+        return Diagnostic(here, f"'{found}' cannot stand inside a section", hint)
     if found in _JOINING:
-        return Diagnostic(
-            here,
-            f"a line cannot start with '{found}'",
-            f"to continue a statement, end the line before with '{found}', or put the expression in brackets",
+        hint = (
+            f"to continue a statement, end the line before with '{found}', or put the expression in brackets"
         )
+        return Diagnostic(here, f"a line cannot start with '{found}'", hint)
     hint = did_you_mean(found, STATEMENT_WORDS) or f"start it with one of: {', '.join(STATEMENT_WORDS)}"
     if found.isidentifier() and following[:1] in ("=", "~"):
         keywords = ["random"] if following[0] == "~" else ["let"] if in_section else ["param", "let"]
@@ -117,21 +117,20 @@ def _bad_start(here: Span, found: str, following: str, in_section: bool) -> Diag
     return Diagnostic(here, f"a statement cannot start with '{found}'", hint)
 
 
-def _cure(found: str, before: str, all_before: str, expected: set[str]) -> str:
+def _hint(found: str, before: str, all_before: str, expected: set[str]) -> str:
+    """Says what to write in place of the unexpected `found`, from the text `before` it on its line."""
     after_value = re.search(r"[\w)\]]\s*$", before) and "STAR" in expected
     keyword = next(iter(re.findall(rf"(?m)^[ \t]*({'|'.join(STATEMENT_WORDS)})\b", all_before)[-1:]), "")
-    if re.search(r"([-+*/^<>≤≥]|[<>=!]=|\b(and|or|not))\s*if\b\s*$", before + found * (found == "if")):
+    if re.search(
+        r"([-+*/^<>≤≥]|[<>=!]=|\b(and|or|not))\s*if\b\s*$", before + ("if" if found == "if" else "")
+    ):
         return "put the whole 'if ... then ... else ...' in brackets"
     if found == "=" and "COMPARE" in expected:
         return "write '==' to compare"
     if found in UNIT_NAMES and re.search(r"10⁻?[⁰¹²³⁴-⁹]+\s*$", before):
         return POWER_OF_TEN
-    if (
-        keyword != "random"
-        and "EQUAL" in expected
-        and re.search(r":\s*[^\s=]+\s+$", before)
-        and found.strip()
-    ):
+    after_annotation = "EQUAL" in expected and re.search(r":\s*[^\s=]+\s+$", before)
+    if after_annotation and keyword != "random" and found.strip():
         return "a unit has no spaces, as in kN*m or kN/m^2, and '=' follows it"
     if after_value and found in UNIT_NAMES and re.search(r"[0-9]\s*[^\W\d]\S*\s+$", before):
         return "a compound unit has no spaces, as in kN*m"
@@ -149,6 +148,7 @@ def _cure(found: str, before: str, all_before: str, expected: set[str]) -> str:
 
 
 def _unclosed_bracket(code: str) -> int | None:
+    """Gives the position of the last bracket that is never closed."""
     opened: list[int] = []
     for bracket in re.finditer(r"[][(){}]", code):
         if bracket[0] in _CLOSERS:

@@ -1,7 +1,5 @@
 """Parses `.rel` text with Lark, and carries on past a bad statement to find all errors in one go."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterator
 from dataclasses import replace
@@ -28,11 +26,13 @@ _PASTED_SIGNS = str.maketrans(
     | dict.fromkeys([*map(chr, range(0x2000, 0x200C)), *"\v\u00a0\u202f\u205f\u2060\u3000\ufeff"], " ")
     | {"÷": "/", "∕": "/", "∼": "~", "µ": "μ", "⩽": "≤", "⩾": "≥"}
 )
+_LINE_START = 1000
+"""The characters of a line in which a statement's opening is looked for. A choice that keeps a huge line quick."""
 _BRACKETS = {"(": 1, "[": 1, ")": -1, "]": -1}
 _CONTINUES_LINE = frozenset({"+", "-", "*", "/", "^", "**", "=", ":", ",", "~", "..", "{", "\n"})
 _CONTINUING_TOKENS = frozenset({"COMPARE", "AND", "OR", "NOT", "IF", "THEN", "ELSE"})
 _STRING_OR_COMMENT = re.compile(r"\"[^\"\n]*\"|'[^'\n]*'|[“„«][^”“»\n]*[”“»]|‘[^’\n]*’|(?P<comment>#[^\n]*)")
-# The second form is a definition whose keyword is misspelt or missing.
+# The second alternative is a definition whose keyword is misspelt or missing.
 _STATEMENT_START = re.compile(
     rf"[ \t]*({'|'.join(STATEMENT_WORDS)})[ \t]+(?![=,])|(?!if\b)\w+( \w+ *[=:~] | *[~=](?!=))"
 )
@@ -49,6 +49,7 @@ class _LineJoiner(PostLex):
     always_accept = ("NEWLINE", "NAME")
 
     def process(self, stream: Iterator[Token]) -> Iterator[Token]:
+        """Passes on all tokens but the line ends inside brackets or after an operator."""
         open_brackets = 0
         continues = True
         for token in stream:
@@ -63,7 +64,7 @@ class _LineJoiner(PostLex):
 
 
 def grammar_folder() -> Path:
-    """Inside the package once installed from a wheel, and beside it in a checkout."""
+    """Gives the grammar's folder: inside the package once installed from a wheel, and beside it in a checkout."""
     package = Path(__file__).parent.parent
     return package / "grammar" if (package / "grammar").is_dir() else package.parent / "grammar"
 
@@ -74,7 +75,7 @@ def _lark() -> Lark:
 
 
 def parse_file(source: Source) -> tree.File:
-    """Never raises for bad text: the errors are in the result, beside the statements that did parse."""
+    """Parses a file. It never raises for bad text: the errors are in the result, beside the sound statements."""
     too_long = _past_the_token_limit(source)
     if too_long:
         return tree.File(source, (), (too_long,))
@@ -96,7 +97,7 @@ def parse_file(source: Source) -> tree.File:
 
 
 def _declared_names(piece: Span) -> list[str]:
-    """What a statement that does not parse was meant to define, even without its keyword."""
+    """Gives what a statement that does not parse was meant to define, even without its keyword."""
     code = _code_only(piece.text).strip()
     if re.match(r"(require|assume|correlate|case|property)\b", code):
         return []
@@ -111,22 +112,25 @@ def parse_setting(span: Span) -> tree.Setting:
 
 
 def parse_expression(span: Span) -> tree.Expression:
+    """Reads one expression. Raises ModelError."""
     expression: tree.Expression = _parse(span, "expr")
     return expression
 
 
 def comments(source: Source) -> list[Span]:
+    """Gives the places of a file's comments."""
     found = _STRING_OR_COMMENT.finditer(source.text)
     return [Span(source, match.start(), match.end()) for match in found if match["comment"]]
 
 
-def _parse(span: Span, rule: str, usual_cure: str = "") -> Any:
+def _parse(span: Span, rule: str, usual_hint: str = "") -> Any:
+    """Parses the span by one rule of the grammar. `usual_hint` serves an error that has no hint of its own."""
     with collector_paused():
         try:
             parsed = _lark().parse(span.text.translate(_PASTED_SIGNS), start=rule)
         except UnexpectedInput as problem:
             found = explain_syntax_error(problem, span, _code_only(span.text))
-            raise ModelError([replace(found, hint=found.hint or usual_cure)]) from None
+            raise ModelError([replace(found, hint=found.hint or usual_hint)]) from None
         except _TooManyBracketsError as stop:
             start = span.start + stop.args[0]
             raise too_deep(Span(span.source, start, start + 1)) from None
@@ -134,7 +138,7 @@ def _parse(span: Span, rule: str, usual_cure: str = "") -> Any:
 
 
 def _past_the_token_limit(source: Source) -> Diagnostic | None:
-    """Counts before parsing, which would take a hundred times as long."""
+    """Gives the error for a file of too many tokens. Counting is far quicker than parsing."""
     if len(source.text) <= size_limits.SOURCE_TOKENS:
         return None
     tokens = re.finditer(r"[\w.]{1,40}|\S|\n", _code_only(source.text))
@@ -146,6 +150,7 @@ def _past_the_token_limit(source: Source) -> Diagnostic | None:
 
 
 def _later_errors_in_section(section: Span, first_error: Span) -> list[Diagnostic]:
+    """Parses each member after the first error on its own, so that a section shows all its errors."""
     code = _code_only(section.text)
     if not code.lstrip().startswith("section") or not code.count("{") == code.count("}") == 1:
         return []
@@ -164,7 +169,7 @@ def _later_errors_in_section(section: Span, first_error: Span) -> list[Diagnosti
 
 
 def _code_only(text: str) -> str:
-    """The text with comments and the insides of strings blanked."""
+    """Gives the text with comments and the insides of strings blanked."""
 
     def blank(found: re.Match[str]) -> str:
         return " " * len(found[0]) if found["comment"] else '"' + " " * (len(found[0]) - 2) + '"'
@@ -179,7 +184,7 @@ def _statement_spans(source: Source) -> list[Span]:
     starts = [0]
     open_braces = open_brackets = 0
     for start, line in zip(source.line_starts, code.split("\n"), strict=True):
-        opening = _STATEMENT_START.match(line[:1000])
+        opening = _STATEMENT_START.match(line[:_LINE_START])
         if opening and not opening[1] and open_brackets and re.match(r"\w+ *=", line):
             opening = None
         if opening and not braces_match and opening[1] not in (None, "let", "fn", "section", "assume"):

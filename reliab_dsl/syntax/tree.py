@@ -11,7 +11,7 @@ from reliab_dsl.diagnostics import Diagnostic, Source, Span
 
 @dataclass_transform(eq_default=False, frozen_default=True)
 class _Record:
-    """Fields come from annotations, as in a dataclass; forty real ones would double the start-up time."""
+    """Takes its fields from annotations, as a dataclass does; forty real ones would double the start-up time."""
 
     _fields: tuple[str, ...] = ()
 
@@ -27,103 +27,132 @@ class _Record:
 
 
 class Syntax(_Record):
+    """Is any node of the tree."""
+
     span: Span
 
     def children(self) -> list[Syntax]:
+        """Gives the nodes directly below this one."""
         values = [getattr(self, name) for name in self._fields if name != "span"]
         items = [item for value in values for item in (value if type(value) is tuple else (value,))]
         return [item for item in items if isinstance(item, Syntax)]
 
 
 class Expression(Syntax):
-    pass
+    """Is a piece of syntax that has a value."""
 
 
 class UnitText(Syntax):
-    """`text` is without the square brackets."""
+    """Is a unit as written. `text` is without the square brackets."""
 
     text: str
     bracketed: bool
 
 
 class Number(Expression):
+    """Is a number as written, with its unit if it has one."""
+
     digits: str
     unit: UnitText | None
 
 
 class Boolean(Expression):
+    """Is `true` or `false`."""
+
     value: bool
 
 
 class Text(Expression):
+    """Is text in quotation marks. `value` is without them."""
+
     value: str
 
 
 class Name(Expression):
+    """Is a name, where it is defined or where it is read."""
+
     name: str
 
 
 class Group(Expression):
+    """Is an expression in round brackets."""
+
     inner: Expression
 
 
 class ListOf(Expression):
+    """Is a list, `[a, b]`."""
+
     items: tuple[Expression, ...]
 
 
 class Range(Expression):
+    """Is `lower .. upper step s`, where the step may be left out."""
+
     lower: Expression
     upper: Expression
     step: Expression | None
 
 
 class Unary(Expression):
+    """Is `-x`, `+x` or `not x`."""
+
     operator: str
     operand: Expression
 
 
 class Chain(Expression):
-    """Operands of one precedence level, so that a sum of thousands of terms is flat."""
+    """Holds operands of one precedence level, so that a sum of thousands of terms is flat."""
 
     operands: tuple[Expression, ...]
     operators: tuple[str, ...]
 
 
 class Power(Expression):
+    """Is `base^exponent`, in any of its spellings."""
+
     base: Expression
     exponent: Expression
 
 
 class Conditional(Expression):
+    """Is `if condition then a else b`."""
+
     condition: Expression
     then: Expression
     otherwise: Expression
 
 
 class Member(Expression):
+    """Is `owner.name`."""
+
     owner: Expression
     name: Name
 
 
 class Index(Expression):
+    """Is `owner[index]`."""
+
     owner: Expression
     index: Expression
 
 
 class Argument(Syntax):
+    """Is an argument of a call, by place or as `name = value`."""
+
     name: Name | None
     value: Expression
 
 
 class Binder(Syntax):
-    """`name` holds dots where it is a param of a module, as in `beam.L`."""
+    """Is `name in values`. `name` holds dots where it is a param of a module, as in `beam.L`."""
 
     name: Name
     values: Expression
 
 
 class Call(Expression):
-    """`f(a, b = c)`, or with binders the form `f(x in range: body, b = c)`."""
+    """Is `f(a, b = c)`, or with binders `f(x in range: body, b = c)`."""
 
     callee: Expression
     binders: tuple[Binder, ...]
@@ -131,84 +160,112 @@ class Call(Expression):
 
 
 class Parameter(Syntax):
+    """Is `name: unit = default` in the heading of a function or a kind of section."""
+
     name: Name
     unit: UnitText | None
     default: Expression | None
 
 
 class Setting(Syntax):
+    """Is `target = value` in a case or after `--set`."""
+
     target: Expression
     value: Expression
 
 
 class Statement(Syntax):
-    pass
+    """Is a line of a file or of a section."""
 
 
 class Definition(Statement):
+    """Is a statement that gives something a name."""
+
     name: Name
 
 
 class Use(Definition):
-    """`name` is the alias, or else the module's or file's own name."""
+    """Is `use target as name`. Without an alias, `name` is the module's or file's own."""
 
     target: Name | Text
     has_alias: bool
 
 
 class Param(Definition):
+    """Is `param name: unit = value`."""
+
     unit: UnitText | None
     value: Expression
 
 
 class Random(Definition):
+    """Is `random name[family] ~ distribution`."""
+
     family: Range | None
     distribution: Expression
 
 
 class Let(Definition):
+    """Is `let name: unit = value`."""
+
     unit: UnitText | None
     value: Expression
 
 
 class Function(Definition):
+    """Is `fn name(parameters): unit = body`."""
+
     parameters: tuple[Parameter, ...]
     unit: UnitText | None
     body: Expression
 
 
 class External(Definition):
+    """Is `external name(parameters): unit = solver`."""
+
     parameters: tuple[Parameter, ...]
     unit: UnitText | None
     solver: Expression
 
 
 class SectionKind(Definition):
+    """Is `section name(parameters) { body }`."""
+
     parameters: tuple[Parameter, ...]
     body: tuple[Statement, ...]
 
 
 class Section(Definition):
+    """Is `section name = value`."""
+
     value: Expression
 
 
 class Limit(Definition):
+    """Is `limit name: condition`."""
+
     condition: Expression
 
 
 class Analysis(Definition):
+    """Is `analysis name = value`."""
+
     value: Expression
 
 
 class Data(Definition):
+    """Is `data name = value`."""
+
     value: Expression
 
 
 class Unparsed(Definition):
-    """A statement with a syntax error. Its name stays declared, so that its uses cause no further errors."""
+    """Is a statement with a syntax error. Its name stays declared, so that its uses cause no further errors."""
 
 
 class Correlate(Statement):
+    """Is `correlate kind first, second = value`."""
+
     kind: Name | None
     first: Expression
     second: Expression
@@ -216,21 +273,27 @@ class Correlate(Statement):
 
 
 class Assume(Statement):
+    """Is `assume condition, message`."""
+
     condition: Expression
     message: Text | None
 
 
 class Require(Statement):
+    """Is `require condition`."""
+
     condition: Expression
 
 
 class Case(Statement):
+    """Is `case name { settings }`."""
+
     name: Name
     settings: tuple[Setting, ...]
 
 
 class Property(Statement):
-    """`property name(p in a .. b): condition`; the binders give ranges of params."""
+    """Is `property name(p in a .. b): condition`; the binders give ranges of params."""
 
     name: Name
     binders: tuple[Binder, ...]
@@ -239,12 +302,15 @@ class Property(Statement):
 
 @dataclass(frozen=True)
 class File:
+    """Holds the statements of a file that parse, and the errors of those that do not."""
+
     source: Source
     statements: tuple[Statement, ...]
     errors: tuple[Diagnostic, ...]
 
 
 def walk(roots: Sequence[Syntax]) -> Iterator[Syntax]:
+    """Gives every node under the roots, each before its children, without recursion."""
     pending = list(reversed(roots))
     while pending:
         node = pending.pop()

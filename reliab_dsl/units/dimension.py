@@ -8,14 +8,17 @@ from functools import lru_cache
 
 Exponent = int | Fraction
 _LARGEST_TERM = 10**9
+"""Bounds the numerator and denominator of an exponent. A choice, far beyond any real formula."""
 
 
 class ExponentError(ArithmeticError):
-    """Repeated powers would make the exact exponents grow without bound."""
+    """Stops repeated powers, which would make the exact exponents grow without bound."""
 
 
 @dataclass(frozen=True, slots=True)
 class Dimension:
+    """Holds the exact exponent of each base quantity."""
+
     force: Exponent = 0
     length: Exponent = 0
     time: Exponent = 0
@@ -23,6 +26,7 @@ class Dimension:
 
     @property
     def exponents(self) -> tuple[Exponent, ...]:
+        """Gives the exponents of force, length, time and temperature."""
         return (self.force, self.length, self.time, self.temperature)
 
     def __mul__(self, other: Dimension) -> Dimension:
@@ -37,7 +41,7 @@ class Dimension:
 
 @lru_cache(maxsize=4096)
 def _combined(first: Dimension, second: Dimension, power: Exponent) -> Dimension:
-    """first * second^power."""
+    """Gives first * second^power."""
     exponents = [a + b * power for a, b in zip(first.exponents, second.exponents, strict=True)]
     if any(max(abs(exponent.numerator), exponent.denominator) > _LARGEST_TERM for exponent in exponents):
         raise ExponentError("the exponent of a unit here is too large, or too fine a fraction")
@@ -45,9 +49,3 @@ def _combined(first: Dimension, second: Dimension, power: Exponent) -> Dimension
 
 
 PLAIN = Dimension()
-FORCE = Dimension(force=1)
-LENGTH = Dimension(length=1)
-TIME = Dimension(time=1)
-TEMPERATURE = Dimension(temperature=1)
-STRESS = FORCE / LENGTH**2
-MASS = FORCE * TIME**2 / LENGTH

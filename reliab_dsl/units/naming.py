@@ -33,6 +33,7 @@ _FAMILIAR = {
 
 
 def describe(dimension: Dimension) -> str:
+    """Names a dimension for a message, as "stress" or else as "force/time^2"."""
     if dimension == PLAIN:
         return "plain number"
     if dimension in _FAMILIAR:
@@ -43,6 +44,7 @@ def describe(dimension: Dimension) -> str:
 
 
 def default_unit(dimension: Dimension) -> Unit:
+    """Gives the unit in which a dimension is shown when the model names none."""
     if dimension == PLAIN:
         return ONE
     if dimension in _FAMILIAR:
@@ -51,6 +53,7 @@ def default_unit(dimension: Dimension) -> Unit:
 
 
 def _spell(bases: tuple[str, ...], dimension: Dimension) -> str:
+    """Writes a dimension as powers of the `bases`."""
     powers = list(zip(bases, dimension.exponents, strict=True))
     above = "*".join(_power(base, exponent) for base, exponent in powers if exponent > 0)
     below = "".join("/" + _power(base, -exponent) for base, exponent in powers if exponent < 0)

@@ -7,14 +7,16 @@ from reliab_dsl.units.unit import Unit
 
 VALUE_DIGITS = 6
 """Chosen as more than any input is known to, so that a hand calculation can be checked against a value."""
+_WITHOUT_EXPONENT = range(-3, 7)
+"""The powers of ten that are written out, from 0.001 to millions. A choice for ease of reading."""
 
 
 def significant(number: float, digits: int) -> str:
-    """Keeps trailing zeros and every digit before the point. Very large and small numbers get an exponent."""
+    """Writes a number with trailing zeros and every digit before the point, or with an exponent if extreme."""
     if number == 0 or not math.isfinite(number):
         return f"{number + 0.0:g}"
     mantissa, exponent = f"{number:.{digits - 1}e}".split("e")
-    if -3 <= int(exponent) < 7:
+    if int(exponent) in _WITHOUT_EXPONENT:
         return f"{number:.{max(0, digits - 1 - int(exponent))}f}"
     return f"{mantissa}e{int(exponent)}"
 

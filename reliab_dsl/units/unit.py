@@ -1,7 +1,5 @@
 """The units that a number may carry, and how compound units are read."""
 
-from __future__ import annotations
-
 import math
 import re
 from dataclasses import dataclass
@@ -9,44 +7,38 @@ from decimal import Decimal
 from fractions import Fraction
 from functools import lru_cache
 
-from reliab_dsl.units.dimension import (
-    FORCE,
-    LENGTH,
-    MASS,
-    PLAIN,
-    STRESS,
-    TEMPERATURE,
-    TIME,
-    Dimension,
-    ExponentError,
-)
+from reliab_dsl.units.dimension import PLAIN, Dimension, ExponentError
 
 FROM_SUPERSCRIPT = str.maketrans("⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "-0123456789")
-_LARGEST_EXPONENT = 24
-_MOST_PARTS = 40
+_LARGEST_EXPONENT, _MOST_PARTS = 24, 40
+"""Choices far beyond any real unit, which bound the work of reading one."""
+_LARGEST_SCALE, _MOST_DIGITS = 1e100, 200
+"""Choices that keep the scale of a unit, and a power of it, well inside the range of floats."""
 
 
 @dataclass(frozen=True, slots=True)
 class Unit:
-    """`scale` is exact where it can be, so that 300 mm and 0.3 m become the same float."""
+    """Is a unit as it was written. `scale` is exact where it can be, so 300 mm and 0.3 m become the same float."""
 
     text: str
     scale: Fraction
     dimension: Dimension
 
     def to_si(self, value: float) -> float:
+        """Converts a number in this unit to SI, with one rounding from its decimal digits."""
         if self.scale == 1 or not math.isfinite(value * float(self.scale)):
             return float(value * float(self.scale))
         above, below = Decimal(repr(float(value))).as_integer_ratio()
         return above * self.scale.numerator / (below * self.scale.denominator)
 
     def from_si(self, value: float) -> float:
+        """Converts an SI number to this unit."""
         # The last binary digit of a conversion is noise that would show as 1718.2500000000002.
         return value if self.scale == 1 else float(f"{value / float(self.scale):.15g}")
 
 
 class UnitError(ValueError):
-    """`part` is the name that is not a unit, or "" when the spelling as a whole is wrong."""
+    """Reports a bad unit. `part` is the name that is not a unit, or "" when the spelling as a whole is wrong."""
 
     def __init__(self, message: str, part: str = "") -> None:
         super().__init__(message)
@@ -54,12 +46,14 @@ class UnitError(ValueError):
 
 
 ONE = Unit("", Fraction(1), PLAIN)
+FORCE, LENGTH, TIME = Dimension(force=1), Dimension(length=1), Dimension(time=1)
 _GRAVITY = Fraction("9.80665")
 _INCH = Fraction("0.0254")
 _FOOT = 12 * _INCH
 _POUND = Fraction("0.45359237")
 _POUND_FORCE = _POUND * _GRAVITY
 _DAY = 86400
+"""These are exact by definition, in SI units."""
 
 _DEFINITIONS: dict[Dimension, dict[str, Fraction | str | int]] = {
     PLAIN: {"%": "0.01", "‰": "0.001", "rad рад": 1, "mrad": "0.001", "deg ° град": Fraction(math.pi) / 180},
@@ -87,7 +81,7 @@ _DEFINITIONS: dict[Dimension, dict[str, Fraction | str | int]] = {
         "lbf": _POUND_FORCE,
         "kip": 1000 * _POUND_FORCE,
     },
-    STRESS: {
+    FORCE / LENGTH**2: {
         "Pa Па": 1,
         "hPa": 100,
         "kPa кПа": 1000,
@@ -101,7 +95,7 @@ _DEFINITIONS: dict[Dimension, dict[str, Fraction | str | int]] = {
     },
     FORCE * LENGTH: {"J Nm Дж": 1, "kJ kNm кНм": 1000, "MJ MNm": 10**6, "Nmm": "0.001"},
     FORCE * LENGTH / TIME: {"W": 1, "kW": 1000, "MW": 10**6},
-    MASS: {"g г": "0.001", "kg кг": 1, "t tonne т": 1000, "lb": _POUND},
+    FORCE * TIME**2 / LENGTH: {"g г": "0.001", "kg кг": 1, "t tonne т": 1000, "lb": _POUND},
     TIME: {
         "ms": "0.001",
         "s с": 1,
@@ -112,7 +106,7 @@ _DEFINITIONS: dict[Dimension, dict[str, Fraction | str | int]] = {
         "year год": Fraction("365.25") * _DAY,
     },
     TIME**-1: {"Hz Гц": 1, "kHz": 1000},
-    TEMPERATURE: {"K": 1},
+    Dimension(temperature=1): {"K": 1},
 }
 _UNITS = {
     name: Unit(name, Fraction(scale), dimension)
@@ -130,7 +124,7 @@ _TOKEN = re.compile(
 
 @lru_cache(maxsize=1024)
 def canonical_spelling(text: str) -> str:
-    """The unit in ASCII operators: `кН·м²` becomes `кН*м^2`."""
+    """Writes the unit with ASCII operators: `кН·м²` becomes `кН*м^2`."""
     text = re.sub("[⁻⁰¹²³⁴-⁹]+", lambda found: "^" + found[0].translate(FROM_SUPERSCRIPT), text)
     return re.sub("[·⋅×]", "*", text.replace("**", "^").replace("−", "-").replace("µ", "μ")).strip()
 
@@ -158,6 +152,7 @@ def parse_unit(text: str) -> Unit:
 
 
 def _product(remaining: list[str], text: str) -> tuple[Fraction, Dimension]:
+    """Reads factors joined by `*` and `/`. `remaining` holds the tokens, the next one last."""
     scale, dimension = _factor(remaining, text)
     while remaining and remaining[-1] in "*/":
         sign = 1 if remaining.pop() == "*" else -1
@@ -167,6 +162,7 @@ def _product(remaining: list[str], text: str) -> tuple[Fraction, Dimension]:
 
 
 def _factor(remaining: list[str], text: str) -> tuple[Fraction, Dimension]:
+    """Reads a name or a bracket, with its exponent."""
     token = remaining.pop() if remaining else ")"
     if token == "(":
         scale, dimension = _product(remaining, text)
@@ -181,15 +177,16 @@ def _factor(remaining: list[str], text: str) -> tuple[Fraction, Dimension]:
         scale, dimension = unit.scale, unit.dimension
     if remaining and remaining[-1].startswith("^"):
         power = Fraction(remaining.pop().strip("^() "))
-        if abs(power * (math.log10(scale) or 1)) > 200 or abs(power) > _LARGEST_EXPONENT:
+        if abs(power * (math.log10(scale) or 1)) > _MOST_DIGITS or abs(power) > _LARGEST_EXPONENT:
             raise UnitError(f"the exponent in the unit '{text}' is too large")
         # Nested whole powers of an exact scale near 1 would make its digits grow without bound.
-        scale = scale if scale.denominator < 10**200 else Fraction(float(scale))
+        scale = scale if scale.denominator < 10**_MOST_DIGITS else Fraction(float(scale))
         scale, dimension = Fraction(scale**power), dimension**power
     return _in_range(scale, text), dimension
 
 
 def _in_range(scale: Fraction, text: str) -> Fraction:
-    if not 1e-100 < scale < 1e100:
+    """Gives the scale, unless it is too large or too small to compute with."""
+    if not 1 / _LARGEST_SCALE < scale < _LARGEST_SCALE:
         raise UnitError(f"the unit '{text}' is too large or too small to compute with")
     return scale
