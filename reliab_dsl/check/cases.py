@@ -11,7 +11,6 @@ from reliab_dsl import size_limits
 from reliab_dsl.check import requests, statements
 from reliab_dsl.check.checker import Checker
 from reliab_dsl.check.context import TopLevel
-from reliab_dsl.check.methods import METHODS
 from reliab_dsl.check.sources import Sources
 from reliab_dsl.check.values import BROKEN, Scope, Value
 from reliab_dsl.check.work_limits import AbandonedError, TooLargeError, deep_recursion
@@ -84,9 +83,7 @@ class CheckedCase:
                     model.graph, "reliability", limit
                 )
         for request in model.requests.values():
-            verify = METHODS[request.method].verify
-            if verify:
-                checker.attempt(partial(verify, request, model))
+            checker.attempt(partial(request.declaration.verify, request, model))
         self._check_numbers()
         self._restore_written_order()
 

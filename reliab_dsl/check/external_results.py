@@ -3,11 +3,12 @@
 from reliab_dsl.check.context import CheckContext
 from reliab_dsl.diagnostics import Span
 from reliab_dsl.graph.nodes import EXTERNAL, Node, substitute
+from reliab_dsl.methods.value import Value
 from reliab_dsl.model.checked import Request, ResultField, Side, TypedNode
 
 
 def as_result(checker: CheckContext, quantity: TypedNode, span: Span) -> TypedNode:
-    """Any other quantity is returned as it is. A comparison keeps its sides, for the report."""
+    """Makes a result of a constant that calls an external function. A comparison keeps its sides, for the report."""
     if not quantity.node.flags & EXTERNAL or quantity.node.is_random or quantity.node.free:
         return quantity
 
@@ -15,7 +16,7 @@ def as_result(checker: CheckContext, quantity: TypedNode, span: Span) -> TypedNo
         if not node.flags & EXTERNAL:
             return node
         subject = TypedNode(node, quantity.dimension, quantity.written_unit)
-        request = Request("value", place, subject, place.one_line, {"at": "mean"}, {"value": subject.unit})
+        request = Request(Value, place, subject, place.one_line, {"at": "mean"}, subject.unit)
         return checker.graph.make(
             "field", (), ResultField(checker.model.requests.setdefault(place, request), ("value",))
         )

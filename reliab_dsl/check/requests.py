@@ -1,4 +1,4 @@
-"""Checks a call of an analysis method against its signature."""
+"""Checks a call of an analysis method against its declaration."""
 
 import math
 from typing import Any, NamedTuple
@@ -7,16 +7,17 @@ from reliab_dsl import size_limits
 from reliab_dsl.check import arguments, bound_names, literals, quantities
 from reliab_dsl.check.context import CheckContext
 from reliab_dsl.check.external_results import as_result
-from reliab_dsl.check.methods import METHODS
-from reliab_dsl.check.methods.signature import Method, Option
 from reliab_dsl.check.values import BROKEN, AlreadyReportedError, Broken, ListValue, Operand, Scope, Value
 from reliab_dsl.diagnostics import Span, error
 from reliab_dsl.graph.nodes import RESULT, Graph, Node
+from reliab_dsl.methods import METHODS
 from reliab_dsl.model.checked import Axis, LimitState, Request, TypedNode
+from reliab_dsl.model.method import Method, Option
 from reliab_dsl.syntax import tree
 from reliab_dsl.units import ONE
 
 _LARGEST_COUNT = 1e13
+"""A choice: more draws than anyone can wait for, and still exact in a float."""
 _DESIGN = "design(p in a .. b: reliability(g).beta == 3.8)"
 _SUBJECTS = {"limit": "a limit", "equation": "an equation", "any": "an analysis"}
 
@@ -32,6 +33,7 @@ _Subject = LimitState | TypedNode | Request | _Columns | None
 
 
 def request(checker: CheckContext, name: str, call: tree.Call, scope: Scope) -> Request:
+    """Checks a call of a method, and records it in the model."""
     method = METHODS[name]
     if scope.parent is not None:
         hint = "define it at the top level with 'analysis', and read its fields here"
@@ -50,9 +52,9 @@ def request(checker: CheckContext, name: str, call: tree.Call, scope: Scope) -> 
     written = given.pop(slot, None)
     subject = checker.attempt(lambda: _subject(checker, method, written, scope))
     ranges = checker.attempt(
-        lambda: axes(checker, call.binders, scope, name == "sweep", _rows_within(checker, subject))
+        lambda: axes(checker, call.binders, scope, method.has_rows, _rows_within(checker, subject))
     )
-    options = default_options(checker.graph, method)
+    options = _default_options(checker.graph, method)
     for key, expression in given.items():
         options[key] = checker.attempt(lambda: _option(checker, key, method.options[key], expression, scope))  # noqa: B023
     if ranges is BROKEN or subject is BROKEN or any(value is BROKEN for value in options.values()):
@@ -69,17 +71,17 @@ def request(checker: CheckContext, name: str, call: tree.Call, scope: Scope) -> 
         unit = ranges[0].param.quantity.unit
         if ranges[0].param.quantity.is_condition:
             raise error(ranges[0].span, f"'{name}' needs a param that is a number", "use sweep for this one")
-        if ranges[0].bounds is None or ranges[0].step is not None:
+        if not ranges[0].is_interval:
             raise error(ranges[0].span, f"'{name}' needs a range without a step", f"the form is {_DESIGN}")
     shown = [written] if written else [given[key] for key in method.by_place if key in given]
     text = ", ".join(one.span.one_line for one in shown)
-    fields = {**method.fields(unit), **(method.axis_fields(ranges) if method.axis_fields else {})}
-    checked = Request(name, call.span, subject, text, options, fields, ranges)
-    checker.model.requests[call.span] = checked
+    checked = checker.model.requests[call.span] = Request(
+        method, call.span, subject, text, options, unit, ranges
+    )
     return checked
 
 
-def default_options(graph: Graph, method: Method) -> dict[str, Any]:
+def _default_options(graph: Graph, method: type[Method]) -> dict[str, Any]:
     defaults = {key: option.default for key, option in method.options.items() if option.default is not None}
     return {
         key: value if isinstance(value, str) else TypedNode(graph.const(value))
@@ -88,12 +90,13 @@ def default_options(graph: Graph, method: Method) -> dict[str, Any]:
 
 
 def default_request(graph: Graph, name: str, limit: LimitState) -> Request:
+    """Makes the request that applies a method to a limit with its default options."""
     method = METHODS[name]
-    return Request(name, limit.span, limit, limit.name, default_options(graph, method), method.fields(ONE))
+    return Request(method, limit.span, limit, limit.name, _default_options(graph, method), limit.margin.unit)
 
 
 def _subject(
-    checker: CheckContext, method: Method, written: tree.Expression | None, scope: Scope
+    checker: CheckContext, method: type[Method], written: tree.Expression | None, scope: Scope
 ) -> _Subject:
     if written is None:
         return None
@@ -146,7 +149,7 @@ def _cell(checker: CheckContext, value: Value, span: Span) -> TypedNode:
 
 
 def _option(
-    checker: CheckContext, key: str, option: Option, expression: tree.Expression, scope: Scope
+    checker: CheckContext, key: str, option: Option[Any], expression: tree.Expression, scope: Scope
 ) -> Value | tuple[Value, ...]:
     if option.kind == "word":
         return arguments.word(expression, option.choices, key)
@@ -175,7 +178,7 @@ def _sizes(checker: CheckContext, key: str, value: Value, span: Span) -> tuple[T
     return tuple(one.quantity.with_node(checker.fixed_node(one, f"'{key}'")) for one in operands)
 
 
-def _demand_kind(checker: CheckContext, key: str, option: Option, node: Node, span: Span) -> None:
+def _demand_kind(checker: CheckContext, key: str, option: Option[Any], node: Node, span: Span) -> None:
     graph = checker.graph
     if option.kind in ("count", "seed"):
         least = 1 if option.kind == "count" else 0
@@ -200,9 +203,9 @@ def _is_known(axis: Axis) -> bool:
 
 
 def _rows_within(checker: CheckContext, subject: _Subject | Broken) -> float:
-    """The rows of a sweep inside a sweep join those of the outer table."""
+    """Counts the rows of a sweep inside a sweep, which join those of the outer table."""
     rows = 1.0
-    while isinstance(subject, Request) and subject.method == "sweep":
+    while isinstance(subject, Request) and subject.declaration.has_rows:
         rows *= math.prod(axis.count(checker.constants) for axis in subject.axes if _is_known(axis))
         subject = subject.subject
     return rows
@@ -215,9 +218,9 @@ def axes(
     tabulated: bool = False,
     rows: float = 1,
 ) -> tuple[Axis, ...]:
-    """Unless it is `tabulated`, a range without a step is only an interval, and makes no rows.
+    """Checks the `p in range` parts of a call. Each combination of their values gives `rows` rows.
 
-    Each combination of values gives `rows` rows.
+    Unless it is `tabulated`, a range without a step is only an interval, and makes no rows.
     """
     found: dict[str, Axis] = {}
     for binder in written:
@@ -228,7 +231,7 @@ def axes(
         if _is_known(axis):
             if axis.step and not checker.constants[axis.step]:
                 raise error(axis.span, "the step of this range is zero")
-            count = axis.count(checker.constants) if tabulated or axis.bounds is None or axis.step else 1
+            count = axis.count(checker.constants) if tabulated or not axis.is_interval else 1
             rows *= count
             if not count:
                 raise error(

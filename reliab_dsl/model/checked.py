@@ -5,11 +5,15 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, Literal, NamedTuple, get_args
 
 from reliab_dsl.diagnostics import AnalysisFailedError, Diagnostic, Source, Span
 from reliab_dsl.graph.nodes import Graph, Node, find
 from reliab_dsl.kernel.scalar import ScalarEvaluator
+from reliab_dsl.model.fields import Field, group
+from reliab_dsl.model.fields import FieldTypes as FieldTypes
+from reliab_dsl.model.method import Method
 from reliab_dsl.probability.distributions import Distribution
 from reliab_dsl.units import PLAIN, Dimension, Unit, default_unit
 
@@ -151,7 +155,18 @@ class Axis:
     bounds: tuple[Node, Node] | None = None
     step: Node | None = None
 
+    @property
+    def nodes(self) -> list[Node]:
+        """Gives the nodes of the list or of the range."""
+        return [node for node in (*self.values, *(self.bounds or ()), self.step) if node]
+
+    @property
+    def is_interval(self) -> bool:
+        """Tells whether it is a range without a step."""
+        return self.bounds is not None and self.step is None
+
     def count(self, constants: ScalarEvaluator) -> float:
+        """Gives the number of its values."""
         if self.bounds is None:
             return len(self.values)
         lower, upper = (constants[bound] for bound in self.bounds)
@@ -181,24 +196,36 @@ def step_value(lower: float, step: float, index: int) -> float:
     return 0.0 if abs(value) < 1e-12 * abs(step) else float(f"{value:.15g}")
 
 
-FieldTypes = Mapping[str, "Unit | FieldTypes"]
-"""The fields of a result that expressions may read: a number's unit, or a group of further fields."""
-
-
 @dataclass(frozen=True, eq=False)
 class Request:
-    """One call of an analysis method. An option is a Quantity, a word, or whatever else its method accepts.
+    """One call of an analysis method. An option is a TypedNode, a word, or whatever else its method accepts.
 
     `subject` is what is analysed. For `sweep` and `design` it is what is computed at each point of `axes`.
+    `unit` is that of the subject, or else of the options that are sizes.
     """
 
-    method: str
+    declaration: type[Method]
     span: Span
     subject: LimitState | TypedNode | Request | None
     subject_text: str
     options: Mapping[str, Any]
-    fields: FieldTypes
+    unit: Unit
     axes: tuple[Axis, ...] = ()
+
+    @property
+    def method(self) -> str:
+        """Gives the method's name in the language."""
+        return self.declaration.name
+
+    @cached_property
+    def declared(self) -> Field:
+        """Gives the group of all fields that the result may have."""
+        return group(self.method, self.declaration.declare(self))
+
+    @cached_property
+    def fields(self) -> FieldTypes:
+        """Gives the fields that a model may read."""
+        return self.declared.types(self.unit)
 
     @property
     def limit(self) -> LimitState:
@@ -210,13 +237,17 @@ class Request:
         assert isinstance(self.subject, TypedNode)
         return self.subject
 
+    def columns(self) -> dict[str, TypedNode]:
+        """Gives the expressions that are its subject, by their labels."""
+        if self.subject is not None:
+            return {"value": self.quantity}
+        return dict(zip(self.options["labels"], self.options["columns"], strict=True))
+
     def nodes(self) -> list[Node]:
-        """Every node that the request reads itself."""
+        """Gives every node that the request reads itself."""
         subject = self.subject.margin if isinstance(self.subject, LimitState) else self.subject
         options = [item for one in self.options.values() for item in (one if type(one) is tuple else (one,))]
-        ranges = [
-            node for axis in self.axes for node in (*axis.values, *(axis.bounds or ()), axis.step) if node
-        ]
+        ranges = [node for axis in self.axes for node in axis.nodes]
         return [item.node for item in (subject, *options) if isinstance(item, TypedNode)] + ranges
 
 
@@ -225,6 +256,12 @@ class ResultField(NamedTuple):
 
     request: Request
     path: tuple[str, ...]
+
+
+def field_read_by(node: Node) -> Field:
+    """Gives a plain field with the name and the kind of the one that the node is, if it is one."""
+    read = node.value.request.declared.at(*node.value.path) if node.op == "field" else Field("")
+    return Field(read.name, read.kind)
 
 
 class Requirement(NamedTuple):

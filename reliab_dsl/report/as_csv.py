@@ -12,11 +12,12 @@ from reliab_dsl.report.digits import without_unit
 
 
 def table_of(sweep: Result) -> Table | None:
+    """Gives the table of a sweep, unless it failed."""
     return next((figure for figure in sweep.figures if isinstance(figure, Table)), None)
 
 
 def as_csv(tables: Mapping[str, Table], with_case: bool) -> bytes:
-    """One sweep's tables, case below case. Excel needs a byte-order mark to read more than ASCII."""
+    """Writes one sweep's tables, case below case. Excel needs a byte-order mark to read more than ASCII."""
     records = [
         (case, dict(zip(_distinct(table.columns), row, strict=True)))
         for case, table in tables.items()

@@ -16,13 +16,11 @@ SCHEMA = 1
 
 
 def plain(value: Any) -> Any:
-    """A field as strict JSON. A number without a dimension is bare, so 2.5 % is 0.025."""
+    """Gives a field as strict JSON. A number without a dimension is bare, so 2.5 % is 0.025."""
     if isinstance(value, Measure):
         if value.unit.dimension == PLAIN or not math.isfinite(value.si):
             return plain(value.si)
         return {"value": value.value, "unit": value.unit.text}
-    if isinstance(value, Result):
-        return result_document(value)
     if isinstance(value, Mapping):
         return {key: plain(item) for key, item in value.items()}
     if isinstance(value, tuple | list):
@@ -33,6 +31,7 @@ def plain(value: Any) -> Any:
 
 
 def result_document(result: Result) -> dict[str, Any]:
+    """Gives the JSON object of one result."""
     head = {"method": result.method, "status": result.status, "warnings": list(result.warnings)}
     return (
         head | {name: plain(value) for name, value in result.fields.items()} | {"notes": list(result.notes)}
@@ -40,6 +39,7 @@ def result_document(result: Result) -> dict[str, Any]:
 
 
 def document(outcome: Outcome) -> dict[str, Any]:
+    """Gives the JSON object of a whole run."""
     cases = {
         name: {
             "params": plain(case.params),
@@ -60,5 +60,5 @@ def document(outcome: Outcome) -> dict[str, Any]:
 
 
 def as_json(content: Mapping[str, Any]) -> str:
-    """One line of ASCII, so that several files give one document a line on any console."""
+    """Writes one line of ASCII, so that several files give one document a line on any console."""
     return json.dumps(content, allow_nan=False)

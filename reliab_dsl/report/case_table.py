@@ -2,33 +2,19 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
 
 from reliab_dsl.analyses.runtime.case import CaseOutcome
-from reliab_dsl.analyses.runtime.figures import Cell
 from reliab_dsl.analyses.runtime.result import Result
 from reliab_dsl.report import digits
 from reliab_dsl.report.blocks import Block, Grid, Paragraph, Row
 
 Cases = Mapping[str, CaseOutcome]
 _PAGE_WIDTH = 80
-_HEADLINES = (
-    ("pf", "beta"),
-    ("value",),
-    ("Rd", "gamma_R"),
-    ("characteristic", "design"),
-    ("bias", "cov"),
-    ("mean", "sd"),
-)
-
-
-def headline(result: Result) -> tuple[str, ...]:
-    """The fields that sum up a result. A result that is a table has none."""
-    return next((names for names in _HEADLINES if all(name in result.fields for name in names)), ())
+"""In characters, by convention."""
 
 
 def _lowest_beta(case: CaseOutcome) -> float | None:
-    betas = [result.number(["beta"]) for result in case.analyses.values() if "pf" in result.fields]
+    betas = [one.number([index.name]) for one in case.analyses.values() if (index := one.declaration.index())]
     return min((beta for beta in betas if not math.isnan(beta)), default=None)
 
 
@@ -38,7 +24,7 @@ def _least_reserve(case: CaseOutcome) -> float | None:
 
 
 def governing(cases: Cases) -> tuple[str, str] | None:
-    """The case that governs, and why. A case that breaks a requirement goes before any that does not."""
+    """Gives the case that governs, and why. A case that breaks a requirement goes before any that does not."""
     broken = {
         name: case for name, case in cases.items() if not all(verdict.holds for verdict in case.requirements)
     }
@@ -53,6 +39,7 @@ def governing(cases: Cases) -> tuple[str, str] | None:
 
 
 def comparison(cases: Cases) -> Iterator[Block]:
+    """Sets the cases side by side: the params in which they differ, and their headlines."""
     chosen, reason = governing(cases) or (None, "")
     columns = [("case", [f"{name} (governing)" if name == chosen else name for name in cases])]
     first = next(iter(cases.values()))
@@ -64,7 +51,8 @@ def comparison(cases: Cases) -> Iterator[Block]:
     for name in first.analyses:
         results = [case.analyses[name] for case in cases.values()]
         for path in _compared(results):
-            heading, texts = digits.column(".".join([name, *path]), [_field(one, path) for one in results])
+            kind = results[0].declared.at(*path).kind
+            heading, texts = digits.column(".".join([name, *path]), [one.at(path) for one in results], kind)
             columns.append((heading, [_flagged(*pair) for pair in zip(texts, results, strict=True)]))
     if first.requirements:
         columns.append(("requirements", [_tally(case) for case in cases.values()]))
@@ -76,7 +64,7 @@ def comparison(cases: Cases) -> Iterator[Block]:
 
 
 def _table(columns: list[tuple[str, list[str]]], chosen: int | None) -> Grid:
-    """A row for each case, unless that is too wide for a page and a column for each is narrower."""
+    """Makes a row for each case, unless that is too wide for a page and a column for each is narrower."""
     by_quantity = [[heading, *cells] for heading, cells in columns]
     by_case = list(zip(*by_quantity, strict=True))
     width, turned_width = (sum(max(map(len, one)) + 2 for one in lines) for lines in (by_quantity, by_case))
@@ -87,22 +75,10 @@ def _table(columns: list[tuple[str, list[str]]], chosen: int | None) -> Grid:
 
 
 def _compared(results: Sequence[Result]) -> list[tuple[str, ...]]:
-    """The headline, or else the design resistance of each safety format."""
-    formats = [
-        (name, "Rd")
-        for result in results
-        for name, group in result.fields.items()
-        if isinstance(group, Mapping) and "Rd" in group
-    ]
-    return [(field,) for field in headline(results[0])] or list(dict.fromkeys(formats))
-
-
-def _field(result: Result, path: Sequence[str]) -> Cell:
-    found: Any = result.fields
-    for name in path:
-        found = found.get(name) if isinstance(found, Mapping) else None
-    cell: Cell = found
-    return cell
+    """Gives the paths of the headline, or else of the member that stands for each group."""
+    groups = [one.declared.at(name) for one in results for name, value in one.fields.items() if value]
+    summaries = dict.fromkeys((group.name, group.summary) for group in groups if group.summary)
+    return [(name,) for name in results[0].declaration.headline] or list(summaries)
 
 
 def _flagged(text: str, result: Result) -> str:

@@ -1,50 +1,31 @@
 """What the report of a run says, and in which order."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import groupby
+from itertools import chain, groupby, repeat
 from typing import Any
 
 from reliab_dsl.analyses.runtime.case import CaseOutcome, VariableSummary
 from reliab_dsl.analyses.runtime.figures import Measure, Table
 from reliab_dsl.analyses.runtime.result import Result
+from reliab_dsl.model.fields import Field
 from reliab_dsl.report import digits
 from reliab_dsl.report.blocks import Block, Grid, Heading, Paragraph, Row, Tone, counted
-from reliab_dsl.report.case_table import Cases, comparison, governing, headline
+from reliab_dsl.report.case_table import Cases, comparison, governing
 from reliab_dsl.report.formulas import Wording
 from reliab_dsl.running import Outcome
 from reliab_dsl.units.number_text import trimmed
 from reliab_dsl.version import __version__
 
 _TONES: dict[str, Tone] = {"ok": "good", "doubtful": "doubt", "failed": "bad"}
-_MEANINGS = {
-    "pf": "probability of failure",
-    "beta": "reliability index",
-    "interval": "95 % interval",
-    "undefined": "share of the draws without a value",
-    "pf_bounds": "bounds on pf",
-    "route": "the method that gave pf",
-    "beta_form": "FORM alone, for comparison",
-    "runs": "model runs needed",
-    "gamma_Rd": "model factor",
-    "gamma_M": "partial factor",
-    "k_n": "fractile factor for the characteristic value",
-    "k_dn": "fractile factor for the design value",
-    "sd": "standard deviation",
-    "Rm": "mean resistance",
-    "Rk": "characteristic resistance",
-    "Rd": "design resistance",
-    "V_R": "coefficient of variation of the resistance",
-    "gamma_R": "global safety factor",
-}
 _CORRELATIONS = {"pearson": "Pearson", "rank": "rank (Spearman)", "copula": "Gaussian copula"}
 
 
 def report(outcome: Outcome, wording: Wording) -> list[Block]:
-    """For a terminal, where the end stays in view. Of several cases, the table stands for most."""
+    """Gives the report for a terminal, where the end stays in view. Of several cases, the table stands for most."""
     cases = outcome.cases
     first_name, first = next(iter(cases.items()))
     chosen, _ = governing(cases) or (first_name, "")
-    in_full = [chosen] if all(map(headline, first.analyses.values())) else list(cases)
+    in_full = [chosen] if all(one.declaration.headline for one in first.analyses.values()) else list(cases)
     blocks = [*_title(outcome), *_details(cases, in_full, wording.calls)]
     if len(cases) > 1:
         blocks += [Heading(2, "Cases"), *comparison(cases)]
@@ -61,7 +42,7 @@ def report(outcome: Outcome, wording: Wording) -> list[Block]:
 
 
 def filed_report(outcome: Outcome, wording: Wording) -> list[Block]:
-    """For paper: the verdict first, then every case in full, with the formulas."""
+    """Gives the report for paper: the verdict first, then every case in full, with the formulas."""
     cases = outcome.cases
     summary = comparison(cases) if len(cases) > 1 else _headlines(next(iter(cases.values())))
     return [
@@ -88,8 +69,8 @@ def _headlines(case: CaseOutcome) -> Iterator[Block]:
     rows = []
     for name, result in case.analyses.items():
         numbers = [
-            f"{field} = {digits.shown(result.fields[field], _digits_of(field, result))}"
-            for field in headline(result)
+            f"{field} = {digits.shown(result.fields[field], result.declared.at(field).kind)}"
+            for field in result.declaration.headline
             if result.fields[field] is not None
         ]
         tone = "plain" if result.status == "ok" else _TONES[result.status]
@@ -127,7 +108,7 @@ def _inputs(case: CaseOutcome, level: int) -> Iterator[Block]:
 
 
 def _variables(variables: Sequence[VariableSummary]) -> Grid:
-    """A family takes one row, and a column that no variable fills is left out."""
+    """Lists the variables. A family takes one row, and a column that no variable fills is left out."""
     rows = []
     for _, alike in groupby(variables, lambda one: (one.name.partition("[")[0], one[1:])):
         one, *others = alike
@@ -146,18 +127,18 @@ def _variables(variables: Sequence[VariableSummary]) -> Grid:
 
 
 def result_blocks(name: str, result: Result, call: str | None = None, level: int = 2) -> Iterator[Block]:
-    """The warnings stand before the numbers, so that nobody reads a number without them."""
+    """Shows a result. The warnings stand before the numbers, so that nobody reads a number without them."""
     call = call or f"{result.method}({result.subject})"
     yield Heading(level, f"{name} = {call}", result.status, _TONES[result.status])
     for warning in result.warnings:
         yield Paragraph(warning, "bad" if result.status == "failed" else "doubt", "warning")
     rows = [
         Row(
-            [field, digits.shown(value, _digits_of(field, result)), _meaning(field, result)],
-            "strong" if field in headline(result) else "plain",
+            [key, digits.shown(value, field.kind), field.meaning],
+            "strong" if key in result.declaration.headline else "plain",
         )
-        for field, value in result.fields.items()
-        if _is_summary(field, value)
+        for key, value in result.fields.items()
+        if _is_summary(field := result.declared.at(key), value)
     ]
     if rows:
         yield Grid("<<<", rows)
@@ -166,34 +147,24 @@ def result_blocks(name: str, result: Result, call: str | None = None, level: int
         yield grid(figure) if isinstance(figure, Table) else figure
 
 
-def _is_summary(field: str, value: Any) -> bool:
-    """Nested fields have tables of their own, and bounds that coincide say nothing."""
+def _is_summary(field: Field, value: Any) -> bool:
+    """Tells whether a field has a line. Groups have tables of their own, and bounds that coincide say nothing."""
     if isinstance(value, tuple):
         return len(value) == 2 and value[0] != value[1] and all(isinstance(x, float | Measure) for x in value)
-    return isinstance(value, float | int | str | Measure) and not (field == "undefined" and value == 0)
-
-
-def _digits_of(field: str, result: Result) -> str:
-    if field == "interval" and "pf" in result.fields:
-        return "pf"
-    return "" if field == "value" and result.method != "value" else field
-
-
-def _meaning(field: str, result: Result) -> str:
-    if "pf" in result.fields and field in ("cov", "interval"):
-        return "95 % interval of pf" if field == "interval" else "sampling error of pf"
-    if field.endswith("_error"):
-        return f"standard error of {field.removesuffix('_error')}"
-    return _MEANINGS.get(field, "")
+    return isinstance(value, float | int | str | Measure) and not (field.omits_zero and value == 0)
 
 
 def grid(table: Table) -> Grid:
-    columns = [(label, [row[index] for row in table.rows]) for index, label in enumerate(table.columns)]
-    statuses = next((cells for label, cells in columns if label == "status"), ["ok"] * len(table.rows))
+    """Lays out a table. A column of statuses colours its rows, and is left out while all are ok."""
+    kinds = chain(table.kinds, repeat(Field("").kind))
+    columns = [
+        (label, [row[index] for row in table.rows], next(kinds)) for index, label in enumerate(table.columns)
+    ]
+    statuses = next((cells for _, cells, kind in columns if kind == "status"), ["ok"] * len(table.rows))
     if set(statuses) == {"ok"}:
-        columns = [(label, cells) for label, cells in columns if label != "status"]
-    align = "".join("<" if any(isinstance(cell, str) for cell in cells) else ">" for _, cells in columns)
-    shown = [digits.column(label, cells) for label, cells in columns]
+        columns = [one for one in columns if one[2] != "status"]
+    align = "".join("<" if any(isinstance(cell, str) for cell in cells) else ">" for _, cells, _ in columns)
+    shown = [digits.column(*one) for one in columns]
     rows = [
         Row(
             [cells[index] for _, cells in shown],
@@ -209,8 +180,8 @@ def _requirements(cases: Cases) -> Iterator[Block]:
     for name, case in cases.items():
         for verdict in case.requirements:
             found = [
-                f"{text} = {digits.shown(value, text) if verdict.holds else digits.unrounded(value)}"
-                for text, value in verdict.sides
+                f"{text} = {digits.shown(value, kind) if verdict.holds else digits.unrounded(value)}"
+                for text, value, kind in verdict.sides
             ]
             cells = [verdict.text, "; ".join(filter(None, [*found, verdict.detail]))]
             head = ["holds" if verdict.holds else "NOT MET", *([name] if len(cases) > 1 else [])]

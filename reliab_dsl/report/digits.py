@@ -1,22 +1,26 @@
 """Numbers as a reader wants them: as many digits as the kind of number deserves."""
 
 import math
-import re
 from collections.abc import Sequence
 from typing import Any
 
 from reliab_dsl.analyses.runtime.figures import Cell, Measure
+from reliab_dsl.model.fields import Kind
 from reliab_dsl.units.number_text import VALUE_DIGITS, significant, trimmed
 
 MISSING = "-"
 _ESTIMATE_DIGITS = 4
+"""The digits of a computed number, by convention."""
 _INPUT_DIGITS = 8
-_PROBABILITY = re.compile(r"pf(_\w+)?|undefined|p_value")
-_INDEX = re.compile(r"(beta|alpha|gamma)(_\w+)?")
+"""An input with no more digits than these is taken as written, not as computed. It is a choice."""
+_WITH_UNITS = ("exact", "error")
+"""The kinds whose digits hold in any unit. A probability that is asked for in % is a plain number."""
+_KINDS_BY_NAME: dict[str, Kind] = {"pf": "probability", "beta": "index"}
+"""For the table of `diff`, which names its two fields."""
 
 
 def as_given(number: float, digits: int = VALUE_DIGITS) -> str:
-    """An input keeps the digits that its author wrote; one that was computed is rounded."""
+    """Writes an input with the digits that its author wrote. One that was computed is rounded."""
     return trimmed(number, _INPUT_DIGITS if _is_round(number) else digits)
 
 
@@ -24,46 +28,36 @@ def _is_round(number: float) -> bool:
     return math.isclose(float(f"{number:.{_INPUT_DIGITS}g}"), number, rel_tol=1e-13)
 
 
-def _field(label: str) -> str:
-    """The field that a label such as `form(g).beta` reads, or "" for a formula of fields."""
-    return "" if re.search(r"[-+*/^]", re.sub(r"\(.*?\)", "", label)) else label.rpartition(".")[2]
-
-
-def _by_kind(number: float, field: str) -> str | None:
-    if _PROBABILITY.fullmatch(field) and 0 <= number <= 1:
+def _by_kind(number: float, kind: str) -> str | None:
+    """Writes a number whose kind has digits of its own, within the range where they suit."""
+    if kind == "probability" and 0 <= number <= 1:
         nines = math.floor(-math.log10(1 - number)) if number < 1 else 0
         return significant(number, 3 + min(nines, 12))
-    if _INDEX.fullmatch(field) and 0.01 <= abs(number) < 1000:
+    if kind in ("index", "factor") and 0.01 <= abs(number) < 1000:
         return f"{number:.3f}"
-    if field == "cov":
+    if kind == "cov":
         return f"{significant(100 * number, 3)} %"
-    return None
+    return significant(number, 2) if kind == "error" else None
 
 
-def shown(value: Any, label: str = "") -> str:
-    """A cell, or an interval of cells, with the digits of the field that `label` names."""
+def shown(value: Any, kind: Kind | str = "number") -> str:
+    """Writes a cell, or an interval of cells, with the digits of its kind."""
     if isinstance(value, tuple):
-        return " .. ".join(shown(item, label) for item in value)
+        return " .. ".join(shown(item, kind) for item in value)
     if isinstance(value, Measure):
-        return f"{_plain(value.value, _field(label))} {value.unit.text}".rstrip()
-    if isinstance(value, float):
-        return (
-            MISSING if math.isnan(value) else _by_kind(value, _field(label)) or _plain(value, _field(label))
-        )
+        return f"{shown(value.value, kind if kind in _WITH_UNITS else 'number')} {value.unit.text}".rstrip()
+    if isinstance(value, float) and not math.isnan(value):
+        plain = trimmed(value) if kind == "exact" else significant(value, _ESTIMATE_DIGITS)
+        return _by_kind(value, _KINDS_BY_NAME.get(kind, kind)) or plain
     if isinstance(value, bool):
         return "true" if value else "false"
-    if isinstance(value, int) and label != "seed":
+    if isinstance(value, int) and kind != "seed":
         return f"{value:,}"
-    return MISSING if value is None else str(value)
-
-
-def _plain(number: float, field: str) -> str:
-    if field == "uncertainty" or field.endswith("_error"):
-        return significant(number, 2)
-    return trimmed(number) if field == "value" else significant(number, _ESTIMATE_DIGITS)
+    return MISSING if value is None or isinstance(value, float) else str(value)
 
 
 def shown_as_given(value: Cell, digits: int = VALUE_DIGITS) -> str:
+    """Writes a cell that is an input."""
     if isinstance(value, Measure):
         return f"{as_given(value.value, digits)} {value.unit.text}".rstrip()
     return as_given(value, digits) if isinstance(value, float) else shown(value)
@@ -77,13 +71,12 @@ def without_unit(label: str, cells: Sequence[Cell]) -> tuple[str, list[Cell]]:
     return f"{label} [{units.pop()}]", [cell.value if isinstance(cell, Measure) else cell for cell in cells]
 
 
-def column(label: str, cells: Sequence[Cell]) -> tuple[str, list[str]]:
-    """The heading and the cells of a column. A column of round numbers, such as an axis, stays exact."""
+def column(label: str, cells: Sequence[Cell], kind: Kind = "number") -> tuple[str, list[str]]:
+    """Writes the heading and the cells of a column. A column of round numbers, such as an axis, stays exact."""
     heading, cells = without_unit(label, cells)
     numbers = {cell for cell in cells if isinstance(cell, float) and math.isfinite(cell)}
-    field = _field(label)
-    if field == "uncertainty" or (heading == label and any(_by_kind(number, field) for number in numbers)):
-        return heading, [shown(cell, field) for cell in cells]
+    if (heading == label or kind in _WITH_UNITS) and any(_by_kind(number, kind) for number in numbers):
+        return heading, [shown(cell, kind) for cell in cells]
     texts = _exact(numbers) if all(map(_is_round, numbers)) else _rounded(numbers)
     return heading, [
         texts[cell] if type(cell) is not bool and cell in texts else shown(cell) for cell in cells
@@ -99,14 +92,14 @@ def _exact(numbers: set[float]) -> dict[Cell, str]:
 
 
 def _rounded(numbers: set[float]) -> dict[Cell, str]:
-    """With more digits where the numbers are close together."""
+    """Writes numbers with more digits where the numbers are close together."""
     spread = (max(numbers) - min(numbers)) / max(map(abs, numbers))
     needed = 2 - math.floor(math.log10(spread)) if 1e-7 < spread < 1 else 0
     return {number: significant(number, max(_ESTIMATE_DIGITS, needed)) for number in numbers}
 
 
 def unrounded(value: Cell) -> str:
-    """For a number that misses a bound: enough digits not to look like a round one that would meet it."""
+    """Writes a number that misses a bound, with enough digits not to look like a round one that would meet it."""
     number = value.value if isinstance(value, Measure) else value
     if not isinstance(number, float) or not math.isfinite(number):
         return shown(value)

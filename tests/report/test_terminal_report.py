@@ -18,30 +18,30 @@ KN = parse_unit("kN")
 
 
 @pytest.mark.parametrize(
-    ("value", "label", "text"),
+    ("value", "kind", "text"),
     [
-        (0.046191, "pf", "0.0462"),
-        (7.2348e-5, "pf", "7.23e-5"),
-        (9.9996e-4, "pf", "0.00100"),
-        (0.999968, "pf", "0.9999680"),
-        (1e-300, "form(g).pf", "1.00e-300"),
-        (-1.68297, "beta", "-1.683"),
-        (math.inf, "beta", "inf"),
-        (math.nan, "beta", "-"),
-        (1.23456, "a.pf / b.cov", "1.235"),
+        (0.046191, "probability", "0.0462"),
+        (7.2348e-5, "probability", "7.23e-5"),
+        (9.9996e-4, "probability", "0.00100"),
+        (0.999968, "probability", "0.9999680"),
+        (1e-300, "probability", "1.00e-300"),
+        (-1.68297, "index", "-1.683"),
+        (math.inf, "index", "inf"),
+        (math.nan, "index", "-"),
+        (1.23456, "number", "1.235"),
         (0.0198, "cov", "1.98 %"),
-        ((0.04561, 0.04742), "pf", "0.0456 .. 0.0474"),
-        (Measure(1718250.0, KN), "value", "1718.25 kN"),
-        (Measure(12345678.0, KN), "Rd", "12346 kN"),
-        (100.0, "value", "100"),
-        (2.5e12, "value", "2.5e12"),
-        (-0.0, "mean", "0"),
-        (1000000, "evaluations", "1,000,000"),
+        ((0.04561, 0.04742), "probability", "0.0456 .. 0.0474"),
+        (Measure(1718250.0, KN), "exact", "1718.25 kN"),
+        (Measure(12345678.0, KN), "quantity", "12346 kN"),
+        (100.0, "exact", "100"),
+        (2.5e12, "exact", "2.5e12"),
+        (-0.0, "quantity", "0"),
+        (1000000, "count", "1,000,000"),
         (12345, "seed", "12345"),
     ],
 )
-def test_digits(value, label, text):
-    assert digits.shown(value, label) == text
+def test_digits(value, kind, text):
+    assert digits.shown(value, kind) == text
 
 
 def test_an_axis_keeps_its_digits_and_its_unit_goes_to_the_heading():

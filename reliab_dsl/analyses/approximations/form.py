@@ -5,11 +5,9 @@ import math
 import numpy as np
 
 from reliab_dsl.analyses.design_point.local_search import DesignPoint
-from reliab_dsl.analyses.design_point.multistart import MATTERS
 from reliab_dsl.analyses.design_point.problem import LimitStateProblem
 from reliab_dsl.analyses.design_point.summary import describe_design_points
-from reliab_dsl.analyses.runtime.context import Context
-from reliab_dsl.analyses.runtime.result import Diagnostics, Fields
+from reliab_dsl.analyses.runtime.result import UNDEFINED_THAT_MATTERS, Diagnostics, Fields
 from reliab_dsl.analyses.sampling import undefined
 from reliab_dsl.analyses.sampling.estimate import Estimate
 from reliab_dsl.analyses.sampling.margin_plots import show_scatter
@@ -18,7 +16,7 @@ from reliab_dsl.analyses.simulation.budget import StoppingRule
 from reliab_dsl.analyses.simulation.probability import BEYOND_FLOATS, trivial_pf
 from reliab_dsl.analyses.simulation.selection import simulate
 from reliab_dsl.diagnostics import AnalysisFailedError
-from reliab_dsl.model.checked import Request
+from reliab_dsl.model.checked import LimitState
 from reliab_dsl.numerics import normal
 from reliab_dsl.numerics.arrays import Array
 
@@ -28,8 +26,8 @@ _CHECK_NUMBERS = 20_000_000
 _CHECK_BUDGET = 400_000
 
 
-def form(request: Request, context: Context, diagnostics: Diagnostics) -> Fields:
-    problem = LimitStateProblem(context, context.specialize(request.limit.margin.node), request.span)
+def form(problem: LimitStateProblem, limit: LimitState, diagnostics: Diagnostics) -> Fields:
+    """Gives the first-order pf of the nearest design point, which is doubtful where sampling disagrees."""
     if (pf := trivial_pf(problem, diagnostics)) is not None:
         return {"pf": pf, "beta": normal.beta_of(pf), "evaluations": 0, "design_points": ()}
     points, sampled = find_design_points(problem, "FORM", diagnostics)
@@ -50,7 +48,7 @@ def form(request: Request, context: Context, diagnostics: Diagnostics) -> Fields
         diagnostics.warnings.append(
             "failure is certain; check that the limit states the condition for being safe"
         )
-    show_scatter(request.limit, context, problem.space, problem.margin, 1, diagnostics)
+    show_scatter(limit, problem.context, problem.space, problem.margin, 1, diagnostics)
     fields = {"pf": pf, "beta": beta, "evaluations": problem.far_side.evaluations}
     return fields | describe_design_points(problem, points, points[:1], diagnostics)
 
@@ -132,7 +130,7 @@ def _mind_undefined(
             normal.tail(points[0].distance),
             space.scores((points[0].u + 1e-3 * points[0].direction)[:, None]),
         )
-    if share > MATTERS * pf:
+    if share > UNDEFINED_THAT_MATTERS * pf:
         cause = undefined.causes(space, problem.margin, scores, problem.span)
         diagnostics.doubts.append(
             f"the limit is undefined with a probability of about {share:.2g}, which pf leaves out: {cause}"

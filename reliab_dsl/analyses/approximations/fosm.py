@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from reliab_dsl.analyses.design_point.problem import LimitStateProblem
-from reliab_dsl.analyses.runtime.context import Context
 from reliab_dsl.analyses.runtime.figures import Bars, measure
 from reliab_dsl.analyses.runtime.result import Diagnostics, Fields
 from reliab_dsl.analyses.simulation import line_sampling
@@ -16,21 +15,21 @@ from reliab_dsl.diagnostics import AnalysisFailedError
 from reliab_dsl.graph.derivatives import gradient
 from reliab_dsl.graph.nodes import EXTERNAL
 from reliab_dsl.kernel.compiler import compile_kernel
-from reliab_dsl.model.checked import Request
 from reliab_dsl.numerics import normal
+from reliab_dsl.units import Unit
 
 _CHECK = StoppingRule(cov=0.04, budget=200_000)
 
 
-def fosm(request: Request, context: Context, diagnostics: Diagnostics) -> Fields:
-    problem = LimitStateProblem(context, context.specialize(request.limit.margin.node), request.span)
-    space, margin, constants = problem.space, problem.margin, context.constants
+def fosm(problem: LimitStateProblem, unit: Unit, diagnostics: Diagnostics) -> Fields:
+    """Gives the mean and the sd of the margin to first order, and the pf that they imply for a normal margin."""
+    space, margin, context = problem.space, problem.margin, problem.context
     means = np.array([context.joint.mean(one) for one in space.variables])
     sds = np.array([context.joint.finite_sd(one, "; use reliability(...)") for one in space.variables])
     names = [variable.name for variable in space.variables]
-    mean = value_at(context, margin, dict(zip(names, means.tolist(), strict=True)), request.span)
+    mean = value_at(context, margin, dict(zip(names, means.tolist(), strict=True)), problem.span)
     slopes = gradient(margin, space.nodes)
-    spreads = compile_kernel(slopes, space.nodes, constants)(means[:, None])[:, 0] * sds
+    spreads = compile_kernel(slopes, space.nodes, context.constants)(means[:, None])[:, 0] * sds
     parts = context.joint.variance_parts(space.variables, spreads)
     sd = math.sqrt(max(parts.sum(), 0))
     if space.size and not 0 < sd < math.inf:
@@ -42,7 +41,6 @@ def fosm(request: Request, context: Context, diagnostics: Diagnostics) -> Fields
     if space.size and context.detailed:
         shares = sorted(zip(names, (100 * parts / sd**2).tolist(), strict=True), key=lambda one: -abs(one[1]))
         diagnostics.show(Bars("Share of the margin's variance", "%", tuple(shares[:30])))
-    unit = request.limit.margin.unit
     return {"pf": normal.tail(beta), "beta": beta, "mean": measure(mean, unit), "sd": measure(sd, unit)}
 
 

@@ -8,7 +8,6 @@ from reliab_dsl.analyses.approximations.form import find_design_points, why_not_
 from reliab_dsl.analyses.design_point.local_search import DesignPoint
 from reliab_dsl.analyses.design_point.problem import LimitStateProblem
 from reliab_dsl.analyses.design_point.summary import describe_design_points
-from reliab_dsl.analyses.runtime.context import Context
 from reliab_dsl.analyses.runtime.result import Diagnostics, Fields
 from reliab_dsl.analyses.simulation import line_sampling
 from reliab_dsl.analyses.simulation.probability import trivial_pf
@@ -62,10 +61,11 @@ def paraboloid_probabilities(beta: float, kappa: Array) -> dict[str, float]:
     return {name: value if 0 <= value <= 1 else math.nan for name, value in found.items()}
 
 
-def sorm(request: Request, context: Context, diagnostics: Diagnostics) -> Fields:
-    problem = LimitStateProblem(context, context.specialize(request.limit.margin.node), request.span)
+def sorm(problem: LimitStateProblem, request: Request, diagnostics: Diagnostics) -> Fields:
+    """Gives the second-order pf of the nearest design point, by the best formula that applies."""
     if (pf := trivial_pf(problem, diagnostics)) is not None:
-        return {name: normal.beta_of(pf) if "beta" in name else pf for name in request.fields}
+        kinds = {name: request.declared.at(name).kind for name in request.fields}
+        return {name: normal.beta_of(pf) if kind == "index" else pf for name, kind in kinds.items()}
     if problem.space.size > _MOST_VARIABLES:
         raise AnalysisFailedError(f"SORM takes at most {_MOST_VARIABLES:,} variables; use reliability(...)")
     points, sampled = find_design_points(problem, "SORM", diagnostics)

@@ -54,7 +54,7 @@ def describe_design_points(
     values, alpha = space.values(u.T).T, alphas(space, problem.sign * directions)
     betas = [problem.sign * point.distance + 0.0 for point in points]
     listed = tuple(map(point_fields, [space] * len(points), betas, values.tolist(), alpha.tolist()))
-    if context.overrides:
+    if context.in_study:
         return {"design_points": listed}
     weights = np.exp([log_tail(point.distance) - log_tail(points[0].distance) for point in weighed])
     weights /= weights.sum()
@@ -122,6 +122,7 @@ def _design_point_table(
         title + f" ({len(names)} most important variables)" * (len(names) < len(point["x"])),
         columns,
         tuple(rows),
+        ("text", "quantity", "factor"),
     )
 
 
@@ -132,6 +133,7 @@ def _points_table(points: Sequence[dict[str, Any]], names: Sequence[str]) -> Tab
         f"Design points ({len(shown)} of {len(points)})" if len(shown) < len(points) else "Design points",
         ("beta", *names),
         rows,
+        ("index",),
     )
 
 

@@ -5,15 +5,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from reliab_dsl.analyses.design_values.resistance import Basis, unit_of
 from reliab_dsl.analyses.runtime.context import Context
 from reliab_dsl.analyses.runtime.figures import Table, measure
 from reliab_dsl.analyses.runtime.result import Diagnostics, Fields
 from reliab_dsl.diagnostics import AnalysisFailedError
-from reliab_dsl.model.checked import Request, TypedNode
+from reliab_dsl.model.checked import TypedNode
 from reliab_dsl.numerics.arrays import Array, scipy_special
 from reliab_dsl.numerics.normal import beta_of, tail
 from reliab_dsl.probability.goodness_of_fit import normality
+from reliab_dsl.units import Unit
 from reliab_dsl.units.number_text import with_unit
 
 _CHARACTERISTIC = 0.05
@@ -44,7 +44,10 @@ def _factors(
     return k_n, fractile_factor(count, _TABLE_D2 * tail(target), scatter_is_known)
 
 
-def _numbers(items: Sequence[TypedNode], name: str, context: Context, must_be_positive: bool = True) -> Array:
+def si_values(
+    items: Sequence[TypedNode], name: str, context: Context, must_be_positive: bool = True
+) -> Array:
+    """Gives the numbers of the list option `name`, and fails where one is out of range."""
     values = np.array([context.constants[item.node] for item in items])
     if not values.size:
         raise AnalysisFailedError(f"'{name}' is an empty list")
@@ -70,17 +73,26 @@ def _or_none(number: float) -> float | None:
     return number if math.isfinite(number) else None
 
 
-def from_tests(request: Request, context: Context, diagnostics: Diagnostics) -> Fields:
-    family, is_known = request.options["distribution"], "cov" in request.options
-    in_logs, unit = family == "lognormal", unit_of(request, "mean")
-    values = _numbers(request.options["values"], "values", context, in_logs)
-    k_n, k_dn = _factors(values.size, Basis.of(request, context).target, is_known, diagnostics)
+def from_tests(
+    values: Array,
+    unit: Unit,
+    family: str,
+    cov: float | None,
+    min_cov: float,
+    target: float,
+    eta: float,
+    gamma_m: float | None,
+    diagnostics: Diagnostics,
+) -> Fields:
+    """Gives the characteristic and the design value by the prediction method. `cov` is the c.o.v., if known."""
+    in_logs, is_known = family == "lognormal", cov is not None
+    k_n, k_dn = _factors(values.size, target, is_known, diagnostics)
     mean, sd = float(values.mean()), float(values.std(ddof=1)) if values.size > 1 else math.nan
     if mean <= 0:
         raise AnalysisFailedError("the mean of the tests must be positive")
     scaled = np.log(values) if in_logs else values / mean
     seen = float(scaled.std(ddof=1)) if values.size > 1 else 0.0
-    floor = context.number(request, "cov" if is_known else "min_cov")
+    floor = cov or min_cov
     spread = math.sqrt(math.log1p(floor**2)) if in_logs else floor
     if is_known:
         freedom = values.size - 1
@@ -100,9 +112,9 @@ def from_tests(request: Request, context: Context, diagnostics: Diagnostics) -> 
     def fractile(factor: float) -> float:
         return math.exp(scaled.mean() - factor * spread) if in_logs else mean * (1 - factor * spread)
 
-    eta, characteristic = context.number(request, "eta"), fractile(k_n)
-    if "gamma_m" in request.options:
-        design, route = eta * characteristic / context.number(request, "gamma_m"), "by way of gamma_m (D7.2)"
+    characteristic = fractile(k_n)
+    if gamma_m:
+        design, route = eta * characteristic / gamma_m, "by way of gamma_m (D7.2)"
     else:
         design, route = eta * fractile(k_dn), "direct (D7.3)"
     if characteristic <= 0 or design <= 0:
@@ -128,9 +140,16 @@ def _cov_of_logs(log_sd: float) -> float:
     return math.sqrt(math.expm1(log_sd**2))
 
 
-def model_uncertainty(request: Request, context: Context, diagnostics: Diagnostics) -> Fields:
-    tests, predictions = (_numbers(request.options[name], name, context) for name in ("test", "prediction"))
-    count, target = tests.size, Basis.of(request, context).target
+def model_uncertainty(
+    tests: Array,
+    predictions: Array,
+    unit: Unit,
+    target: float,
+    variables_cov: float | None,
+    diagnostics: Diagnostics,
+) -> Fields:
+    """Gives the least-squares bias of the predictions, the scatter about it, and the factors that follow."""
+    count = tests.size
     k_n, k_dn = _factors(count, target, False, diagnostics)
     k_many = beta_of(_CHARACTERISTIC)
     if count >= _MANY:
@@ -138,8 +157,8 @@ def model_uncertainty(request: Request, context: Context, diagnostics: Diagnosti
     bias = float(tests @ predictions / (predictions @ predictions))
     errors = np.log(tests) - np.log(bias * predictions)
     q_model = float(errors.std(ddof=1))
-    cov, variables_cov = _cov_of_logs(q_model), context.number(request, "variables_cov", 0.0)
-    q_variables = math.sqrt(math.log1p(variables_cov**2))
+    cov = _cov_of_logs(q_model)
+    q_variables = math.sqrt(math.log1p((variables_cov or 0.0) ** 2))
     q = math.hypot(q_model, q_variables)
 
     def factor(k_variables: float, k_model: float) -> float:
@@ -150,12 +169,11 @@ def model_uncertainty(request: Request, context: Context, diagnostics: Diagnosti
     _doubt_a_trend(np.log(predictions), errors, diagnostics)
     characteristic, design = factor(k_many, k_n), factor(target, k_dn)
     diagnostics.notes.append("EN 1990 D8.2. The two factors multiply the prediction at the mean values.")
-    if "variables_cov" not in request.options:
+    if variables_cov is None:
         diagnostics.notes.append(
             "They hold no scatter of the model's variables; give 'variables_cov' for it."
         )
     if count <= _LISTED:
-        unit = request.options["test"][0].unit
         rows = [
             (measure(a, unit), measure(b, unit), float(a / b))
             for a, b in zip(tests, predictions, strict=True)

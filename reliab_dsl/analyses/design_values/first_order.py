@@ -22,12 +22,11 @@ def _adverse(variable: Variable) -> int:
 
 
 def step_points(resistance: Resistance, variables: Sequence[Variable]) -> list[Point]:
-    step = resistance.context.number(resistance.request, "step", 1.0)
-    return [resistance.shifted(one, _adverse(one) * step) for one in variables]
+    return [resistance.shifted(one, _adverse(one) * resistance.basis.step) for one in variables]
 
 
 def step_effects(resistance: Resistance, variables: Sequence[Variable]) -> Array:
-    step, mean = resistance.context.number(resistance.request, "step", 1.0), resistance.mean
+    step, mean = resistance.basis.step, resistance.mean
     return np.array(
         [
             (resistance.defined_at(point, f"the step in '{one.name}'") / mean - 1) / (_adverse(one) * step)

@@ -10,8 +10,8 @@ import numpy as np
 
 from reliab_dsl.analyses.design_values import first_order
 from reliab_dsl.analyses.design_values.resistance import MEANS, Basis, Point, Resistance
-from reliab_dsl.analyses.runtime.figures import measure
-from reliab_dsl.analyses.runtime.result import Diagnostics
+from reliab_dsl.analyses.runtime.figures import Bars, measure
+from reliab_dsl.analyses.runtime.result import Diagnostics, Fields
 from reliab_dsl.analyses.statistics.representative import factored, representative
 from reliab_dsl.diagnostics import AnalysisFailedError
 from reliab_dsl.model.checked import Variable
@@ -22,6 +22,8 @@ from reliab_dsl.units.number_text import with_unit
 
 _FRACTILE_FACTOR = 1.65
 _NOT_DOMINANT = 0.4
+_BARS = 12
+"""How many shares a chart shows, so that it stays readable."""
 _USUAL_FRACTILE = 1.0
 """A characteristic value nearer to the median than this many sds cannot pass for a 5 % fractile."""
 
@@ -168,7 +170,7 @@ def _ecov_mod(resistance: Resistance) -> Design:
     parts |= {name: cov**2 for name, cov in added.items() if cov}
     variance = max(sum(parts.values()), 0.0)
     shares = {name: part / variance if variance else 0.0 for name, part in parts.items()}
-    if resistance.context.number(resistance.request, "product", 0):
+    if basis.is_product:
         variance = _product_variance(resistance, effects)
     cov = math.sqrt(variance)
     more = {"V_rt": first_order.cov_of(resistance, variables, effects), "shares": shares}
@@ -193,12 +195,44 @@ def _product_variance(resistance: Resistance, effects: Array) -> float:
 FORMATS = {
     "partial_factors": _single_run(_design_value, lambda _: 1.0),
     "mc2010": _single_run(_scaled(0.85, 1.1, 1.1), lambda _: 1.27),
-    "mancini": _single_run(
-        _scaled(0.85, None, None), lambda one: 1.08 * one.context.number(one.request, "gamma_gl")
-    ),
+    "mancini": _single_run(_scaled(0.85, None, None), lambda one: 1.08 * one.basis.gamma_gl),
     "draft_en1992": _single_run(_scaled(None, 1.1, 1.0), lambda _: 1.35),
     "ecov": SafetyFormat(_ecov_points, _ecov),
     "split": SafetyFormat(_split_points, _split),
     "schlune": SafetyFormat(lambda one: [MEANS, *first_order.step_points(one, one.varying)], _schlune),
     "ecov_mod": SafetyFormat(first_order.tangent_points, _ecov_mod),
 }
+
+
+def _alone(name: str, resistance: Resistance) -> Fields:
+    """Runs one format on its own."""
+    points = FORMATS[name].points(resistance)
+    resistance.run(points)
+    return {**FORMATS[name].design(resistance).fields(resistance.request.unit), "runs": len(set(points))}
+
+
+def ecov(resistance: Resistance) -> Fields:
+    """Gives the design value by ECOV."""
+    if resistance.basis.gamma_Rd is None and (errors := model_errors(resistance)):
+        resistance.diagnostics.warnings.append(
+            f"ECOV holds the model error '{errors[0].name}' at its mean; cover its scatter with 'gamma_Rd'"
+        )
+    return _alone("ecov", resistance)
+
+
+def ecov_mod(resistance: Resistance) -> Fields:
+    """Gives the design value by ECOV-mod."""
+    fields = _alone("ecov_mod", resistance)
+    source = "central differences of half an sd" if resistance.is_external else "exact derivatives"
+    resistance.diagnostics.notes.append(f"V_R comes from {source} at the mean values.")
+    resistance.diagnostics.show(share_bars(fields["shares"]))
+    return fields
+
+
+def share_bars(shares: Mapping[str, float]) -> Bars | None:
+    """Charts the shares of the variance in ECOV-mod, with the smallest taken together."""
+    bars = [(name, 100 * share) for name, share in sorted(shares.items(), key=lambda item: -abs(item[1]))]
+    if len(bars) > _BARS:
+        others = bars[_BARS - 1 :]
+        bars[_BARS - 1 :] = [(f"{len(others)} others", sum(share for _, share in others))]
+    return Bars("Shares of V_R^2 in ECOV-mod", "%", tuple(bars)) if bars else None

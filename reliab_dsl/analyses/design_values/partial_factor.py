@@ -1,11 +1,12 @@
 """`partial_factor`: the factor on a characteristic resistance, exp(alpha_R * beta * V_R) / bias."""
 
+from collections.abc import Callable
+from dataclasses import replace
 from itertools import product
 
 from reliab_dsl import size_limits
 from reliab_dsl.analyses.design_values.formats import FORMATS
 from reliab_dsl.analyses.design_values.resistance import Resistance
-from reliab_dsl.analyses.design_values.situations import is_interval, without_axes
 from reliab_dsl.analyses.runtime import dependencies
 from reliab_dsl.analyses.runtime.context import Context
 from reliab_dsl.analyses.runtime.figures import Table, measure
@@ -17,11 +18,16 @@ from reliab_dsl.model.checked import Request
 _SHOWN = ("bias", "V_R", "gamma_M")
 
 
-def partial_factor(request: Request, context: Context, diagnostics: Diagnostics) -> Fields:
-    """The factor falls with a bias and rises with a c.o.v., so its extremes lie at the ends of a range."""
+def partial_factor(
+    request: Request, context: Context, diagnostics: Diagnostics, resistance_at: Callable[..., Resistance]
+) -> Fields:
+    """Gives the extremes of the factor. It falls with a bias and rises with a c.o.v., so they lie at the ends.
+
+    `resistance_at` takes a request without axes, the context of one corner and the diagnostics.
+    """
     constants, names = context.constants, [axis.param.name for axis in request.axes]
     values = [
-        [constants[end] for end in axis.bounds or ()] if is_interval(axis) else axis.points(constants)
+        [constants[end] for end in axis.bounds or ()] if axis.is_interval else axis.points(constants)
         for axis in request.axes
     ]
     found: dict[tuple[float, ...], Fields] = {}
@@ -29,9 +35,9 @@ def partial_factor(request: Request, context: Context, diagnostics: Diagnostics)
         if len(found) >= size_limits.SWEEP_ROWS:
             raise AnalysisFailedError(f"the ranges make more than {size_limits.SWEEP_ROWS:,} combinations")
         varied = context.varied(dict(zip(names, corner, strict=True))) if names else context
-        own = without_axes(varied, request)
+        own = _without_axes(varied, varied.own(request))
         varied.resolve(dependencies.nodes(varied.model, own), diagnostics)
-        found[corner] = _factor(Resistance(own, varied, diagnostics))
+        found[corner] = _factor(resistance_at(own, varied, diagnostics))
     if not found:
         raise AnalysisFailedError("a range is empty")
     least, most = (pick(found, key=lambda corner: found[corner]["gamma_M"]) for pick in (min, max))
@@ -46,6 +52,10 @@ def partial_factor(request: Request, context: Context, diagnostics: Diagnostics)
         )
         diagnostics.notes.append("The other fields are those of the largest factor.")
     return {**found[most], "gamma_min": found[least]["gamma_M"], "gamma_max": found[most]["gamma_M"]}
+
+
+def _without_axes(context: Context, request: Request) -> Request:
+    return context.model.graph.cached(("without axes", request), lambda: replace(request, axes=()))
 
 
 def _factor(resistance: Resistance) -> Fields:

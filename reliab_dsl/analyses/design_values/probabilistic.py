@@ -35,21 +35,20 @@ class Tail(NamedTuple):
     draws: Array
 
 
-def sampled_tail(resistance: Resistance) -> Tail:
+def sampled_tail(resistance: Resistance, samples: int | None, seed: int) -> Tail:
+    """Finds the lower tail of the resistance by sampling it."""
     request, context, diagnostics = resistance.request, resistance.context, resistance.diagnostics
     graph, p = resistance.node.graph, max(normal.tail(resistance.basis.target), 1e-300)
     means = {resistance.inputs[one.name]: graph.const(resistance.means[one.name]) for one in resistance.held}
     node = substitute([resistance.node], means)[0] if means else resistance.node
-    samples, seed = (
-        int(context.number(request, "samples", default_samples(p))),
-        int(context.number(request, "seed")),
-    )
+    samples = samples or default_samples(p)
     space, rank = StandardSpace(context.joint, [node]), central_rank(samples, p)
     draws = draw(context.session, sampler(space, [node], seed), samples, rank, 0)
     if draws.undefined:
         share = draws.undefined_share(space, node, request.span)
-        matters = draws.undefined > 0.01 * rank
-        (diagnostics.doubts if matters else diagnostics.warnings).append(f"{share}. They count as failures")
+        diagnostics.mind_undefined(
+            draws.undefined / samples, rank / samples, f"{share}. They count as failures"
+        )
     if samples * p < FEW_BEYOND:
         diagnostics.doubts.append(
             f"{samples:,} draws are too few for the quantile at {p:.3g}; it needs about {FEW_BEYOND / p:.1e}"

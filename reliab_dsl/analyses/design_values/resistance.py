@@ -15,7 +15,6 @@ from reliab_dsl.diagnostics import AnalysisFailedError
 from reliab_dsl.graph.nodes import EXTERNAL, find
 from reliab_dsl.kernel.compiler import block_lanes, compile_kernel
 from reliab_dsl.model.checked import Request, Variable
-from reliab_dsl.units import Unit
 from reliab_dsl.units.number_text import with_unit
 
 Point = frozenset[tuple[str, float]]
@@ -23,33 +22,17 @@ Point = frozenset[tuple[str, float]]
 MEANS: Point = frozenset()
 
 
-def unit_of(request: Request, field: str) -> Unit:
-    unit = request.fields[field]
-    assert isinstance(unit, Unit)
-    return unit
-
-
 class Basis(NamedTuple):
-    """The options that the formats share. `target` is alpha_R * beta."""
+    """Holds the options of the formats. `target` is alpha_R * beta, and `step` is Schlune's, in sds."""
 
     target: float
-    model_cov: float
-    model_bias: float
-    geometry_cov: float
-    gamma_Rd: float | None
-
-    @classmethod
-    def of(cls, request: Request, context: Context) -> Basis:
-        alpha = context.number(request, "alpha_R")
-        if alpha > 1:
-            raise AnalysisFailedError(f"'alpha_R' is a direction cosine, at most 1, and this is {alpha:g}")
-        return cls(
-            alpha * context.number(request, "beta"),
-            context.number(request, "model_cov", 0.0),
-            context.number(request, "model_bias", 1.0),
-            context.number(request, "geometry_cov", 0.0),
-            context.number(request, "gamma_Rd") if "gamma_Rd" in request.options else None,
-        )
+    model_cov: float = 0.0
+    model_bias: float = 1.0
+    geometry_cov: float = 0.0
+    gamma_Rd: float | None = None
+    gamma_gl: float = 1.0
+    step: float = 1.0
+    is_product: bool = False
 
     @property
     def added_cov(self) -> float:
@@ -66,9 +49,9 @@ class Basis(NamedTuple):
 class Resistance:
     """The scatter of the `varying` variables counts. That of the `held` ones is replaced by model_cov."""
 
-    def __init__(self, request: Request, context: Context, diagnostics: Diagnostics) -> None:
+    def __init__(self, request: Request, context: Context, diagnostics: Diagnostics, basis: Basis) -> None:
         self.request, self.context, self.diagnostics = request, context, diagnostics
-        self.basis, self.joint = Basis.of(request, context), context.joint
+        self.basis, self.joint = basis, context.joint
         self.node = context.specialize(request.quantity.node)
         self.is_external = bool(self.node.flags & EXTERNAL)
         self.inputs = {node.value: node for node in find([self.node], "variable")}

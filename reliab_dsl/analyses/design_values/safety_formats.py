@@ -4,16 +4,13 @@ import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from reliab_dsl.analyses.design_values.ecov import show_shares
-from reliab_dsl.analyses.design_values.formats import FORMATS, Design, model_errors, model_factor
-from reliab_dsl.analyses.design_values.probabilistic import Tail, sampled_tail
+from reliab_dsl.analyses.design_values.formats import FORMATS, Design, model_errors, model_factor, share_bars
+from reliab_dsl.analyses.design_values.probabilistic import Tail
 from reliab_dsl.analyses.design_values.resistance import MEANS, Point, Resistance
-from reliab_dsl.analyses.runtime.context import Context
 from reliab_dsl.analyses.runtime.figures import Bars, Table, measure
-from reliab_dsl.analyses.runtime.result import Diagnostics, Fields
+from reliab_dsl.analyses.runtime.result import Fields
 from reliab_dsl.analyses.statistics.shape import not_lognormal
 from reliab_dsl.diagnostics import AnalysisFailedError
-from reliab_dsl.model.checked import Request
 from reliab_dsl.numerics.normal import beta_of
 
 _PROBABILISTIC = "probabilistic"
@@ -21,31 +18,29 @@ _COLUMNS = ("Rd", "V_R", "gamma_R", "gamma_Rd", "runs", "beta_R")
 _NOISE_IN_BETA = 0.05
 
 
-def safety_formats(request: Request, context: Context, diagnostics: Diagnostics) -> Fields:
-    resistance = Resistance(request, context, diagnostics)
-    return compared(resistance, None if resistance.is_external else sampled_tail)
-
-
-def compared(
-    resistance: Resistance, tail_of: Callable[[Resistance], Tail] | None, points: Sequence[Point] = ()
+def compare_formats(
+    resistance: Resistance,
+    chosen: tuple[str, ...] | None,
+    tail_of: Callable[[], Tail] | None,
+    points: Sequence[Point] = (),
 ) -> Fields:
-    """`points` run together with those of the formats, for `tail_of` to read. Only that may sample."""
-    request, diagnostics, unit = resistance.request, resistance.diagnostics, resistance.request.quantity.unit
-    chosen = request.options.get("formats", (*FORMATS, _PROBABILISTIC))
+    """Gives the chosen formats, or all. `points` run with theirs, for `tail_of` to read. Only that may sample."""
+    diagnostics, unit = resistance.diagnostics, resistance.request.unit
+    chosen = chosen or (*FORMATS, _PROBABILISTIC)
     plans = {name: one.points(resistance) for name, one in FORMATS.items() if name in chosen}
     resistance.run([MEANS, *(point for plan in plans.values() for point in plan), *points])
     mean = resistance.mean
-    tail = tail_of(resistance) if tail_of else None
+    tail = tail_of() if tail_of else None
     runs = {name: len(set(plan)) for name, plan in plans.items()}
     if tail and _PROBABILISTIC in chosen:
         runs[_PROBABILISTIC] = tail.runs
     designs, problems = {}, []
     for name in runs:
         try:
-            is_sampled = tail and name == _PROBABILISTIC
-            designs[name] = (
-                _probabilistic(resistance, tail) if tail and is_sampled else FORMATS[name].design(resistance)
-            )
+            if name in FORMATS:
+                designs[name] = FORMATS[name].design(resistance)
+            elif tail:
+                designs[name] = _probabilistic(resistance, tail)
         except AnalysisFailedError as failure:
             problems.append(f"{name} gives no design value: {failure}")
     if not designs:
@@ -79,11 +74,12 @@ def _probabilistic(resistance: Resistance, tail: Tail) -> Design:
 def _show(resistance: Resistance, designs: dict[str, Design], found: Fields) -> None:
     diagnostics, unit = resistance.diagnostics, resistance.request.quantity.unit
     rows = tuple((name, *(found[name][column] for column in _COLUMNS)) for name in designs)
-    diagnostics.show(Table("Safety formats", ("format", *_COLUMNS), rows))
+    kinds = (resistance.request.declared.at("ecov", column).kind for column in _COLUMNS)
+    diagnostics.show(Table("Safety formats", ("format", *_COLUMNS), rows, ("text", *kinds)))
     bars = tuple((name, unit.from_si(design.Rd)) for name, design in designs.items())
     diagnostics.show(Bars("Design resistance", unit.text, bars, ("Rm", unit.from_si(resistance.mean))))
     if "ecov_mod" in designs:
-        show_shares(designs["ecov_mod"], diagnostics)
+        diagnostics.show(share_bars(found["ecov_mod"]["shares"]))
     diagnostics.notes.append("In every format Rd = Rm / (gamma_R * gamma_Rd).")
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from reliab_dsl.analyses.design_values.probabilistic import Tail
 from reliab_dsl.analyses.design_values.resistance import Resistance
-from reliab_dsl.analyses.design_values.safety_formats import compared
+from reliab_dsl.analyses.design_values.safety_formats import compare_formats
 from reliab_dsl.analyses.runtime.context import Context
 from reliab_dsl.analyses.runtime.figures import measure
 from reliab_dsl.analyses.runtime.result import Diagnostics, Fields
@@ -24,9 +24,10 @@ from reliab_dsl.numerics.streams import stream
 from reliab_dsl.units import Unit
 from reliab_dsl.units.number_text import with_unit
 
-DRAWS = 40
 FEWEST = 5
+"""The fewest results to which a distribution is fitted. It is a choice."""
 _CONFIDENCE = 0.95
+"""Of the bound that a warning quotes, by convention."""
 
 
 def design(space: StandardSpace, size: int, seed: int) -> Array:
@@ -86,18 +87,20 @@ class Fit(NamedTuple):
         )
 
 
-def independent_draws_needed(request: Request, context: Context) -> float:
-    p = context.number(request, "p")
-    return samples_needed(min(p, 1 - p), context.number(request, "confidence"))
-
-
-def quantile(request: Request, context: Context, diagnostics: Diagnostics, samples: int) -> Fields:
-    """The bounds stay empty: those of `quantile` hold for any distribution, and so few runs give none."""
+def quantile(
+    request: Request,
+    context: Context,
+    diagnostics: Diagnostics,
+    p: float,
+    confidence: float,
+    samples: int,
+    seed: int,
+) -> Fields:
+    """Extrapolates a quantile. Its bounds stay empty: they must hold for any distribution, and few runs give none."""
     node, unit = context.specialize(request.quantity.node), request.quantity.unit
-    p, seed = context.number(request, "p"), int(context.number(request, "seed"))
     space = StandardSpace(context.joint, [node])
     fit = Fit.of(space.function([node])(design(space, samples, seed))[0])
-    diagnostics.doubts.append(fit.worth(p, context.number(request, "confidence"), unit))
+    diagnostics.doubts.append(fit.worth(p, confidence, unit))
     if fit.size < samples:
         diagnostics.doubts.append(
             f"{samples - fit.size} of {samples} draws are undefined, and the fit leaves them out"
@@ -105,23 +108,24 @@ def quantile(request: Request, context: Context, diagnostics: Diagnostics, sampl
     return {
         "value": measure(fit.at(-normal.beta_of(p)), unit),
         **dict.fromkeys(("lower_bound", "upper_bound", "rank")),
-        "samples_needed": independent_draws_needed(request, context),
+        "samples_needed": samples_needed(min(p, 1 - p), confidence),
         "evaluations": samples,
         "undefined": 1 - fit.size / samples,
         "seed": seed,
     }
 
 
-def safety_formats(request: Request, context: Context, diagnostics: Diagnostics, samples: int) -> Fields:
-    resistance = Resistance(request, context, diagnostics)
-    space, basis = StandardSpace(context.joint, [resistance.node]), resistance.basis
-    drawn = space.values(design(space, samples, int(context.number(request, "seed"))))
+def safety_formats(resistance: Resistance, chosen: tuple[str, ...] | None, samples: int, seed: int) -> Fields:
+    """Compares the safety formats, with the tail of the resistance from a fit."""
+    request, diagnostics = resistance.request, resistance.diagnostics
+    space, basis = StandardSpace(resistance.joint, [resistance.node]), resistance.basis
+    drawn = space.values(design(space, samples, seed))
     rows = {
         one.name: row for one, row in zip(space.variables, drawn, strict=True) if one not in resistance.held
     }
     points = [resistance.point({name: row[lane] for name, row in rows.items()}) for lane in range(samples)]
 
-    def tail(resistance: Resistance) -> Tail:
+    def tail() -> Tail:
         results = np.array([resistance.at(point) for point in points])
         usable = results[np.isfinite(results) & (results > 0)]
         lost = 1 - usable.size / samples
@@ -146,4 +150,4 @@ def safety_formats(request: Request, context: Context, diagnostics: Diagnostics,
 
         return Tail(math.nan if lost else fit.at(-basis.target), samples, shortfall, usable)
 
-    return compared(resistance, tail, points)
+    return compare_formats(resistance, chosen, tail, points)

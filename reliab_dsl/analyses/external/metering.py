@@ -4,41 +4,51 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 
-from reliab_dsl.analyses.external import FIXED_POINTS
 from reliab_dsl.analyses.external.branches import only_where_needed
 from reliab_dsl.analyses.runtime import dependencies
 from reliab_dsl.analyses.runtime.context import Context
 from reliab_dsl.analyses.runtime.executor import Threads
-from reliab_dsl.external.errors import BudgetSpentError
-from reliab_dsl.external.external_function import External, Service, external_of
+from reliab_dsl.diagnostics import AnalysisFailedError
+from reliab_dsl.external.errors import BudgetSpentError, RunsUnavailableError
+from reliab_dsl.external.external_function import External, Service, current_service, external_of, serving
 from reliab_dsl.external.solvers import Arguments
 from reliab_dsl.graph.nodes import Node, find
 from reliab_dsl.kernel.scalar import ScalarEvaluator
 from reliab_dsl.model.checked import Request
+from reliab_dsl.model.fields import Fields
+from reliab_dsl.model.method import BUDGET, SAMPLES, Method
 
+PLENTY = 10_000
+"""With this many draws to spend, a function counts as cheap: it gets no surrogate, and its draws are not rehearsed.
+
+It is a choice, about what importance sampling needs for the default c.o.v.
+"""
 _FAILURES_NAMED = 3
+"""How many failed runs a warning names, so that it stays readable."""
 
 
 def runs_text(count: int) -> str:
+    """Writes a number of runs for a message."""
     return f"{count:,} run{'s' * (count != 1)}"
 
 
 def calls_in(nodes: Iterable[Node]) -> dict[Node, External]:
+    """Gives the calls of external functions under the nodes."""
     return {node: external for node in find(nodes, "call") if (external := external_of(node.value))}
 
 
-class ExternalContext(Context):
+class _ExternalContext(Context):
     """Evaluates in this process, in order: it is the runs that are spread over the workers."""
 
-    def __init__(self, context: Context, request: Request) -> None:
+    def __init__(self, context: Context, spares_branches: bool) -> None:
         session = replace(context.session, executor=Threads(1))
         super().__init__(context.model, session, context.overrides, context.detailed)
         self.model, self.constants = context.model, ScalarEvaluator(context.constants.given)
-        # A search follows each branch beyond where it is taken, so it needs the runs there too.
-        self._spares_branches = request.method in FIXED_POINTS
+        self.in_study, self._spares_branches = context.in_study, spares_branches
 
     def specialize(self, node: Node) -> Node:
         node = super().specialize(node)
@@ -46,7 +56,7 @@ class ExternalContext(Context):
 
 
 class Meter(Service):
-    """Stored runs count too, so that no result depends on what an earlier job has left."""
+    """Counts runs against their budgets. Stored runs count too, so that no result depends on an earlier job."""
 
     def __init__(self, request: Request, context: Context, service: Service) -> None:
         self._service = service
@@ -55,24 +65,39 @@ class Meter(Service):
         )
         self.per_draw = Counter(external for node, external in self.calls.items() if node.is_random)
         """How many random calls of each external there are."""
-        samples = context.number(request, "samples", 0)
+        samples = SAMPLES.read(request, context.constants) or 0
+        stated = BUDGET.read(request, context.constants)
         self.budgets = {
-            one: int(context.number(request, "budget", one.budget + samples * self.per_draw[one]))
-            for one in self.calls.values()
+            one: stated or int(one.budget + samples * self.per_draw[one]) for one in self.calls.values()
         }
         self.results: dict[External, dict[Arguments, float]] = {one: {} for one in self.budgets}
         self._failures: dict[str, None] = {}
 
     @property
     def runs(self) -> int:
+        """Gives the number of runs so far."""
         return sum(map(len, self.results.values()))
 
     @property
     def draws_left(self) -> int:
-        """How many more draws the budgets allow, if each call costs one run."""
+        """Gives how many more draws the budgets allow, if each call costs one run."""
         return min(
             (self.budgets[one] - len(self.results[one])) // count for one, count in self.per_draw.items()
         )
+
+    @property
+    def affordable(self) -> int:
+        """Gives the draws that are left once the calls with constant arguments are paid for, and at least 1."""
+        return max(1, self.draws_left - sum(not node.is_random for node in self.calls))
+
+    @contextmanager
+    def serving(self, context: Context, spares_branches: bool) -> Iterator[Context]:
+        """Routes the runs through this meter, and gives the context in which to make them.
+
+        A search follows each branch of an `if` beyond where it is taken, so it cannot spare the runs there.
+        """
+        with serving(self):
+            yield _ExternalContext(context, spares_branches)
 
     def __call__(self, external: External, points: Sequence[Arguments]) -> Sequence[float]:
         known, budget = self.results[external], self.budgets[external]
@@ -92,6 +117,7 @@ class Meter(Service):
         return [known.get(point, math.nan) for point in points]
 
     def failure(self, external: External, point: Arguments) -> str:
+        """Says why a run gave no result."""
         return self._service.failure(external, point)
 
     def failures(self) -> str:
@@ -99,3 +125,18 @@ class Meter(Service):
         reasons = list(self._failures)
         listed = "; ".join(reasons[:_FAILURES_NAMED]) + "; ..." * (len(reasons) > _FAILURES_NAMED)
         return listed and f"{len(reasons):,} of {runs_text(self.runs)} gave no result: {listed}"
+
+
+def within_budget(method: Method) -> Fields:
+    """Runs a method whose subject calls an external function, and reports the runs that it takes."""
+    meter = Meter(method.request, method.context, current_service())
+    try:
+        fields = method.run_metered(meter)
+    except RunsUnavailableError as reason:
+        raise AnalysisFailedError(str(reason)) from None
+    finally:
+        if failures := meter.failures():
+            method.diagnostics.warnings.append(failures)
+    spent = [f"{runs_text(len(points))} of {one.name}" for one, points in meter.results.items()]
+    method.diagnostics.notes.append(f"It takes {' and '.join(spent) or 'no run'}.")
+    return {**fields, "runs": meter.runs}

@@ -12,9 +12,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 
-from reliab_dsl.analyses.external import FIXED_POINTS
-from reliab_dsl.analyses.external.budgeted import PLENTY, metered
-from reliab_dsl.analyses.external.metering import Meter, calls_in, runs_text
+from reliab_dsl.analyses.external.metering import PLENTY, Meter, calls_in, runs_text
 from reliab_dsl.analyses.runtime import dependencies
 from reliab_dsl.analyses.runtime.context import Context
 from reliab_dsl.analyses.runtime.result import Diagnostics
@@ -26,14 +24,15 @@ from reliab_dsl.external.solvers import Arguments
 from reliab_dsl.graph.nodes import EXTERNAL
 from reliab_dsl.kernel.scalar import ScalarEvaluator
 from reliab_dsl.model.checked import Request
+from reliab_dsl.model.method import SAMPLES
 
 _ROWS_REHEARSED = 1000
-_ONLY_DRAWS = ("monte_carlo", "statistics", "quantile")
+"""A longer sweep is described by one row. It is a choice that keeps the count quick."""
 
 
 @dataclass
 class Need:
-    """`points` are sure to be run. `bounds` limit, by name, the runs whose points depend on results."""
+    """Holds the `points` that are sure to be run, and `bounds`, by name, on the runs that depend on results."""
 
     points: dict[External, dict[Arguments, None]] = field(default_factory=dict)
     bounds: Counter[str] = field(default_factory=Counter)
@@ -43,18 +42,21 @@ class Need:
         return bool(self.points or self.bounds or self.remarks)
 
     def add(self, other: Need) -> None:
+        """Takes in another need. A point that both have counts once."""
         for external, points in other.points.items():
             self.points.setdefault(external, {}).update(points)
         self.bounds += other.bounds
         self.remarks |= other.remarks
 
     def as_bounds(self) -> Need:
+        """Gives the same need as counts alone."""
         counts = Counter(self.bounds)
         for external, points in self.points.items():
             counts[external.name] += len(points)
         return Need({}, counts, self.remarks)
 
     def text(self, runs: Runs) -> str:
+        """Writes the need for a message, with how much of it is stored."""
         stored: Counter[str] = Counter()
         for external, points in self.points.items():
             stored[external.name] += len(points) - len(runs.missing(external, list(points)))
@@ -68,14 +70,14 @@ class Need:
 
 
 class _MadeUp(Service):
-    """Positive and increasing, as a resistance is."""
+    """Gives made-up results that are positive and increasing, as a resistance is."""
 
     def __call__(self, external: External, points: Sequence[Arguments]) -> list[float]:
         return [1 + sum(math.log1p(abs(value)) for value in point) for point in points]
 
 
 def needs(context: Context) -> list[tuple[Request, Need]]:
-    """For each analysis of the case that calls outside. What it reads counts too, unless that is listed."""
+    """Gives the need of each analysis that has one. What it reads counts too, unless that is listed."""
     model = context.model
     required = dependencies.fields(one.condition.node for one in model.requirements)
     requests = dict.fromkeys([*model.analyses.values(), *(one.request for one in required)])
@@ -91,14 +93,14 @@ def _need(context: Context, request: Request, above: tuple[Request, ...], counte
     counted.add(context.key(request))
     # An analysis that cannot start needs nothing, and says why when its turn comes.
     with suppress(AnalysisFailedError):
-        if request in above or not _reaches_outside(context, request, set()):
+        if request in above or not _calls_external(context, request):
             return need
         context = context.varied({})
         request, above = context.own(request), (*above, request)
         nodes = dependencies.nodes(context.model, request)
         for read in dependencies.fields(nodes):
             need.add(_need(context, read.request, above, counted))
-        waits = any(_reaches_outside(context, read.request, set()) for read in dependencies.fields(nodes))
+        waits = any(_calls_external(context, read.request) for read in dependencies.fields(nodes))
         if not waits:
             context.resolve(nodes, Diagnostics())
         if request.axes:
@@ -108,20 +110,8 @@ def _need(context: Context, request: Request, above: tuple[Request, ...], counte
     return need
 
 
-def _inner(request: Request) -> list[Request]:
-    subject = [request.subject] if isinstance(request.subject, Request) else []
-    return subject + [one.request for one in dependencies.fields(request.nodes())]
-
-
-def _reaches_outside(context: Context, request: Request, seen: set[Request]) -> bool:
-    if request in seen:
-        return False
-    seen.add(request)
-    nodes = [*request.nodes(), *dependencies.nodes(context.model, request)]
-    others = [*_inner(request), *(one.request for one in dependencies.fields(nodes))]
-    return any(node.flags & EXTERNAL for node in nodes) or any(
-        _reaches_outside(context, one, seen) for one in others
-    )
+def _calls_external(context: Context, request: Request) -> bool:
+    return any(node.flags & EXTERNAL for node in dependencies.reached(context.model, request))
 
 
 def _need_of_study(
@@ -129,12 +119,12 @@ def _need_of_study(
 ) -> Need:
     def need_at(rows: Sequence[Sequence[float]]) -> Need:
         need = Need()
-        for row, inner in itertools.product(rows, _inner(request)):
+        for row, inner in itertools.product(rows, dependencies.inner(request, request.nodes())):
             values = {axis.param.name: value for axis, value in zip(request.axes, row, strict=False)}
             need.add(_need(context.varied(values), inner, above, counted))
         return need
 
-    if request.method == "sweep" and not waits:
+    if request.declaration.has_rows and not waits:
         count = math.prod(axis.count(context.constants) for axis in request.axes)
         if count <= _ROWS_REHEARSED:
             return need_at(
@@ -142,23 +132,23 @@ def _need_of_study(
             )
     counted = set()
     each = need_at([()]).as_bounds()
-    unit = "row" if request.method == "sweep" else "trial"
+    unit = "row" if request.declaration.has_rows else "trial"
     return Need({}, each.bounds, {f"for each {unit} of the {request.method}": None} | each.remarks)
 
 
 def _own_need(context: Context, request: Request, waits: bool) -> Need:
     meter = Meter(request, context, _MadeUp())
+    method = request.declaration(request, context, Diagnostics())
     is_fixed = not waits and not any(node.free or calls_in(node.args) for node in meter.calls)
     try:
         if is_fixed and not meter.per_draw:
             with serving(meter):
                 for node in meter.calls:
                     ScalarEvaluator(context.constants.given)[node]
-        elif is_fixed and request.method in FIXED_POINTS and not _is_large(context, request, meter):
+        elif is_fixed and method.points != "adaptive" and method.draws(meter) <= PLENTY:
             with suppress(AnalysisFailedError):
-                metered(request, context, Diagnostics(), meter)
-        elif is_fixed and request.method in _ONLY_DRAWS and "samples" in request.options:
-            draws = int(context.number(request, "samples"))
+                method.run_metered(meter)
+        elif is_fixed and method.points == "draws" and (draws := SAMPLES.read(request, context.constants)):
             calls = [one.name for node, one in meter.calls.items() if not node.is_random]
             return Need(
                 {}, Counter(calls) + Counter({one.name: draws * n for one, n in meter.per_draw.items()})
@@ -168,8 +158,3 @@ def _own_need(context: Context, request: Request, waits: bool) -> Need:
     except BudgetSpentError:
         return Need(remarks={"more runs than its budget allows": None})
     return Need({one: dict.fromkeys(points) for one, points in meter.results.items() if points})
-
-
-def _is_large(context: Context, request: Request, meter: Meter) -> bool:
-    default = meter.draws_left if request.method in ("monte_carlo", "quantile") else 0
-    return context.number(request, "samples", default) > PLENTY

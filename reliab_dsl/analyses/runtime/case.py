@@ -12,24 +12,30 @@ from reliab_dsl.analyses.runtime.result import Diagnostics, Result
 from reliab_dsl.diagnostics import AnalysisFailedError
 from reliab_dsl.graph.nodes import Node
 from reliab_dsl.kernel.scalar import ScalarEvaluator
-from reliab_dsl.model.checked import Requirement, TypedNode, Variable
+from reliab_dsl.model.checked import Requirement, TypedNode, Variable, field_read_by
+from reliab_dsl.model.fields import Kind
 from reliab_dsl.numerics.normal import Z_95
 from reliab_dsl.units import Unit
 
 
 class Verdict(NamedTuple):
-    """`detail` says if a result is not ok, or too close to call. `sides` are the compared values, by their text."""
+    """Says whether a requirement holds. `detail` says if a result is not ok, or too close to call.
+
+    `sides` are the compared values that read a result, each with its text and its kind.
+    """
 
     text: str
     holds: bool
     detail: str = ""
-    sides: tuple[tuple[str, Cell], ...] = ()
+    sides: tuple[tuple[str, Cell, Kind], ...] = ()
     failed: bool = False
     reserve: float | None = None
     """By what share of the larger side a single comparison holds; negative where it does not."""
 
 
 class VariableSummary(NamedTuple):
+    """Holds a variable as a report lists it."""
+
     name: str
     family: str
     mean: Cell
@@ -41,6 +47,8 @@ class VariableSummary(NamedTuple):
 
 
 class CorrelationSummary(NamedTuple):
+    """Holds a correlation as a report lists it."""
+
     first: str
     second: str
     kind: str
@@ -49,7 +57,7 @@ class CorrelationSummary(NamedTuple):
 
 @dataclass(frozen=True)
 class CaseOutcome:
-    """Plain data, which pickles."""
+    """Holds what a case gives, as plain data that pickles."""
 
     params: Mapping[str, Cell]
     variables: tuple[VariableSummary, ...]
@@ -59,12 +67,13 @@ class CaseOutcome:
 
     @property
     def has_failed(self) -> bool:
-        """Whether an analysis gave no number."""
+        """Tells whether an analysis gave no number."""
         failed = any(result.status == "failed" for result in self.analyses.values())
         return failed or any(verdict.failed for verdict in self.requirements)
 
 
 def run_case(context: Context) -> CaseOutcome:
+    """Runs every analysis of a case and judges its requirements."""
     model = context.model
     analyses = {name: context.run(request) for name, request in model.analyses.items()}
     requirements = tuple(_verdict(context, requirement) for requirement in model.requirements)
@@ -80,16 +89,15 @@ def run_case(context: Context) -> CaseOutcome:
     )
 
 
+def cell_of(number: float, like: TypedNode) -> Cell:
+    """Gives an SI number as a value of a quantity or a condition."""
+    return bool(number) if like.is_condition else measure(number, like.unit)
+
+
 def cell(context: Context, quantity: TypedNode) -> Cell:
-    """The value of a quantity that is not random."""
+    """Gives the value of a quantity that is not random."""
     number = context.constants[quantity.node]
-    return (
-        None
-        if math.isnan(number)
-        else bool(number)
-        if quantity.is_condition
-        else measure(number, quantity.unit)
-    )
+    return None if math.isnan(number) else cell_of(number, quantity)
 
 
 def _summary(context: Context, variable: Variable) -> VariableSummary:
@@ -121,18 +129,16 @@ def _verdict(context: Context, requirement: Requirement) -> Verdict:
         return Verdict(text, False, str(failure), failed=True)
     unit = condition.unit
     sides = tuple(
-        (side.span.one_line, cell(context, TypedNode(side.node, unit.dimension, unit)))
+        (
+            side.span.one_line,
+            cell(context, TypedNode(side.node, unit.dimension, unit)),
+            field_read_by(side.node).kind,
+        )
         for side in condition.sides or ()
         if dependencies.fields([side.node])
     )
     truth = context.constants[condition.node]
-    detail = (
-        diagnostics.doubts[0]
-        if diagnostics.doubts
-        else "the condition is undefined"
-        if math.isnan(truth)
-        else ""
-    )
+    detail = next(iter(diagnostics.doubts), "the condition is undefined" if math.isnan(truth) else "")
     holds = truth == 1 and not detail
     if not detail and _hangs_on_noise(context, condition.node):
         detail = "the outcome lies within the sampling error; ask for a smaller cov or more samples"
@@ -140,12 +146,15 @@ def _verdict(context: Context, requirement: Requirement) -> Verdict:
 
 
 def _hangs_on_noise(context: Context, condition: Node) -> bool:
-    """Whether some result could turn the condition by moving within its 95 % interval."""
+    """Tells whether some result could turn the condition by moving within its 95 % interval."""
     known = context.constants
     for field in dependencies.fields([condition]):
-        reach = Z_95 * context.run(field.request).standard_error(field.path)
-        moved = (ScalarEvaluator(known.given | {field: known.given[field] + way}) for way in (reach, -reach))
-        if reach and any(other[condition] != known[condition] for other in moved):
+        half_width = Z_95 * context.run(field.request).standard_error(field.path)
+        moved = (
+            ScalarEvaluator(known.given | {field: known.given[field] + way})
+            for way in (half_width, -half_width)
+        )
+        if half_width and any(other[condition] != known[condition] for other in moved):
             return True
     return False
 

@@ -7,7 +7,6 @@ from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from reliab_dsl.analyses import dispatch
 from reliab_dsl.analyses.runtime import dependencies
 from reliab_dsl.analyses.runtime.executor import Executor, Threads
 from reliab_dsl.analyses.runtime.result import Diagnostics, Result
@@ -24,14 +23,17 @@ Progress = Callable[[str, float | None], AbstractContextManager[Advance]]
 Values = Mapping[str, float]
 """SI values of params, by name."""
 _DEEPEST = 50
+"""How many results may wait for each other. It is a choice that keeps within Python's recursion limit."""
 
 
 @contextmanager
 def no_progress(description: str, total: float | None) -> Iterator[Advance]:
+    """Opens a task that shows nothing."""
     yield lambda amount: None
 
 
 def run_here(context: Context, jobs: Sequence[tuple[Request, Values]]) -> Iterator[Result]:
+    """Runs each request for its values of the params, in this process."""
     return (context.varied(values).run(request) for request, values in jobs)
 
 
@@ -47,12 +49,17 @@ class Session:
 
 
 def failed(request: Request, reason: str, diagnostics: Diagnostics | None = None) -> Result:
-    fields = dict.fromkeys([*request.fields, *(["rows"] if request.method == "sweep" else [])])
-    return (diagnostics or Diagnostics()).result(request.method, request.subject_text, fields, reason)
+    """Makes a failed result, in which every field that can be read is None."""
+    fields = dict.fromkeys([*request.fields, *["rows"] * request.declaration.has_rows])
+    return (diagnostics or Diagnostics()).result(request, fields, reason)
 
 
 class Context:
-    """`detailed` is false where only the numbers are read, as in the rows of a sweep: skip the exhibits then."""
+    """Runs requests for one choice of a model's params. `overrides` are those that differ from the model's own.
+
+    Figures are skipped unless it is `detailed`. `in_study` marks a row or a trial of another analysis, whose
+    result also goes without the fields that only explain it, such as sensitivities.
+    """
 
     def __init__(
         self,
@@ -64,12 +71,12 @@ class Context:
         self._written, self._root = model, self
         self.session = session or Session()
         self.overrides = dict(overrides or {})
-        self.detailed = detailed
+        self.detailed, self.in_study = detailed, False
         self.constants = ScalarEvaluator(dict(self.overrides.items()))
 
     @cached_property
     def model(self) -> CheckedModel:
-        """A param that fixes the shape of the graph, such as the length of a sum, needs a new check."""
+        """Gives the model, checked anew if a param that fixes its shape, such as the length of a sum, differs."""
         shaping = {name: value for name, value in self.overrides.items() if name in self._written.structural}
         if not shaping:
             return self._written
@@ -94,16 +101,17 @@ class Context:
         vars(self).pop("joint", None)
 
     def varied(self, values: Values) -> Context:
+        """Gives the context of one row or trial of a study, in which some params have other values."""
         other = Context(self._written, self.session, self.overrides | dict(values))
-        other._root = self._root
+        other._root, other.in_study = self._root, True
         return other
 
     def own(self, request: Request) -> Request:
-        """The request as this context's model holds it."""
+        """Gives the request as this context's model holds it."""
         return request if self.model is self._written else self.model.requests.get(request.span, request)
 
     def key(self, request: Request) -> tuple[Span, str, tuple[tuple[str, float], ...]]:
-        """Equal where the result must be, so that a sweep repeats nothing which its params do not reach."""
+        """Gives a key that is equal where the result must be, so that a sweep runs only what its params reach."""
         given = self.overrides.items()
         if self.overrides and self._written.structural.isdisjoint(self.overrides):
             reached = dependencies.params(self._written, request)
@@ -111,10 +119,11 @@ class Context:
         return request.span, request.method, tuple(sorted(given))
 
     def run(self, request: Request) -> Result:
+        """Gives a request's result, which is computed once for the params that reach it."""
         key = self.key(request)
         if self._invalid:
             return failed(request, self._invalid)
-        if not key[-1] and self.overrides and not self._root.overrides:
+        if not key[-1] and self.in_study and self is not self._root and not self._root.overrides:
             return self._root.run(request)
         if key not in self.session.results:
             if key in self.session.running:
@@ -132,16 +141,14 @@ class Context:
         diagnostics = Diagnostics(self.detailed)
         try:
             request = self.own(request)
-            nodes = dependencies.nodes(self.model, request)
-            self.resolve(nodes, diagnostics)
-            run = dispatch.runner(request.method, any(node.flags & EXTERNAL for node in nodes))
-            return diagnostics.result(request.method, request.subject_text, run(request, self, diagnostics))
+            self.resolve(dependencies.nodes(self.model, request), diagnostics)
+            return diagnostics.result(request, request.declaration(request, self, diagnostics).execute())
         except AnalysisFailedError as failure:
             return failed(request, str(failure), diagnostics)
 
     @cached_property
     def _invalid(self) -> str | None:
-        """Why these values of the params describe no model, if so."""
+        """Says why these values of the params describe no model, if so."""
         try:
             broken = validity.broken_rules(self.model.rules, self.constants) if self.overrides else []
         except AnalysisFailedError as failure:
@@ -162,15 +169,11 @@ class Context:
             for problem in validity.broken_rules(self.model.rules, self.constants):
                 raise AnalysisFailedError(problem.with_location)
 
-    def number(self, request: Request, option: str, default: float = float("nan")) -> float:
-        """The SI value of an option that is a number or a flag."""
-        return self.constants[request.options[option].node] if option in request.options else default
-
     def specialize(self, node: Node) -> Node:
-        """The node under the model's assumptions, without the branches that the params decide."""
+        """Gives the node under the model's assumptions, without the branches that the params decide."""
         node = self.constants.partially_evaluate(self.model.guarded(node))
         if not node.flags & EXTERNAL:
             return node
         from reliab_dsl.analyses.runtime.difference_steps import with_steps
 
-        return with_steps(self, node)
+        return with_steps(self.joint, node)

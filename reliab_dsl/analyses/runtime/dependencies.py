@@ -7,14 +7,14 @@ from reliab_dsl.model.checked import CheckedModel, Request, ResultField
 
 
 def nodes(model: CheckedModel, request: Request) -> list[Node]:
-    """What must be known before the request runs. What it computes along its axes is not among that."""
+    """Gives what must be known before the request runs. What it computes along its axes is not among that."""
     if not request.axes:
         return model.graph.cached(("inputs", request), lambda: _with_surroundings(model, request.nodes()))
-    ranges = [node for axis in request.axes for node in (*axis.values, *(axis.bounds or ()), axis.step)]
-    return [node for node in ranges if node]
+    return [node for axis in request.axes for node in axis.nodes]
 
 
 def _with_surroundings(model: CheckedModel, own: list[Node]) -> list[Node]:
+    """Adds the assumptions, and the records and correlations of the variables that are read."""
     own = own + [condition for condition, _ in model.assumptions]
     variables = set(model.variables_in(own))
     records = [node for one in variables for node in (one.characteristic, one.partial_factor) if node]
@@ -22,26 +22,29 @@ def _with_surroundings(model: CheckedModel, own: list[Node]) -> list[Node]:
 
 
 def fields(roots: Iterable[Node]) -> list[ResultField]:
+    """Gives the fields of results that the nodes read."""
     return [node.value for node in find([root for root in roots if root.flags & RESULT], "field")]
 
 
+def inner(request: Request, read: Iterable[Node]) -> list[Request]:
+    """Gives the request that is this one's subject, if any, and those whose fields the nodes read."""
+    subject = [request.subject] if isinstance(request.subject, Request) else []
+    return subject + [one.request for one in fields(read)]
+
+
+def reached(model: CheckedModel, request: Request) -> list[Node]:
+    """Gives the nodes that the request reads, itself or through other results, even if those form a circle."""
+    found, pending, seen = [], [request], {request}
+    while pending:
+        read = _with_surroundings(model, (one := pending.pop()).nodes())
+        found += read
+        pending += (new := set(inner(one, read)) - seen)
+        seen |= new
+    return found
+
+
 def params(model: CheckedModel, request: Request) -> frozenset[str]:
-    """Every param that can change the result, through other results too."""
-
-    def collect() -> frozenset[str]:
-        read = _with_surroundings(model, request.nodes())
-        inner = [one.request for one in fields(read)]
-        inner += [request.subject] if isinstance(request.subject, Request) else []
-        return frozenset(node.value for node in find(read, "param")).union(
-            *(params(model, one) for one in inner)
-        )
-
-    # A result that depends on itself fails when it runs; until then the empty set ends the recursion.
-    under_way: set[Request] = model.graph.cached("collecting params", set)
-    if request in under_way:
-        return frozenset()
-    under_way.add(request)
-    try:
-        return model.graph.cached(("params", request), collect)
-    finally:
-        under_way.discard(request)
+    """Gives every param that can change the result, through other results too."""
+    return model.graph.cached(
+        ("params", request), lambda: frozenset(one.value for one in find(reached(model, request), "param"))
+    )

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from reliab_dsl.model.fields import Kind
 from reliab_dsl.numerics.arrays import Array
 from reliab_dsl.units import Unit
 from reliab_dsl.units.number_text import VALUE_DIGITS, trimmed, with_unit
@@ -41,11 +42,12 @@ def cell_text(cell: Cell, digits: int = VALUE_DIGITS) -> str:
 
 @dataclass(frozen=True)
 class Table:
-    """A column that is named like a field, such as pf or beta, is printed with that field's digits."""
+    """Holds a table. `kinds` decide the digits of its first columns, and the others are plain numbers or text."""
 
     title: str
     columns: tuple[str, ...]
     rows: tuple[tuple[Cell, ...], ...]
+    kinds: tuple[Kind, ...] = ()
 
 
 class Series(NamedTuple):

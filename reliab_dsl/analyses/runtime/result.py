@@ -1,77 +1,73 @@
-"""The result of an analysis, and the findings from which it is made."""
+"""The result of an analysis, and the diagnostics from which it is made."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from reliab_dsl.analyses.runtime.figures import Figure, Measure
 from reliab_dsl.diagnostics import AnalysisFailedError
-from reliab_dsl.numerics.normal import density
+from reliab_dsl.model.checked import Request
+from reliab_dsl.model.fields import Field
+from reliab_dsl.model.fields import Fields as Fields
+from reliab_dsl.model.method import Method
 
 Status = Literal["ok", "doubtful", "failed"]
-Fields = Mapping[str, Any]
-"""Numbers, Measures, text and None, and tuples and mappings of them. They make up the JSON."""
+UNDEFINED_THAT_MATTERS = 0.01
+"""Undefined draws make a result doubtful above this share of the probability that it is about.
+
+It is a choice: below it they move that probability by less than half the default c.o.v. of 2 %.
+"""
 
 
 @dataclass(frozen=True)
 class Result:
-    """`notes` say what was done. The warnings of a result that is not ok begin with the reason."""
+    """What an analysis gives. `notes` say what was done. The warnings of one that is not ok begin with the reason.
 
-    method: str
+    `declared` says what the `fields` are. `errors` holds their SI standard errors, nested as they are.
+    """
+
+    declaration: type[Method]
+    declared: Field
     subject: str
     status: Status
     warnings: tuple[str, ...]
     fields: Fields
-    notes: tuple[str, ...] = ()
-    figures: tuple[Figure, ...] = ()
+    errors: Fields
+    notes: tuple[str, ...]
+    figures: tuple[Figure, ...]
+
+    @property
+    def method(self) -> str:
+        """Gives the method's name in the language."""
+        return self.declaration.name
+
+    def at(self, path: Sequence[str]) -> Any:
+        """Gives the value of a field, or None where it has none."""
+        return _at(self.fields, path)
 
     def number(self, path: Sequence[str]) -> float:
-        """The SI value of a field, or NaN where it has none."""
-        return _number(self._group(path[:-1]).get(path[-1]))
+        """Gives the SI value of a field, or NaN where it has none."""
+        return _number(self.at(path))
 
     def standard_error(self, path: Sequence[str]) -> float:
-        """The sampling error of a field in SI units, or 0 where it has none."""
-        error = standard_errors(self._group(path[:-1])).get(path[-1], 0.0)
+        """Gives the sampling error of a field in SI units, or 0 where it has none."""
+        error = _number(_at(self.errors, path))
         return error if 0 < error < math.inf else 0.0
 
-    def _group(self, path: Sequence[str]) -> Fields:
-        group = self.fields
-        for name in path:
-            group = group.get(name) or {}
-        return group
+
+def _at(found: Any, path: Sequence[str]) -> Any:
+    for name in path:
+        found = found and found.get(name)
+    return found
 
 
 def _number(value: Any) -> float:
-    return (
-        value.si
-        if isinstance(value, Measure)
-        else float(value)
-        if isinstance(value, int | float)
-        else math.nan
-    )
-
-
-def standard_errors(fields: Fields) -> dict[str, float]:
-    """In SI units, from what the fields state about their own precision. A missing or NaN error is none."""
-
-    def number(name: str) -> float:
-        return _number(fields.get(name))
-
-    errors = {name: number(f"{name}_error") for name in fields}
-    if "pf" in fields and "cov" in fields:
-        errors["pf"] = number("pf") * number("cov")
-        slope = density(number("beta"))
-        errors["beta"] = errors["pf"] / slope if slope else 0.0
-    if "uncertainty" in fields:
-        errors["value"] = number("uncertainty")
-    if "mean_error" in fields and number("mean"):
-        errors["cov"] = math.hypot(errors["sd"], number("cov") * errors["mean"]) / abs(number("mean"))
-    if "value_error" in fields:
-        errors["lower_bound"] = errors["upper_bound"] = errors["value"]
-    return errors
+    if isinstance(value, Measure):
+        return value.si
+    return float(value) if isinstance(value, int | float) else math.nan
 
 
 @dataclass
@@ -86,8 +82,11 @@ class Diagnostics:
     warnings: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     figures: list[Figure] = field(default_factory=list)
+    errors: dict[str, Any] = field(default_factory=dict)
+    """SI standard errors of fields, nested as the fields are, for those whose declaration gives none."""
 
     def show(self, figure: Figure | None) -> None:
+        """Adds a figure to the result, if there is one."""
         if figure is not None:
             self.figures.append(figure)
 
@@ -95,16 +94,27 @@ class Diagnostics:
         """Takes over the status of a result that this one is computed from."""
         if result.status == "ok":
             return
-        reason = (
-            f"{result.method}({result.subject}) {'failed' if result.status == 'failed' else 'is doubtful'}"
-        )
+        call = f"{result.method}({result.subject})"
         if result.status == "failed":
-            raise AnalysisFailedError(f"{reason}: {result.warnings[0]}")
-        self.doubts.append(f"{reason}: {result.warnings[0]}")
+            raise AnalysisFailedError(f"{call} failed: {result.warnings[0]}")
+        self.doubts.append(f"{call} is doubtful: {result.warnings[0]}")
 
-    def result(self, method: str, subject: str, fields: Fields, failure: str | None = None) -> Result:
+    def mind_undefined(self, share: float, probability: float, text: str) -> None:
+        """Reports a share of undefined draws: as a doubt where it matters beside the probability."""
+        (self.doubts if share > UNDEFINED_THAT_MATTERS * probability else self.warnings).append(text)
+
+    def result(self, request: Request, fields: Fields, failure: str | None = None) -> Result:
+        """Makes the result. Its standard errors are those that its fields declare, and those set in `errors`."""
+
+        def number(name: str) -> float:
+            return _number(fields.get(name))
+
+        rules = {name: one.error for name, one in request.declared.members.items() if one.error}
+        errors = {
+            name: number(rule) if isinstance(rule, str) else rule(number) for name, rule in rules.items()
+        }
+        errors = {name: error for name, error in errors.items() if 0 < error < math.inf}
         status: Status = "failed" if failure else "doubtful" if self.doubts else "ok"
-        warnings = dict.fromkeys([*([failure] if failure else []), *self.doubts, *self.warnings])
-        return Result(
-            method, subject, status, tuple(warnings), fields, tuple(self.notes), tuple(self.figures)
-        )
+        warnings = tuple(dict.fromkeys([*([failure] if failure else []), *self.doubts, *self.warnings]))
+        head = request.declaration, request.declared, request.subject_text, status, warnings
+        return Result(*head, fields, errors | self.errors, tuple(self.notes), tuple(self.figures))

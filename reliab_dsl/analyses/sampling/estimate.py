@@ -17,8 +17,6 @@ from reliab_dsl.model.joint import StandardSpace
 from reliab_dsl.numerics.arrays import Array, scipy_special
 from reliab_dsl.numerics.normal import Z_95, beta_of
 
-_GAP_THAT_MATTERS = 0.01
-"""As a share of pf."""
 _POINTS_ON_CURVE = 60
 
 
@@ -67,10 +65,9 @@ def fields_of(
         cause = undefined.causes(space, margin, estimate.examples, span)
         if share >= 1:
             raise AnalysisFailedError(f"every draw is undefined: {cause}")
-        (diagnostics.doubts if share > _GAP_THAT_MATTERS * pf else diagnostics.warnings).append(
-            f"a share of {share:.3g} of the draws is undefined: {cause}. They are counted as failures; "
-            f"pf lies between {bounds[0]:.4g} (if all were safe) and {bounds[1]:.4g}"
-        )
+        text = f"a share of {share:.3g} of the draws is undefined: {cause}. They are counted as failures; "
+        text += f"pf lies between {bounds[0]:.4g} (if all were safe) and {bounds[1]:.4g}"
+        diagnostics.mind_undefined(share, pf, text)
     if diagnostics.detailed and len(estimate.history) > 1:
         history = np.array(estimate.history)
         kept = history[np.unique(np.geomspace(1, len(history), _POINTS_ON_CURVE).astype(int)) - 1]

@@ -98,14 +98,12 @@ def check_failure_count(tally: Tally, fields: Fields, diagnostics: Diagnostics) 
     return fields
 
 
-def monte_carlo(request: Request, context: Context, diagnostics: Diagnostics) -> Fields:
-    margin = context.specialize(request.limit.margin.node)
+def monte_carlo(
+    request: Request, context: Context, diagnostics: Diagnostics, samples: int | None, seed: int, scheme: str
+) -> Fields:
+    """Estimates pf as the share of the draws that fail."""
+    margin, samples = context.specialize(request.limit.margin.node), samples or DEFAULT_SAMPLES
     space = StandardSpace(context.joint, [margin])
-    samples, seed = (
-        int(context.number(request, "samples", DEFAULT_SAMPLES)),
-        int(context.number(request, "seed")),
-    )
-    scheme = request.options["sampling"]
     tally = Tally()
     for chunk in summaries(context.session, sampler(space, [margin], seed, scheme), samples, count_failures):
         tally.add(chunk)

@@ -4,27 +4,18 @@ import math
 from typing import Any
 
 from reliab_dsl.analyses.design_point.problem import LimitStateProblem
-from reliab_dsl.analyses.runtime.context import Context
 from reliab_dsl.analyses.runtime.result import Diagnostics, Fields
 from reliab_dsl.analyses.sampling import undefined
 from reliab_dsl.analyses.sampling.estimate import Estimate, fields_of
 from reliab_dsl.analyses.simulation.budget import StoppingRule
-from reliab_dsl.analyses.simulation.drivers import IMPORTANCE, SUBSET, Simulation
+from reliab_dsl.analyses.simulation.drivers import Simulation
 from reliab_dsl.analyses.simulation.monte_carlo import check_failure_count
 from reliab_dsl.analyses.simulation.selection import simulate
 from reliab_dsl.diagnostics import AnalysisFailedError
-from reliab_dsl.model.checked import Request
 
 EXACT = "exact"
 BEYOND_FLOATS = 37.0
 """A beta whose probability is too small for a float to carry through sampling."""
-
-
-def stopping_rule(request: Request, context: Context, route: str | None = None) -> StoppingRule:
-    budget, samples = (int(context.number(request, option, 0)) or None for option in ("budget", "samples"))
-    return StoppingRule(
-        context.number(request, "cov"), int(context.number(request, "seed")), budget, route, samples
-    )
 
 
 def trivial_pf(problem: LimitStateProblem, diagnostics: Diagnostics) -> float | None:
@@ -74,15 +65,6 @@ def sampled_fields(
     return fields | {"seed": rule.seed}
 
 
-def _forced(route: str, request: Request, context: Context, diagnostics: Diagnostics) -> Fields:
-    problem = LimitStateProblem(context, context.specialize(request.limit.margin.node), request.span)
-    rule = stopping_rule(request, context, route)
+def pf_by_rule(problem: LimitStateProblem, rule: StoppingRule, diagnostics: Diagnostics) -> Fields:
+    """Estimates pf under a stopping rule, and gives the fields of the result."""
     return sampled_fields(problem, estimate_pf(problem, rule, diagnostics), rule, diagnostics)
-
-
-def importance_sampling(request: Request, context: Context, diagnostics: Diagnostics) -> Fields:
-    return _forced(IMPORTANCE, request, context, diagnostics)
-
-
-def subset(request: Request, context: Context, diagnostics: Diagnostics) -> Fields:
-    return _forced(SUBSET, request, context, diagnostics)

@@ -4,7 +4,6 @@ from typing import Any
 
 from reliab_dsl.analyses.design_point.problem import LimitStateProblem
 from reliab_dsl.analyses.design_point.summary import describe_design_points
-from reliab_dsl.analyses.runtime.context import Context
 from reliab_dsl.analyses.runtime.figures import Table
 from reliab_dsl.analyses.runtime.result import Diagnostics, Fields
 from reliab_dsl.analyses.sampling.estimate import Estimate
@@ -13,7 +12,7 @@ from reliab_dsl.analyses.simulation import probability
 from reliab_dsl.analyses.simulation.budget import StoppingRule
 from reliab_dsl.analyses.simulation.drivers import Simulation
 from reliab_dsl.analyses.simulation.mode_shares import mode_shares
-from reliab_dsl.model.checked import Request
+from reliab_dsl.model.checked import LimitState
 from reliab_dsl.numerics import normal
 
 _MODES_SHOWN = 12
@@ -26,14 +25,15 @@ def failure_probability(problem: LimitStateProblem, rule: StoppingRule, diagnost
     return found.estimate
 
 
-def reliability(request: Request, context: Context, diagnostics: Diagnostics) -> Fields:
-    problem = LimitStateProblem(context, context.specialize(request.limit.margin.node), request.span)
-    rule = probability.stopping_rule(request, context)
+def reliability(
+    problem: LimitStateProblem, limit: LimitState, rule: StoppingRule, diagnostics: Diagnostics
+) -> Fields:
+    """Estimates pf. Outside a study it adds the failure modes and the design points."""
     found = probability.estimate_pf(problem, rule, diagnostics)
-    show_scatter(request.limit, context, problem.space, problem.margin, rule.seed, diagnostics)
+    show_scatter(limit, problem.context, problem.space, problem.margin, rule.seed, diagnostics)
     fields = probability.sampled_fields(problem, found, rule, diagnostics)
     fields["route"] = found.route
-    if context.overrides or found.route == probability.EXACT:
+    if problem.context.in_study or found.route == probability.EXACT:
         return fields
     return (
         fields

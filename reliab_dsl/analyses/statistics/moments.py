@@ -12,7 +12,6 @@ from reliab_dsl.analyses.sampling.sampler import sampler
 from reliab_dsl.analyses.simulation.monte_carlo import DEFAULT_SAMPLES, SCHEMES
 from reliab_dsl.analyses.statistics.shape import not_lognormal, shape_fields
 from reliab_dsl.diagnostics import AnalysisFailedError
-from reliab_dsl.graph.nodes import Node
 from reliab_dsl.model.checked import Request
 from reliab_dsl.model.joint import StandardSpace
 
@@ -22,25 +21,15 @@ _SETTLED_SD = 0.01
 _ROUGH_SD = 0.05
 
 
-def statistics(request: Request, context: Context, diagnostics: Diagnostics) -> Fields:
-    samples = int(context.number(request, "samples", DEFAULT_SAMPLES))
-    return sampled_statistics(request, context, diagnostics, samples, request.options["sampling"])
-
-
-def sampled_statistics(
-    request: Request, context: Context, diagnostics: Diagnostics, samples: int, scheme: str
+def statistics(
+    request: Request, context: Context, diagnostics: Diagnostics, samples: int | None, seed: int, scheme: str
 ) -> Fields:
-    node = context.specialize(request.quantity.node)
-    space, seed = StandardSpace(context.joint, [node]), int(context.number(request, "seed"))
+    """Gives the moments of the subject with their standard errors, and tests of its distribution."""
+    node, samples = context.specialize(request.quantity.node), samples or DEFAULT_SAMPLES
+    space = StandardSpace(context.joint, [node])
     tail = min(_LONGEST_TAIL, math.isqrt(samples)) + 1
     draws = draw(context.session, sampler(space, [node], seed, scheme), samples, tail, tail)
     diagnostics.notes.append(f"From {samples:,} {SCHEMES[scheme]} draws (seed {seed}).")
-    return {**moment_fields(request, space, node, draws, diagnostics), "seed": seed}
-
-
-def moment_fields(
-    request: Request, space: StandardSpace, node: Node, draws: Draws, diagnostics: Diagnostics
-) -> Fields:
     moments, unit, name = draws.moments, request.quantity.unit, request.subject_text
     if draws.undefined:
         share = draws.undefined_share(space, node, request.span)
@@ -73,6 +62,7 @@ def moment_fields(
         **shape_fields(draws.first, diagnostics),
         "evaluations": draws.samples,
         "undefined": draws.undefined / draws.samples,
+        "seed": seed,
     }
 
 

@@ -22,7 +22,6 @@ FEW_BEYOND = 10
 _WANTED_BEYOND = 100
 _MOST_BY_DEFAULT = 30_000_000
 _MOST_KEPT = 20_000_000
-_GAP_THAT_MATTERS = 0.01
 
 
 def bounding_rank(samples: int, p: float, confidence: float) -> int:
@@ -60,18 +59,23 @@ class Ordered:
         return float(self._low[rank - 1] if rank <= self._low.size else self._high[self.size - rank])
 
 
-def quantile(request: Request, context: Context, diagnostics: Diagnostics) -> Fields:
+def quantile(
+    request: Request,
+    context: Context,
+    diagnostics: Diagnostics,
+    p: float,
+    confidence: float,
+    samples: int | None,
+    seed: int,
+) -> Fields:
+    """Gives the p-quantile of the subject, between two order statistics that each bound it with the confidence."""
     node, unit = context.specialize(request.quantity.node), request.quantity.unit
-    p, confidence = context.number(request, "p"), context.number(request, "confidence")
     needed = samples_needed(min(p, 1 - p), confidence)
-    if node.flags & EXTERNAL and "samples" not in request.options:
+    if node.flags & EXTERNAL and not samples:
         raise AnalysisFailedError(
             f"every draw runs the external model, so state 'samples'; a bound needs at least {needed:,}"
         )
-    samples, seed = (
-        int(context.number(request, "samples", default_samples(p))),
-        int(context.number(request, "seed")),
-    )
+    samples = samples or default_samples(p)
     below, above = bounding_rank(samples, p, confidence), bounding_rank(samples, 1 - p, confidence)
     kept = 1 + max(central_rank(samples, min(p, 1 - p)), min(below, above), samples + 1 - max(below, above))
     if kept > _MOST_KEPT:
@@ -81,11 +85,9 @@ def quantile(request: Request, context: Context, diagnostics: Diagnostics) -> Fi
     space = StandardSpace(context.joint, [node])
     draws = draw(context.session, sampler(space, [node], seed), samples, kept * (p <= 0.5), kept * (p > 0.5))
     if draws.undefined:
-        matters = draws.undefined / samples > _GAP_THAT_MATTERS * min(p, 1 - p)
-        (diagnostics.doubts if matters else diagnostics.warnings).append(
-            f"{draws.undefined_share(space, node, request.span)}. The value is that of the other draws; "
-            "the bounds hold wherever these lie"
-        )
+        share = draws.undefined_share(space, node, request.span)
+        text = f"{share}. The value is that of the other draws; the bounds hold wherever these lie"
+        diagnostics.mind_undefined(draws.undefined / samples, min(p, 1 - p), text)
     ordered = Ordered(draws)
     value = ordered[central_rank(ordered.size, p)]
     bounds = ordered[below - draws.undefined], ordered[samples + 1 - above]

@@ -55,8 +55,9 @@ def value_at(context: Context, node: Node, values: Mapping[str, float], span: Sp
     return number
 
 
-def value(request: Request, context: Context, diagnostics: Diagnostics) -> Fields:
-    node, at = context.specialize(request.quantity.node), request.options["at"]
+def value(request: Request, context: Context, diagnostics: Diagnostics, at: str) -> Fields:
+    """Evaluates the subject with every variable at its mean, median, characteristic or design value."""
+    node = context.specialize(request.quantity.node)
     variables = context.model.variables_in([node])
     values = {variable.name: representative(variable, at, context.joint) for variable in variables}
     number = value_at(context, node, values, request.span)

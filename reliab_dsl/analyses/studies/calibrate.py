@@ -1,6 +1,7 @@
 """`calibrate`: the factors that bring beta nearest to a target over weighted design situations."""
 
 import math
+from collections.abc import Callable
 from functools import cache
 from itertools import product
 from typing import Any
@@ -8,15 +9,17 @@ from typing import Any
 import numpy as np
 
 from reliab_dsl import size_limits
-from reliab_dsl.analyses.design_values.situations import is_interval
 from reliab_dsl.analyses.runtime.context import Context
 from reliab_dsl.analyses.runtime.figures import Cell, Curves, Table, cell_text, measure, series
 from reliab_dsl.analyses.runtime.result import Diagnostics, Fields, Result
 from reliab_dsl.analyses.studies.rows import run_rows
 from reliab_dsl.diagnostics import AnalysisFailedError
 from reliab_dsl.model.checked import Request, TypedNode
+from reliab_dsl.model.fields import Kind
 from reliab_dsl.numerics.arrays import Array
 
+Weight = Callable[..., TypedNode | tuple[TypedNode, ...]]
+"""Gives the option `weight` from the request, the context of one design situation and the diagnostics."""
 _EXACT_STEP, _SAMPLED_STEP = 1e-4, 2e-2
 """Of the differences, as shares of a factor's range. A sampled beta needs a step that outweighs its noise."""
 _ROUNDS = 40
@@ -29,11 +32,13 @@ class _Problem:
 
     def __init__(self, request: Request, context: Context) -> None:
         assert isinstance(request.subject, Request)
-        self.context, self.analysis = context, request.subject
-        self.factors = [axis.param for axis in request.axes if is_interval(axis)]
-        self.axes = [axis for axis in request.axes if not is_interval(axis)]
+        index = request.subject.declaration.index()
+        assert index
+        self.context, self.analysis, self.beta = context, request.subject, index
+        self.factors = [axis.param for axis in request.axes if axis.is_interval]
+        self.axes = [axis for axis in request.axes if not axis.is_interval]
         ends = [
-            [context.constants[end] for end in one.bounds or ()] for one in request.axes if is_interval(one)
+            [context.constants[end] for end in one.bounds or ()] for one in request.axes if one.is_interval
         ]
         self.lower, self.upper = np.sort(ends).T
         if not np.all(np.isfinite(ends)) or not np.all(self.lower < self.upper):
@@ -60,7 +65,7 @@ class _Problem:
         steps = np.where(shares + step > 1, -step, step)
         trials = [self.values(one) for one in (shares, *(shares + np.diag(steps)))]
         results = self.results(*trials)
-        betas = _betas(results)
+        betas = self.betas(results)
         for index in np.flatnonzero(~np.isfinite(betas)):
             trial, situation = divmod(int(index), len(self.situations))
             reason = next(iter(results[index].warnings), "beta is infinite")
@@ -75,15 +80,14 @@ class _Problem:
             for name, value in self.row(factors, self.situations[index]).items()
         )
 
+    def betas(self, results: list[Result]) -> Array:
+        return np.array([result.number([self.beta.name]) for result in results])
 
-def _betas(results: list[Result]) -> Array:
-    return np.array([result.number(["beta"]) for result in results])
 
-
-def _weights(request: Request, problem: _Problem, diagnostics: Diagnostics) -> Array:
+def _weights(request: Request, problem: _Problem, weight_at: Weight, diagnostics: Diagnostics) -> Array:
     def weight(index: int) -> float:
         context = problem.context.varied(problem.situations[index])
-        stated = context.own(request).options["weight"]
+        stated = weight_at(context.own(request), context, diagnostics)
         if not isinstance(stated, TypedNode) and len(stated) != len(problem.situations):
             raise AnalysisFailedError(
                 f"{len(stated)} weights are given for {len(problem.situations)} situations"
@@ -99,15 +103,16 @@ def _weights(request: Request, problem: _Problem, diagnostics: Diagnostics) -> A
     return normalized
 
 
-def calibrate(request: Request, context: Context, diagnostics: Diagnostics) -> Fields:
+def calibrate(
+    request: Request, context: Context, diagnostics: Diagnostics, target: float, weight_at: Weight
+) -> Fields:
+    """Finds the factors that minimise the weighted squares of beta's distance from the target."""
     from scipy.optimize import least_squares
 
-    context.resolve([request.options["target"].node], diagnostics)
-    problem, target = _Problem(request, context), context.number(request, "target")
-    weights = _weights(request, problem, diagnostics)
+    problem = _Problem(request, context)
+    weights = _weights(request, problem, weight_at, diagnostics)
     before = problem.results(problem.written)
-    is_sampled = any(result.fields.get("interval") for result in before)
-    step, tolerance = (_SAMPLED_STEP, 1e-3) if is_sampled else (_EXACT_STEP, 1e-5)
+    step, tolerance = (_SAMPLED_STEP, 1e-3) if problem.beta.error else (_EXACT_STEP, 1e-5)
 
     @cache
     def weighted(shares: tuple[float, ...]) -> tuple[Array, Array]:
@@ -138,9 +143,8 @@ def calibrate(request: Request, context: Context, diagnostics: Diagnostics) -> F
             break
     if any(result.status != "ok" for result in before):
         diagnostics.warnings.append("some of the betas before the calibration are doubtful or missing")
-    return _fields(
-        problem, factors, weights, {"before": _betas(before), "after": _betas(after)}, target, diagnostics
-    )
+    betas = {"before": problem.betas(before), "after": problem.betas(after)}
+    return _fields(problem, factors, weights, betas, target, diagnostics)
 
 
 def _judge(problem: _Problem, shares: Array, slopes: Array, diagnostics: Diagnostics) -> None:
@@ -199,7 +203,8 @@ def _fields(
     diagnostics.show(Table("Calibration", ("", *betas), tuple(rows)))
     columns = (*(axis.param.name for axis in problem.axes), "weight", "beta_before", "beta_after")
     lines = tuple((*one["params"].values(), *list(one.values())[1:]) for one in situations)
-    diagnostics.show(Table("Design situations", columns, lines))
+    kinds: list[Kind] = ["index" if place > len(problem.axes) else "number" for place in range(len(columns))]
+    diagnostics.show(Table("Design situations", columns, lines, tuple(kinds)))
     if len(situations) > 1:
         diagnostics.show(_curves(problem, betas, target))
     first = found[problem.factors[0].name]

@@ -12,7 +12,7 @@ from reliab_dsl.analyses.runtime.result import Diagnostics, Fields
 from reliab_dsl.diagnostics import AnalysisFailedError
 from reliab_dsl.graph.nodes import EXTERNAL
 from reliab_dsl.kernel.scalar import ScalarEvaluator
-from reliab_dsl.model.checked import Request, Side
+from reliab_dsl.model.checked import Request, Side, field_read_by
 from reliab_dsl.numerics import normal
 
 _CLOSE_ENOUGH = 0.1
@@ -39,9 +39,7 @@ class _Equation:
         self.trials: dict[float, _Trial] = {}
         read = dependencies.fields([request.quantity.node])
         # A probability spans decades, and its logarithm is far closer to a straight line.
-        self.logarithmic = any(
-            side.node.op == "field" and side.node.value.path[-1] == "pf" for side in self._sides()
-        )
+        self.logarithmic = any(field_read_by(side.node).kind == "probability" for side in self._sides())
         self.is_external = any(node.flags & EXTERNAL for one in read for node in one.request.nodes())
 
     def _sides(self, context: Context | None = None) -> list[Side]:
@@ -91,6 +89,7 @@ class _Equation:
 
 
 def design(request: Request, context: Context, diagnostics: Diagnostics) -> Fields:
+    """Solves the equation by Brent's method, and gives the uncertainty that sampled results leave in the root."""
     from scipy.optimize import brentq
 
     axis, equation = request.axes[0], _Equation(request, context)

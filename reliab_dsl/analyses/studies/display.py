@@ -1,7 +1,8 @@
 """The table and the curves of a sweep."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Sequence
 from typing import Any
 
 from reliab_dsl.analyses.runtime.context import Context
@@ -9,53 +10,45 @@ from reliab_dsl.analyses.runtime.figures import Cell, Curves, Measure, Table, ce
 from reliab_dsl.analyses.runtime.result import Diagnostics
 from reliab_dsl.graph.nodes import RESULT
 from reliab_dsl.model.checked import Request
+from reliab_dsl.model.fields import Field, Fields
 
-SweepRow = Mapping[str, Any]
-_NOT_TABULATED = ("status", "seed", "evaluations", "samples", "budget")
-_PLOTTED = ("beta", "value", "gamma_M", "characteristic", "bias", "Rd", "probabilistic.Rd", "ecov.Rd", "mean")
 _MOST_CURVES = 8
+"""How many curves a chart shows, so that they can be told apart."""
 
 
-def row_text(row: SweepRow, names: Sequence[str]) -> str:
+def row_text(row: Fields, names: Sequence[str]) -> str:
+    """Writes these params of a row for a message."""
     return ", ".join(f"{name} = {cell_text(row[name])}" for name in names)
 
 
-def show_sweep(
-    request: Request, context: Context, rows: Sequence[SweepRow], diagnostics: Diagnostics
-) -> None:
+def show_sweep(request: Request, context: Context, rows: Sequence[Fields], diagnostics: Diagnostics) -> None:
+    """Adds the table of a sweep, and the curves of the field that its subject's method plots."""
     innermost, names = request, [axis.param.name for axis in request.axes]
-    while isinstance(innermost.subject, Request) and innermost.subject.method == "sweep":
+    while isinstance(innermost.subject, Request) and innermost.subject.declaration.has_rows:
         innermost = innermost.subject
         names += [axis.param.name for axis in innermost.axes]
-    flat = [_flattened(row, innermost.subject) for row in rows]
+    members, subject = request.declared.at("rows").members, innermost.subject
+    groups = {f"{key}.{one.summary}": (key, one) for key, one in members.items() if one.summary}
+    fields = defaultdict(lambda: Field(""), members)
+    fields |= {label: one.at(one.summary) for label, (_, one) in groups.items()}
+    flat = [
+        {**row, **{label: row[key][one.summary] for label, (key, one) in groups.items() if row.get(key)}}
+        for row in rows
+    ]
     numbers = (key for row in flat for key, one in row.items() if isinstance(one, Measure | float | int))
-    results = [key for key in dict.fromkeys(numbers) if key not in (*names, *_NOT_TABULATED)]
-    results = [key for key in results if key != "undefined" or any(row.get(key) for row in flat)]
-    results = [key for key in results if not key.endswith("_error")]
-    labels = {key: key for key in (*names, *results, "status")}
+    results = [key for key in dict.fromkeys(numbers) if key not in names and fields[key].tabulated]
+    results = [key for key in results if not fields[key].omits_zero or any(row.get(key) for row in flat)]
+    labels = {
+        key: key for key in (*names, *results, *(key for key in members if members[key].kind == "status"))
+    }
     if "value" in results:
-        subject = innermost.subject
-        is_design = isinstance(subject, Request) and subject.method == "design"
-        labels["value"] = (
-            subject.axes[0].param.name
-            if isinstance(subject, Request) and is_design
-            else (innermost.subject_text)
-        )
+        solves = isinstance(subject, Request) and subject.declaration.subject == "equation" and subject.axes
+        labels["value"] = solves[0].param.name if solves else innermost.subject_text
     table = tuple(tuple(row.get(key) for key in labels) for row in flat)
-    diagnostics.show(Table("Sweep", tuple(labels.values()), table))
-    if results:
-        plotted = next((key for key in _PLOTTED if key in results), results[0])
-        diagnostics.show(_curves(flat, names, plotted, labels[plotted], context))
-
-
-def _flattened(row: SweepRow, subject: object) -> SweepRow:
-    """Of each group of fields, such as a safety format, its design resistance."""
-    groups = (
-        [key for key, kind in subject.fields.items() if isinstance(kind, Mapping)]
-        if isinstance(subject, Request)
-        else []
-    )
-    return {**row, **{f"{key}.Rd": row[key].get("Rd") for key in groups if isinstance(row.get(key), Mapping)}}
+    diagnostics.show(Table("Sweep", tuple(labels.values()), table, tuple(fields[key].kind for key in labels)))
+    method = (subject if isinstance(subject, Request) else request).declaration
+    if key := next((key for key in (*method.plotted, *method.headline, *results) if key in results), None):
+        diagnostics.show(_curves(flat, names, key, labels[key], fields[key], context))
 
 
 def _shown(cell: Any) -> float:
@@ -68,12 +61,12 @@ def _axis_label(label: str, cells: Sequence[Cell]) -> str:
 
 
 def _curves(
-    rows: Sequence[SweepRow], names: Sequence[str], key: str, label: str, context: Context
+    rows: Sequence[Fields], names: Sequence[str], key: str, label: str, field: Field, context: Context
 ) -> Curves | None:
-    """Along the param with the most values, with a curve for each combination of the others."""
+    """Plots a field along the param with the most values, with a curve for each combination of the others."""
     rows = [row for row in rows if math.isfinite(_shown(row.get(key))) and all(name in row for name in names)]
     along = max(names, key=lambda name: len({row[name] for row in rows}))
-    groups: dict[str, list[SweepRow]] = {}
+    groups: dict[str, list[Fields]] = {}
     for row in sorted(rows, key=lambda row: _shown(row[along])):
         groups.setdefault(row_text(row, [name for name in names if name != along]) or label, []).append(row)
     if all(len(group) < 2 for group in groups.values()):
@@ -82,24 +75,23 @@ def _curves(
     curves = [
         series(text, *([_shown(row[one]) for row in group] for one in (along, key))) for text, group in kept
     ]
-    field = label.rpartition(".")[2]
     title = f"{label} against {along}" + f" ({len(kept)} of {len(groups)} curves)" * (len(kept) < len(groups))
     return Curves(
         title,
         _axis_label(along, [row[along] for row in rows]),
         _axis_label(label, [row[key] for row in rows]),
         tuple(curves),
-        _target(context, field) if field in ("beta", "pf") else None,
-        log_y=field == "pf" and all(row[key] > 0 for row in rows),
+        _target(context, field.name) if field.kind in ("index", "probability") else None,
+        log_y=field.kind == "probability" and all(row[key] > 0 for row in rows),
         in_terminal=True,
     )
 
 
 def _target(context: Context, field: str) -> tuple[str, float] | None:
-    """The first number with which a requirement or a design compares a field of this name."""
+    """Gives the first number with which a requirement or a design compares a field of this name."""
     model = context.model
     conditions = [one.condition for one in model.requirements]
-    conditions += [one.quantity for one in model.requests.values() if one.method == "design"]
+    conditions += [one.quantity for one in model.requests.values() if one.declaration.subject == "equation"]
     for sides in (condition.sides for condition in conditions if condition.sides):
         for read, bound in (sides, sides[::-1]):
             if read.node.op == "field" and read.node.value.path == (field,) and not bound.node.flags & RESULT:

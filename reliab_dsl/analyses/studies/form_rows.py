@@ -17,7 +17,7 @@ from reliab_dsl.analyses.runtime import dependencies
 from reliab_dsl.analyses.runtime.context import Context, Values
 from reliab_dsl.analyses.runtime.result import Diagnostics, Result
 from reliab_dsl.analyses.simulation import line_sampling
-from reliab_dsl.analyses.studies.rows import param_lanes
+from reliab_dsl.analyses.studies.rows import param_lanes, plainly_valid
 from reliab_dsl.analyses.system.decomposition import is_switch, without_guards
 from reliab_dsl.graph.nodes import EXTERNAL, RESULT, Node, find, postorder
 from reliab_dsl.kernel.compiler import compile_kernel
@@ -34,10 +34,11 @@ _LARGEST_BETA = 9.0
 
 
 def form_rows(context: Context, request: Request, rows: Sequence[Values]) -> dict[int, Result]:
-    """The results of the plain rows, by position."""
-    model = context.model
-    request = context.own(request)
-    if any(node.flags & (RESULT | EXTERNAL) for node in dependencies.nodes(model, request)):
+    """Gives the results of the plain rows, by position."""
+    model, request = context.model, context.own(request)
+    valid = np.flatnonzero(plainly_valid(context, rows)).tolist()
+    rows = [rows[index] for index in valid]
+    if not rows or any(node.flags & (RESULT | EXTERNAL) for node in dependencies.nodes(model, request)):
         return {}
     varying = [model.params[name].quantity.node for name in rows[0]]
     margin = context.constants.partially_evaluate(model.guarded(request.limit.margin.node), varying)
@@ -51,7 +52,7 @@ def form_rows(context: Context, request: Request, rows: Sequence[Values]) -> dic
     batch = _Batch(space, margin, variables, params, request)
     size = _NUMBERS_AT_ONCE // space.size
     parts = ((start, batch.results(values[:, start : start + size])) for start in range(0, len(rows), size))
-    return {start + row: result for start, part in parts for row, result in part.items()}
+    return {valid[start + row]: result for start, part in parts for row, result in part.items()}
 
 
 def _copula_varies(space: StandardSpace, varying: set[Node]) -> bool:
@@ -137,4 +138,4 @@ class _Batch:
         line_sampling.compare_with_sampling("FORM", pf, pf * ratio, CURVED, diagnostics)
         points = (point_fields(self.space, beta, x, alpha),)
         fields = {"pf": pf, "beta": beta, "evaluations": evaluations, "design_points": points}
-        return diagnostics.result("form", self.request.subject_text, fields)
+        return diagnostics.result(self.request, fields)

@@ -7,17 +7,18 @@ from numpy.typing import NDArray
 
 from reliab_dsl.analyses.runtime import dependencies
 from reliab_dsl.analyses.runtime.context import Context, Values
-from reliab_dsl.analyses.runtime.result import Result
+from reliab_dsl.analyses.runtime.result import Diagnostics, Result
 from reliab_dsl.graph.nodes import RESULT, Node, find
 from reliab_dsl.kernel.compiler import compile_kernel
 from reliab_dsl.model.checked import Request
 from reliab_dsl.numerics.arrays import Array
 
 _ROWS_WORTH_A_BATCH = 8
+"""A batch compiles kernels of its own, which fewer rows would not repay. The number is a choice."""
 
 
 def param_lanes(context: Context, nodes: Sequence[Node], rows: Sequence[Values]) -> tuple[list[Node], Array]:
-    """The params under `nodes` that have been given values, and those values with a column per row."""
+    """Gives the params under `nodes` that have been given values, and those values with a column per row."""
     given = [
         node for node in find(nodes, "param") if node.value in rows[0] or node.value in context.overrides
     ]
@@ -38,15 +39,12 @@ def plainly_valid(context: Context, rows: Sequence[Values]) -> NDArray[np.bool_]
 
 
 def run_rows(context: Context, request: Request, rows: Sequence[Values]) -> list[Result]:
-    """Every row gives values to the same params. FORM searches of many rows go in one batch where they can."""
+    """Gives a result for each row, in one batch where the method can. Every row sets the same params."""
     results: dict[int, Result] = {}
-    varies = not dependencies.params(context.model, request).isdisjoint(rows[0])
-    if request.method == "form" and len(rows) >= _ROWS_WORTH_A_BATCH and varies:
-        from reliab_dsl.analyses.studies.form_rows import form_rows
-
-        valid = np.flatnonzero(plainly_valid(context, rows)).tolist()
-        batch = form_rows(context, request, [rows[index] for index in valid]) if valid else {}
-        results = {valid[position]: result for position, result in batch.items()}
+    if len(rows) >= _ROWS_WORTH_A_BATCH and not dependencies.params(context.model, request).isdisjoint(
+        rows[0]
+    ):
+        results |= request.declaration(request, context, Diagnostics()).run_batch(rows)
     left = [index for index in range(len(rows)) if index not in results]
     with context.session.progress(f"{request.method}({request.subject_text})", len(left)) as advance:
         done = context.session.run_jobs(context, [(request, rows[index]) for index in left]) if left else ()

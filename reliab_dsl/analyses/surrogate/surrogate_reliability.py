@@ -1,4 +1,4 @@
-"""`reliability` for a costly solver: the ordinary method, applied to a surrogate of the solver."""
+"""`reliability` for an external solver: the ordinary method, applied to a surrogate of the solver."""
 
 from __future__ import annotations
 
@@ -9,14 +9,11 @@ from typing import TYPE_CHECKING
 
 from reliab_dsl.analyses.design_point.problem import LimitStateProblem
 from reliab_dsl.analyses.external.metering import Meter, runs_text
-from reliab_dsl.analyses.runtime.context import Context
 from reliab_dsl.analyses.runtime.figures import Curves, series
 from reliab_dsl.analyses.runtime.result import Diagnostics, Fields
 from reliab_dsl.analyses.sampling.estimate import Estimate, fields_of
 from reliab_dsl.analyses.simulation.budget import StoppingRule
 from reliab_dsl.diagnostics import AnalysisFailedError
-from reliab_dsl.model.checked import Request
-from reliab_dsl.model.joint import StandardSpace
 
 if TYPE_CHECKING:
     from reliab_dsl.analyses.surrogate.active_learning import PfBounds
@@ -28,7 +25,10 @@ _AGREEMENT = 2.0
 _FEWEST_DRAWS = 6
 
 
-def reliability(request: Request, context: Context, diagnostics: Diagnostics, meter: Meter) -> Fields:
+def reliability(
+    problem: LimitStateProblem, meter: Meter, diagnostics: Diagnostics, cov: float, seed: int
+) -> Fields:
+    """Trains a surrogate near the limit surface, and estimates pf on it with bounds for the surrogate's error."""
     if find_spec("sklearn") is None:
         raise AnalysisFailedError(
             "a surrogate of an external function needs scikit-learn: pip install 'reliab-dsl[surrogate]'; "
@@ -39,12 +39,7 @@ def reliability(request: Request, context: Context, diagnostics: Diagnostics, me
     from reliab_dsl.analyses.simulation.reliability import failure_probability
     from reliab_dsl.analyses.surrogate.active_learning import SDS, Learner
 
-    margin = context.specialize(request.limit.margin.node)
-    space, seed, cov = (
-        StandardSpace(context.joint, [margin]),
-        int(context.number(request, "seed")),
-        context.number(request, "cov"),
-    )
+    context, space, margin = problem.context, problem.space, problem.margin
     if meter.draws_left < _FEWEST_DRAWS:
         raise AnalysisFailedError(
             f"a surrogate needs a budget of at least {_FEWEST_DRAWS} runs for each call"
@@ -65,11 +60,11 @@ def reliability(request: Request, context: Context, diagnostics: Diagnostics, me
             raise AnalysisFailedError("no run of the external function gives a result")
         sampled = Diagnostics()
         estimate = failure_probability(
-            LimitStateProblem(context, learner.margin, request.span), StoppingRule(cov, seed), sampled
+            LimitStateProblem(context, learner.margin, problem.span), StoppingRule(cov, seed), sampled
         )
         bounds = _around(estimate.pf, learner.bounds)
         fields = fields_of(
-            _widened(estimate, bounds, meter.runs), space, learner.margin, request.span, sampled
+            _widened(estimate, bounds, meter.runs), space, learner.margin, problem.span, sampled
         )
     diagnostics.notes.append(
         f"A Gaussian process stands in for {' and '.join(one.name for one in meter.per_draw)}. "

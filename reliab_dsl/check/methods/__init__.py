@@ -1,5 +1,3 @@
-"""The signature of every analysis method. `analyses/dispatch.py` names the function that runs each."""
+"""The methods are declared in `reliab_dsl.methods`."""
 
-from reliab_dsl.check.methods import general, resistance
-
-METHODS = general.METHODS | resistance.METHODS
+from reliab_dsl.methods import METHODS as METHODS

@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import json
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 from reliab_dsl.analyses.runtime.case import CaseOutcome
+from reliab_dsl.analyses.runtime.result import Result
 from reliab_dsl.check.cases import DEFAULT_CASE
 from reliab_dsl.check.sources import Sources
 from reliab_dsl.files.atomic import write_atomically
+from reliab_dsl.model.fields import Kind
 from reliab_dsl.review.pins.entries import Entry, entries_of
 from reliab_dsl.review.pins.pin_file import as_text, read_cases
 from reliab_dsl.running import Outcome
@@ -20,17 +22,20 @@ from reliab_dsl.units import parse_unit
 from reliab_dsl.version import __version__
 
 STANDARD_ERRORS = 3
+"""How far a sampled number may move, by convention. Chance alone passes it once in 370 times."""
 EXACT_TOLERANCE = 1e-5
 """Relative. It covers the pinned digits, and what an iteration leaves open from machine to machine."""
 _INDEX_NEAR_ZERO = 1e-6
+"""An absolute tolerance for a reliability index, which may be 0 up to the tolerance of its search."""
 
 
 def pins_path(path: Path) -> Path:
+    """Gives the path of a model's pins."""
     return path.with_name(f"{path.name.removesuffix('.rel')}.pins.json")
 
 
 def write_pins(path: Path, outcome: Outcome) -> Path:
-    """Keeps the pins of the model's other cases, and drops those of cases that no longer exist."""
+    """Pins a run. It keeps the pins of the model's other cases, and drops those of cases that no longer exist."""
     target, declared = pins_path(path), _declared_cases(path)
     is_whole = declared <= outcome.cases.keys()
     earlier = read_cases(target, may_be_damaged=is_whole) if target.exists() else {}
@@ -41,18 +46,18 @@ def write_pins(path: Path, outcome: Outcome) -> Path:
 
 
 def drift(path: Path, outcome: Outcome) -> list[str]:
-    """One line for each way in which the run departs from its pins. Raises ModelError without usable pins."""
+    """Gives one line for each way in which the run departs from its pins. Raises ModelError without usable pins."""
     pinned = read_cases(pins_path(path))
     gone = sorted(pinned.keys() - _declared_cases(path))
     lines = [f"case {name}: pinned, but no longer in the model" for name in gone]
     for name, case in outcome.cases.items():
-        found = _differences(pinned[name], _pinned(outcome, case)) if name in pinned else ["not pinned"]
+        found = _differences(pinned[name]["analyses"], case.analyses) if name in pinned else ["not pinned"]
         lines += [f"case {name}: {line}" for line in found]
     return lines
 
 
 def is_stale(path: Path, outcome: Outcome) -> bool:
-    """Whether the model has changed in meaning since one of these cases was pinned."""
+    """Tells whether the model has changed in meaning since one of these cases was pinned."""
     pinned = read_cases(pins_path(path))
     return any(pinned[name]["fingerprint"] != outcome.fingerprint for name in outcome.cases.keys() & pinned)
 
@@ -67,30 +72,35 @@ def _pinned(outcome: Outcome, case: CaseOutcome) -> dict[str, Any]:
         "fingerprint": outcome.fingerprint,
         "version": __version__,
         **({"settings": list(outcome.settings)} if outcome.settings else {}),
-        "analyses": {name: entries_of(result) for name, result in sorted(case.analyses.items())},
+        "analyses": {
+            name: {path: entry for path, (entry, _) in entries_of(result).items()}
+            for name, result in sorted(case.analyses.items())
+        },
     }
 
 
-def _differences(pinned: dict[str, Any], now: dict[str, Any]) -> Iterator[str]:
-    for name in sorted(pinned["analyses"].keys() | now["analyses"].keys()):
-        before, after = pinned["analyses"].get(name), now["analyses"].get(name)
-        if before is None or after is None:
-            yield f"{name} is {'not pinned' if before is None else 'pinned, but no longer in the model'}"
+def _differences(pinned: dict[str, Any], results: Mapping[str, Result]) -> Iterator[str]:
+    """Holds each pin against its field, also where that field would no longer be pinned."""
+    for name in sorted(pinned.keys() | results.keys()):
+        if name not in pinned or name not in results:
+            yield f"{name} is {'pinned, but no longer in the model' if name in pinned else 'not pinned'}"
             continue
+        before, after = pinned[name], entries_of(results[name], everything=True)
         # A field that a later release adds is no drift, but a row that a sweep gains is.
         if _rows(before) != _rows(after):
             yield f"{name} has {len(_rows(after))} rows, pinned {len(_rows(before))}"
             continue
-        for field, entry in before.items():
-            if field != "seed" and (problem := _departure(field, entry, after.get(field))):
-                yield f"{name}.{field} {problem}"
+        for path, entry in before.items():
+            if path != "seed" and (problem := _departure(entry, *after.get(path, (None, "number")))):
+                yield f"{name}.{path} {problem}"
 
 
-def _rows(entries: dict[str, Entry]) -> set[str]:
+def _rows(entries: Iterable[str]) -> set[str]:
     return {field.partition("]")[0] for field in entries if field.startswith("rows[")}
 
 
-def _departure(field: str, pinned: Entry, now: Entry) -> str | None:
+def _departure(pinned: Entry, now: Entry, kind: Kind) -> str | None:
+    """Says how a field departs from its pin, unless sampling or rounding explains it."""
     statement = f"is {_written(now)}, pinned {_written(pinned)}"
     if not isinstance(pinned, dict) or not isinstance(now, dict):
         return None if pinned == now else statement
@@ -100,7 +110,7 @@ def _departure(field: str, pinned: Entry, now: Entry) -> str | None:
     scale = float(old_unit.scale / unit.scale)
     before = pinned["value"] * scale
     sampled = STANDARD_ERRORS * math.hypot(pinned.get("error", 0) * scale, now.get("error", 0))
-    allowed = max(sampled, EXACT_TOLERANCE * abs(before), _INDEX_NEAR_ZERO * ("beta" in field))
+    allowed = max(sampled, EXACT_TOLERANCE * abs(before), _INDEX_NEAR_ZERO * (kind == "index"))
     if abs(now["value"] - before) <= allowed:
         return None
     return statement + (f"; sampling explains a change of at most {sampled:.2g}" if sampled else "")

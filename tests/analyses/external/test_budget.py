@@ -7,8 +7,6 @@ import pytest
 from scipy import stats
 
 from reliab_dsl import running
-from reliab_dsl.analyses import external
-from reliab_dsl.check.methods import METHODS
 from reliab_dsl.loading import load_file
 from tests.external.models import calls, run, solver, write_model
 
@@ -16,13 +14,6 @@ LIMIT = "param k = 1\nlimit g: R >= 66 kN/m\n"
 PRODUCT = solver(result="fc * fy / 250")
 LOG_VARIANCE = math.log1p((4.85 / 33) ** 2) + math.log1p((30.3 / 550) ** 2)
 EXACT = stats.lognorm(math.sqrt(LOG_VARIANCE), scale=33 * 550 * 4 * math.exp(-LOG_VARIANCE / 2))
-
-
-def test_no_method_escapes_the_budget():
-    evaluating = {
-        name for name, one in METHODS.items() if one.subject in ("limit", "number", "optional number")
-    }
-    assert evaluating == set(external.RUNNERS)
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,138 @@
+"""The classes from which methods derive, and the fields and checks that several share."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Literal
+
+from reliab_dsl.diagnostics import AnalysisFailedError, Diagnostic, ModelError
+from reliab_dsl.graph.nodes import EXTERNAL
+from reliab_dsl.model.checked import Request, Variable
+from reliab_dsl.model.fields import Field, Fields, detail
+from reliab_dsl.model.method import SAMPLES, Method, Option
+
+if TYPE_CHECKING:
+    from reliab_dsl.analyses.design_point.problem import LimitStateProblem
+    from reliab_dsl.analyses.external.metering import Meter
+    from reliab_dsl.analyses.runtime.context import Context
+    from reliab_dsl.analyses.runtime.result import Diagnostics
+
+METHODS: dict[str, type[Method]] = {}
+"""Every subclass of `Analysis` that has a name, by that name."""
+
+PF = Field("pf", "probability", "probability of failure")
+BETA = Field("beta", "index", "reliability index")
+BETA_FORM = Field("beta_form", "index", "FORM alone, for comparison")
+MEAN, SD = Field("mean", "quantity"), Field("sd", "quantity", "standard deviation")
+EVALUATIONS = Field("evaluations", "count", pinned=False, tabulated=False)
+UNDEFINED = Field(
+    "undefined", "probability", "share of the draws without a value", pinned=False, omits_zero=True
+)
+SEED = Field("seed", "seed", readable=False, tabulated=False)
+RUNS = Field("runs", "count", "model runs needed", pinned=False)
+GAMMA_M = Field("gamma_M", "factor", "partial factor")
+DESIGN_POINTS = (detail("design_points"), detail("importance"), detail("sensitivities"))
+SCHEME = Option[Literal["random", "latin_hypercube", "sobol"]]("word", "random", "latin_hypercube", "sobol")
+"""The option `sampling`."""
+FEW_DRAWS = 40
+"""The draws of an external function unless `samples` says more. A choice: they give an sd to about 11 %."""
+
+
+class Analysis(Method):
+    """The base of every method. A subclass states a `name`, its options and its `fields`, and defines `run`."""
+
+    context: Context
+    diagnostics: Diagnostics
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        if "name" in vars(cls):
+            METHODS[cls.name] = cls
+
+    @classmethod
+    def declare(cls, request: Request) -> Sequence[Field]:
+        """Adds `runs`, which every result has that calls an external function."""
+        return cls.fields if RUNS in cls.fields else (*cls.fields, RUNS._replace(readable=False))
+
+    def run(self) -> Fields:
+        """Gives the fields of the result. Doubts, notes and figures go to `diagnostics`."""
+        raise NotImplementedError
+
+    def run_external(self, meter: Meter) -> Fields:
+        """Stands in for `run` where each draw costs a run of an external function. The meter stops either."""
+        return self.run()
+
+    def execute(self) -> Fields:
+        """Runs the method, within a budget if its subject calls an external function."""
+        from reliab_dsl.analyses.runtime import dependencies
+
+        nodes = dependencies.nodes(self.context.model, self.request)
+        if self.subject in ("equation", "any", "none") or not any(node.flags & EXTERNAL for node in nodes):
+            return self.run()
+        from reliab_dsl.analyses.external.metering import within_budget
+
+        return within_budget(self)
+
+    def run_metered(self, meter: Meter) -> Fields:
+        """Takes `run_external` where a call has random arguments, and else `run`."""
+        with meter.serving(self.context, spares_branches=self.points != "adaptive") as self.context:
+            return self.run_external(meter) if meter.per_draw else self.run()
+
+
+class LimitAnalysis(Analysis):
+    """A method that gives the failure probability of a limit."""
+
+    subject = "limit"
+    headline = ("pf", "beta")
+    plotted = ("beta",)
+
+    def problem(self) -> LimitStateProblem:
+        """Gives the limit-state problem for these params."""
+        from reliab_dsl.analyses.design_point.problem import LimitStateProblem
+
+        margin = self.context.specialize(self.request.limit.margin.node)
+        return LimitStateProblem(self.context, margin, self.request.span)
+
+
+class Sampling(Analysis):
+    """A method that takes a fixed number of draws."""
+
+    samples = SAMPLES
+    seed = Option[int]("seed", 1)
+
+    def run_external(self, meter: Meter) -> Fields:
+        """Runs with as many draws as `draws` gives."""
+        self.samples = self.draws(meter)
+        return self.run()
+
+
+class DesignValue(Analysis):
+    """A method that gives a design value. The defaults are EN 1990's for a dominant resistance and 50 years."""
+
+    alpha_R, beta = Option[float]("positive", 0.8), Option[float]("positive", 3.8)
+
+    def target_index(self) -> float:
+        """Gives alpha_R * beta."""
+        if self.alpha_R > 1:
+            raise AnalysisFailedError(
+                f"'alpha_R' is a direction cosine, at most 1, and this is {self.alpha_R:g}"
+            )
+        return self.alpha_R * self.beta
+
+
+def require_records(request: Request, variables: Sequence[Variable], *records: str) -> None:
+    """Raises for each variable that lacks a `characteristic`, `partial_factor` or `role` which the request needs."""
+    examples = {"characteristic": "...", "partial_factor": "1.5", "role": "steel"}
+    problems = [
+        Diagnostic(
+            one.span,
+            f"the variable '{one.name}' has no '{record}', which {request.method} needs",
+            f"add '{record} = {examples[record]}' to its distribution",
+            ((request.span, "needed here"),),
+        )
+        for one in variables
+        for record, given in zip(examples, (one.characteristic, one.partial_factor, one.role), strict=True)
+        if record in records and given is None
+    ]
+    if problems:
+        raise ModelError(problems)

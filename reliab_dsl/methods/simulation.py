@@ -1,0 +1,122 @@
+"""`monte_carlo`, `importance_sampling`, `subset` and `reliability`: a failure probability by sampling."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from reliab_dsl.methods import base
+from reliab_dsl.model.fields import Field, Fields, Numbers, detail
+from reliab_dsl.model.method import BUDGET, SAMPLES, Option
+
+if TYPE_CHECKING:
+    from reliab_dsl.analyses.external.metering import Meter
+    from reliab_dsl.analyses.simulation.budget import StoppingRule
+
+_LEFT_FOR_GRADIENTS = 0.2
+"""The share of an external function's budget that sampling leaves to the design-point search. It is a choice."""
+
+
+def _error_of_pf(number: Numbers) -> float:
+    return number("pf") * number("cov")
+
+
+def _error_of_beta(number: Numbers) -> float:
+    from reliab_dsl.numerics.normal import density
+
+    return _error_of_pf(number) / derivative if (derivative := density(number("beta"))) else 0.0
+
+
+_ESTIMATE = (
+    base.PF._replace(error=_error_of_pf),
+    base.BETA._replace(error=_error_of_beta),
+    Field("cov", "cov", "sampling error of pf", pinned=False),
+    detail("interval", "probability", "95 % interval of pf"),
+    detail("pf_bounds", "probability", "bounds on pf"),
+    *(base.EVALUATIONS, base.UNDEFINED, base.SEED),
+)
+
+
+class MonteCarlo(base.Sampling, base.LimitAnalysis):
+    """Counts the failures among draws from the model."""
+
+    name, points, fields = "monte_carlo", "draws", _ESTIMATE
+    sampling = base.SCHEME
+
+    def run(self) -> Fields:
+        from reliab_dsl.analyses.simulation.monte_carlo import monte_carlo
+
+        return monte_carlo(
+            self.request, self.context, self.diagnostics, self.samples, self.seed, self.sampling
+        )
+
+    def draws(self, meter: Meter) -> int:
+        return self.samples or meter.affordable
+
+
+class _ToCov(base.LimitAnalysis):
+    """A method that samples until pf has the c.o.v. asked for."""
+
+    cov = Option[float]("probability", 0.02)
+    budget = BUDGET
+    seed = Option[int]("seed", 1)
+
+    def rule(self, route: str | None = None, samples: int | None = None) -> StoppingRule:
+        """Gives the options as a stopping rule, which may force a route and the size of its final run."""
+        from reliab_dsl.analyses.simulation.budget import StoppingRule
+
+        return StoppingRule(self.cov, self.seed, self.budget, route, samples)
+
+    def run_external(self, meter: Meter) -> Fields:
+        self.budget = max(1, int((1 - _LEFT_FOR_GRADIENTS) * meter.affordable))
+        return self.run()
+
+
+class ImportanceSampling(_ToCov):
+    """Samples around the design points."""
+
+    name, fields = "importance_sampling", _ESTIMATE
+    samples = SAMPLES
+
+    def run(self) -> Fields:
+        from reliab_dsl.analyses.simulation import drivers, probability
+
+        return probability.pf_by_rule(
+            self.problem(), self.rule(drivers.IMPORTANCE, self.samples), self.diagnostics
+        )
+
+
+class Subset(_ToCov):
+    """Runs subset simulation."""
+
+    name, fields = "subset", _ESTIMATE
+
+    def run(self) -> Fields:
+        from reliab_dsl.analyses.simulation import drivers, probability
+
+        return probability.pf_by_rule(self.problem(), self.rule(drivers.SUBSET), self.diagnostics)
+
+
+class Reliability(_ToCov):
+    """Takes whichever method suits the limit, and adds the failure modes and what FORM says."""
+
+    name = "reliability"
+    fields = (
+        *_ESTIMATE,
+        detail("route", "text", "the method that gave pf"),
+        base.BETA_FORM._replace(readable=False, pinned=False),
+        *(detail("pf_form", "probability"), detail("modes"), detail("partial_factors"), *base.DESIGN_POINTS),
+        Field("surrogate_bounds", readable=False),
+    )
+
+    def run(self) -> Fields:
+        from reliab_dsl.analyses.simulation.reliability import reliability
+
+        return reliability(self.problem(), self.request.limit, self.rule(), self.diagnostics)
+
+    def run_external(self, meter: Meter) -> Fields:
+        from reliab_dsl.analyses.external.metering import PLENTY
+        from reliab_dsl.analyses.surrogate.surrogate_reliability import reliability
+
+        if meter.draws_left >= PLENTY:
+            return super().run_external(meter)
+        return reliability(self.problem(), meter, self.diagnostics, self.cov, self.seed)
