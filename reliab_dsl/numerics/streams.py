@@ -14,9 +14,9 @@ class _Key(ISeedSequence):
         self._text = repr(key).encode()
 
     def generate_state(self, n_words: int, dtype: Any = np.uint32) -> Any:
-        return np.frombuffer(
-            hashlib.shake_128(self._text).digest(n_words * np.dtype(dtype).itemsize), dtype
-        ).copy()
+        """Gives the words that seed a generator."""
+        digest = hashlib.shake_128(self._text).digest(n_words * np.dtype(dtype).itemsize)
+        return np.frombuffer(digest, dtype).copy()
 
 
 def stream(*key: str | int) -> np.random.Generator:

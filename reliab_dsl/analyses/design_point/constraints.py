@@ -1,4 +1,4 @@
-"""Atoms with their exact gradients, in the layout that the search takes."""
+"""Component limit states with their exact gradients, in the layout that SQP takes."""
 
 from collections.abc import Sequence
 
@@ -13,35 +13,39 @@ from reliab_dsl.numerics.arrays import Array
 from reliab_dsl.numerics.sqp import Constraints, Indices
 
 
-def _slopes(component: Node) -> dict[Node, Node]:
-    """By each normal leaf that the atom reads, which in a large system are few of all."""
+def _derivatives(component: Node) -> dict[Node, Node]:
+    """Gives the derivative by each normal leaf that the component reads, which in a large system are few of all."""
 
     def derive() -> dict[Node, Node]:
         leaves = sorted(find([component], "normal"), key=lambda leaf: leaf.value)
         return dict(zip(leaves, gradient(component, leaves), strict=True))
 
-    return component.graph.cached(("slopes by leaf", component), derive)
+    return component.graph.cached(("derivatives by leaf", component), derive)
 
 
 def is_linear(component: Node) -> bool:
-    return not any(slope.is_random for slope in _slopes(component).values())
+    """Tells whether the component is a plane in standard normal space."""
+    return not any(derivative.is_random for derivative in _derivatives(component).values())
 
 
 class ComponentKernel:
-    """`params` are further inputs, which take a value in each lane."""
+    """Evaluates components with their gradients. `params` are further inputs, which take a value in each lane."""
 
     def __init__(self, components: Sequence[Node], space: StandardSpace, params: Sequence[Node] = ()) -> None:
         self._space, self._count = space, len(components)
-        slopes = {
-            row * space.size + space.coordinates[leaf]: slope
+        derivatives = {
+            row * space.size + space.coordinates[leaf]: derivative
             for row, component in enumerate(components)
-            for leaf, slope in _slopes(component).items()
+            for leaf, derivative in _derivatives(component).items()
         }
-        self._places, outputs = np.array(list(slopes), dtype=int), [*components, *slopes.values()]
+        self._places, outputs = np.array(list(derivatives), dtype=int), [*components, *derivatives.values()]
         self._function = compile_kernel(outputs, [*space.leaves, *params], space.constants)
 
     def __call__(self, points: Array, params: Array | None = None) -> tuple[Array, Array]:
-        """Values (point, atom) and gradients (point, atom, coordinate). A last atom, which always occurs, pads."""
+        """Gives values (point, component) and gradients (point, component, coordinate).
+
+        A last component, which always fails, pads the shorter cut sets.
+        """
         space, count = self._space, self._count
         scores = space.scores(np.ascontiguousarray(points.T))
         rows = self._function(scores if params is None else np.vstack([scores, params]))
@@ -54,11 +58,9 @@ class ComponentKernel:
 
 
 def constraints_of(modes: Sequence[CutSet], space: StandardSpace, components: Sequence[Node]) -> Constraints:
-    """Lane i is bound by the atoms of modes[i], all of which are among `components`."""
-    evaluate, row = (
-        ComponentKernel(components, space),
-        {component: index for index, component in enumerate(components)},
-    )
+    """Gives the constraints that bind lane i by the components of modes[i], all of which are among `components`."""
+    evaluate = ComponentKernel(components, space)
+    row = {component: index for index, component in enumerate(components)}
     table = np.full((len(modes), max(len(mode.components) for mode in modes)), len(components))
     for lane, mode in enumerate(modes):
         table[lane, : len(mode.components)] = [row[component] for component in mode.components]

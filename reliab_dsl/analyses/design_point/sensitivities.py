@@ -23,11 +23,17 @@ from reliab_dsl.numerics.normal import log_tail
 from reliab_dsl.probability import nataf
 from reliab_dsl.probability.distributions import Distribution
 
-_STEP = 1e-4
+_STEP, _NOISE = 1e-4, 1e-5
+"""The relative step of central differences in the copula, and the share of its terms below which a sum is taken as 0:
+ten times SQP's tolerance. Choices."""
+_NEWTON_STEPS, _LARGEST_LOG_PF = 20, -0.1
+"""The steps towards the joint beta of several points, which are skipped where their pf is nearly 1. Choices."""
+_FIXED_SHAPES = ("normal", "gumbel", "uniform")
+"""The families whose shape, and so whose copula correlation, does not change with the mean and sd."""
 
 
 class Sensitivities(NamedTuple):
-    """In SI units, and NaN where a distribution is not set by its mean and sd."""
+    """The derivatives of beta in SI units. They are NaN where a distribution is not set by its mean and sd."""
 
     mean: list[float]
     sd: list[float]
@@ -37,13 +43,13 @@ class Sensitivities(NamedTuple):
 def sensitivities(
     problem: LimitStateProblem, points: Sequence[DesignPoint], weights: Array
 ) -> Sensitivities | None:
-    """Of the beta that the points' first-order probabilities give together. None if one lies on a kink."""
+    """Differentiates the beta that the points' first-order probabilities give together. None if one is on a kink."""
     if any(point.weights is None for point in points):
         return None
     space = problem.space
     u = np.array([point.u for point in points]).T
     directions = np.array([point.direction for point in points]).T
-    # The slope of beta in each score is -pull.
+    # The derivative of beta in each score is -pull.
     pull = problem.sign * space.cholesky.gradient_in_scores(directions)
     distances = np.array([point.distance for point in points])
     shares = _chain_factors(distances, weights)
@@ -51,11 +57,11 @@ def sensitivities(
         by_mean, by_sd = (_sum(-pull * shift * shares) for shift in _score_shifts(space, space.scores(u)))
     by_param = dict.fromkeys(_params(problem), 0.0)
     for point, share in zip(points, shares, strict=True):
-        for name, slope in _param_slopes(space, point).items():
+        for name, derivative in _param_derivatives(space, point).items():
             if name in by_param:
-                by_param[name] += problem.sign * float(share) * slope
+                by_param[name] += problem.sign * float(share) * derivative
     if space.correlated:
-        # Beta's slope in the copula's correlation of the i-th and j-th correlated variable is -coupling[i, j].
+        # Beta's derivative in the copula's correlation of the correlated variables i and j is -coupling[i, j].
         linked = pull[list(space.cholesky.rows)]
         coupling = (linked * shares * problem.sign * distances) @ linked.T
         _add_copula_changes(problem, coupling, by_mean, by_sd, by_param)
@@ -64,27 +70,25 @@ def sensitivities(
 
 
 def _sum(terms: Array) -> Array:
-    """Over the points. What is left when mirror images cancel is the noise of the search."""
+    """Sums over the points. What is left when mirror images cancel is the noise of the search."""
     total = terms.sum(axis=1)
-    return np.where(np.abs(total) < 1e-5 * np.abs(terms).sum(axis=1), 0.0, total)
+    return np.where(np.abs(total) < _NOISE * np.abs(terms).sum(axis=1), 0.0, total)
 
 
 def _chain_factors(distances: Array, weights: Array) -> Array:
-    """d(joint beta)/d(each beta): the densities' ratio, written with hazard rates so that nothing underflows."""
+    """Gives d(joint beta)/d(each beta): the densities' ratio, written with hazard rates so that nothing underflows."""
 
     def rate(beta: float) -> float:
         return math.exp(-beta * beta / 2 - log_tail(beta))
 
     joint, wanted = float(distances[0]), log_tail(float(distances[0])) - math.log(weights[0])
-    for _ in range(20 if len(distances) > 1 and wanted < -0.1 else 0):
+    for _ in range(_NEWTON_STEPS if len(distances) > 1 and wanted < _LARGEST_LOG_PF else 0):
         joint += (log_tail(joint) - wanted) * math.sqrt(2 * math.pi) / rate(joint)
-    return np.array(
-        [weight * rate(distance) / rate(joint) for weight, distance in zip(weights, distances, strict=True)]
-    )
+    return np.asarray(weights * [rate(distance) for distance in distances] / rate(joint))
 
 
 def _general(with_moments: Callable[[Node, Node], Distribution], like: Node) -> tuple[Node, list[Node]]:
-    """A variable of some family, as a function of the leaves mean, sd and score."""
+    """Gives a variable of some family, as a function of the leaves mean, sd and score."""
     leaves = [like.graph.input(part) for part in ("mean", "sd", "score")]
     return like.graph.cached(
         ("general", with_moments), lambda: with_moments(*leaves[:2]).from_standard_normal(leaves[2])
@@ -96,7 +100,7 @@ def _moments(variable: Variable, joint: JointDistribution) -> list[float]:
 
 
 def _score_shifts(space: StandardSpace, scores: Array) -> Array:
-    """For mean and sd, each variable and each point: the change of score that moves the variable as far."""
+    """Gives for mean and sd, each variable and each point the change of score that moves the variable as far."""
     shifts = np.full((2, *scores.shape), np.nan)
     families: dict[Callable[[Node, Node], Distribution], list[Variable]] = {}
     for variable in space.variables:
@@ -106,10 +110,9 @@ def _score_shifts(space: StandardSpace, scores: Array) -> Array:
         rows = [space.coordinates[one.score] for one in variables]
         node, leaves = _general(with_moments, space.leaves[0])
         moments = np.repeat([_moments(one, space.joint) for one in variables], scores.shape[1], axis=0)
-        slopes = compile_kernel(gradient(node, leaves), leaves, space.constants)
-        by_mean, by_sd, by_score = slopes(np.vstack([moments.T, scores[rows].ravel()])).reshape(
-            3, len(rows), -1
-        )
+        derivatives = compile_kernel(gradient(node, leaves), leaves, space.constants)
+        inputs = np.vstack([moments.T, scores[rows].ravel()])
+        by_mean, by_sd, by_score = derivatives(inputs).reshape(3, len(rows), -1)
         shifts[0, rows] = by_mean / by_score
         if variables[0].distribution.name != "exponential":
             shifts[1, rows] = by_sd / by_score
@@ -117,7 +120,7 @@ def _score_shifts(space: StandardSpace, scores: Array) -> Array:
 
 
 def _params(problem: LimitStateProblem) -> list[str]:
-    """Not those that set the model's shape or act through another analysis, nor switches."""
+    """Names the params to differentiate by: no switches, and none that sets the shape or acts through an analysis."""
     model = problem.context.model
     linked = set(problem.space.correlated)
     roots = [problem.margin, *(one.value for one in model.correlations if {one.first, one.second} <= linked)]
@@ -127,21 +130,21 @@ def _params(problem: LimitStateProblem) -> list[str]:
     return [name for name, param in model.params.items() if name in read and not param.quantity.is_condition]
 
 
-def _param_slopes(space: StandardSpace, point: DesignPoint) -> dict[str, float]:
+def _param_derivatives(space: StandardSpace, point: DesignPoint) -> dict[str, float]:
     assert point.weights is not None
-    slopes: dict[str, float] = {}
+    derivatives: dict[str, float] = {}
     for component, weight in zip(point.mode.components, point.weights.tolist(), strict=True):
         if weight and not component.flags & EXTERNAL and (params := find([component], "param")):
             values = space.function(total_gradient(component, params))(point.u[:, None])[:, 0]
             for param, value in zip(params, values.tolist(), strict=True):
-                slopes[param.value] = slopes.get(param.value, 0.0) + weight * value
-    return slopes
+                derivatives[param.value] = derivatives.get(param.value, 0.0) + weight * value
+    return derivatives
 
 
 def _add_copula_changes(
     problem: LimitStateProblem, coupling: Array, by_mean: Array, by_sd: Array, by_param: dict[str, float]
 ) -> None:
-    """With a Pearson correlation held fixed, the copula's own value changes with the shapes of the marginals."""
+    """Adds the effects through the copula, which changes with params and, for a Pearson value, with the marginals."""
     context, space = problem.context, problem.space
     row = {variable: index for index, variable in enumerate(space.correlated)}
     inside = [one for one in context.model.correlations if one.first in row and one.second in row]
@@ -149,27 +152,18 @@ def _add_copula_changes(
         pair = (one.first, one.second)
         if one.kind == "pearson" and any(variable.distribution.name != "normal" for variable in pair):
             for variable, other in (pair, pair[::-1]):
-                if variable.distribution.with_moments and variable.distribution.name not in (
-                    "normal",
-                    "gumbel",
-                    "uniform",
-                ):
-                    slopes = _copula_slopes(context, variable, other, context.constants[one.value])
-                    by_mean[space.coordinates[variable.score]] -= (
-                        coupling[row[variable], row[other]] * slopes[0]
-                    )
-                    by_sd[space.coordinates[variable.score]] -= (
-                        coupling[row[variable], row[other]] * slopes[1]
-                    )
+                if variable.distribution.with_moments and variable.distribution.name not in _FIXED_SHAPES:
+                    derivatives = _copula_derivatives(context, variable, other, context.constants[one.value])
+                    place, factor = space.coordinates[variable.score], coupling[row[variable], row[other]]
+                    by_mean[place] -= factor * derivatives[0]
+                    by_sd[place] -= factor * derivatives[1]
     roots = [node for one in inside for node in one.nodes]
     for name in {node.value for node in find(roots, "param")} & by_param.keys():
         value = context.constants[context.model.params[name].quantity.node]
         step = _STEP * (abs(value) or 1.0)
         try:
-            matrices = [
-                context.varied({name: value + way}).joint.copula.copula_matrix(space.correlated)
-                for way in (step, -step)
-            ]
+            copulas = (context.varied({name: value + way}).joint.copula for way in (step, -step))
+            matrices = [copula.copula_matrix(space.correlated) for copula in copulas]
         except AnalysisFailedError:
             by_param[name] = math.nan
             continue
@@ -177,7 +171,7 @@ def _add_copula_changes(
         by_param[name] -= float((coupling * (above - below)).sum()) / (4 * step)
 
 
-def _copula_slopes(context: Context, variable: Variable, other: Variable, pearson: float) -> list[float]:
+def _copula_derivatives(context: Context, variable: Variable, other: Variable, pearson: float) -> list[float]:
     assert variable.distribution.with_moments is not None
     node, leaves = _general(variable.distribution.with_moments, variable.node)
     quantile = compile_kernel([node], leaves, context.constants)
@@ -187,9 +181,8 @@ def _copula_slopes(context: Context, variable: Variable, other: Variable, pearso
     def copula(shift: Array) -> float:
         inputs = np.vstack([np.repeat((moments + shift)[:, None], nataf.SCORES.size, axis=1), nataf.SCORES])
         try:
-            return nataf.copula_from_pearson(
-                nataf.Marginal.from_values(quantile(inputs)[0]), partner, pearson
-            )
+            marginal = nataf.Marginal.from_values(quantile(inputs)[0])
+            return nataf.copula_from_pearson(marginal, partner, pearson)
         except nataf.UnattainableError:
             return math.nan
 

@@ -19,11 +19,11 @@ from reliab_dsl.model.joint import StandardSpace
 from reliab_dsl.numerics.arrays import Array
 
 KEPT = 10_000
-"""How many draws are kept whole, for pictures and for tests of fit."""
+"""How many draws are kept whole, for pictures and for tests of fit. A choice between their detail and memory."""
 
 
 class Moments(NamedTuple):
-    """`m2`, `m3` and `m4` are sums of powers of the deviations from the mean."""
+    """The moments of a sample. `m2`, `m3` and `m4` are sums of powers of the deviations from the mean."""
 
     size: int = 0
     mean: float = 0.0
@@ -33,6 +33,7 @@ class Moments(NamedTuple):
 
     @classmethod
     def of(cls, values: Array) -> Moments:
+        """Gives the moments of the values."""
         if not values.size:
             return cls()
         # Measuring from one of the values makes the scatter of a constant exactly zero.
@@ -44,7 +45,7 @@ class Moments(NamedTuple):
         return cls(values.size, values[0] + shift, *sums)
 
     def joined(self, other: Moments) -> Moments:
-        """By the pairwise formulas of Pebay (Sandia report SAND2008-6212)."""
+        """Gives the moments of both samples, by the pairwise formulas of Pebay (Sandia report SAND2008-6212)."""
         if not self.size or not other.size:
             return self if self.size else other
         size = self.size + other.size
@@ -64,15 +65,17 @@ class Moments(NamedTuple):
 
     @property
     def sd(self) -> float:
+        """Gives the sample standard deviation."""
         return math.sqrt(self.m2 / (self.size - 1)) if self.size > 1 else math.nan
 
     @property
     def skewness(self) -> float:
+        """Gives the skewness, without a correction for bias."""
         return float(self.m3 / self.m2 / math.sqrt(self.m2 / self.size)) if self.m2 else math.nan
 
     @property
     def sd_error(self) -> float:
-        """The standard error of the sd of independent draws, as a share of the sd."""
+        """Gives the standard error of the sd of independent draws, as a share of the sd."""
         return math.sqrt(max(self.m4 / self.m2 / self.m2 - 1 / self.size, 0)) / 2 if self.m2 else 0.0
 
 
@@ -85,6 +88,7 @@ class _Smallest:
         self._held = 0
 
     def add(self, values: Array) -> None:
+        """Takes in more values."""
         if self._count:
             self._parts.append(values[values <= self._limit])
             self._held += self._parts[-1].size
@@ -92,7 +96,7 @@ class _Smallest:
                 self._limit = self.values().max()
 
     def values(self) -> Array:
-        """In no order."""
+        """Gives them in no order."""
         held = np.concatenate(self._parts)
         if held.size > self._count:
             held = np.partition(held, self._count - 1)[: self._count].copy()
@@ -102,7 +106,7 @@ class _Smallest:
 
 @dataclass
 class Draws:
-    """`moments` and `first` are those of the finite draws. The tails hold infinite ones too."""
+    """A summary of draws. `moments` and `first` are those of the finite ones. The tails hold infinite ones too."""
 
     lowest: _Smallest
     highest_negated: _Smallest
@@ -112,19 +116,17 @@ class Draws:
     moments: Moments = field(default_factory=Moments)
     first: Array = field(default_factory=lambda: np.empty(0))
 
-    @classmethod
-    def keeping(cls, lowest: int, highest: int) -> Draws:
-        return cls(_Smallest(lowest), _Smallest(highest))
-
     @property
     def infinite(self) -> int:
+        """Counts the infinite draws."""
         return self.samples - self.undefined - self.moments.size
 
     def tails(self) -> tuple[Array, Array]:
-        """The lowest and the highest draws, each from the outermost inwards."""
+        """Gives the lowest and the highest draws, each from the outermost inwards."""
         return np.sort(self.lowest.values()), -np.sort(self.highest_negated.values())
 
     def add_block(self, block: SampleBlock) -> None:
+        """Takes in the first output of a block."""
         values = block.outputs[0]
         self.samples += values.size
         self.lowest.add(values)
@@ -137,6 +139,7 @@ class Draws:
         self._add_finite(Moments.of(values), values)
 
     def add(self, chunk: Draws) -> None:
+        """Takes in the summary of a chunk."""
         self.samples += chunk.samples
         self.undefined += chunk.undefined
         self.examples = (self.examples + chunk.examples)[:EXAMPLES]
@@ -158,7 +161,7 @@ class Draws:
 
 
 def _summarize(lowest: int, highest: int, blocks: Iterator[SampleBlock]) -> Draws:
-    draws = Draws.keeping(lowest, highest)
+    draws = Draws(_Smallest(lowest), _Smallest(highest))
     for block in blocks:
         with np.errstate(all="ignore"):
             draws.add_block(block)
@@ -167,7 +170,7 @@ def _summarize(lowest: int, highest: int, blocks: Iterator[SampleBlock]) -> Draw
 
 def draw(session: Session, drawing: Sampler, samples: int, lowest: int, highest: int) -> Draws:
     """Keeps the `lowest` and the `highest` so many draws of the sampler's first output."""
-    draws = Draws.keeping(lowest, highest)
+    draws = Draws(_Smallest(lowest), _Smallest(highest))
     for chunk in summaries(session, drawing, samples, partial(_summarize, lowest, highest)):
         with np.errstate(all="ignore"):
             draws.add(chunk)

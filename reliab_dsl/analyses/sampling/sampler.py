@@ -23,10 +23,12 @@ from reliab_dsl.numerics.arrays import Array, scipy_special
 from reliab_dsl.numerics.streams import stream
 
 CHUNK = 1 << 16
-REPEATS = 16
-"""A Latin hypercube or a Sobol sequence has no error estimate of its own, so it is repeated independently."""
-_SMALLEST_REPEAT = 64
-_SOBOL_DIMENSIONS = 21201
+"""The draws in a chunk. A choice between its overhead and an even load on workers; seeded results depend on it."""
+REPEATS, _SMALLEST_REPEAT = 16, 64
+"""A Latin hypercube or a Sobol sequence has no error estimate of its own, so it is repeated independently, unless the
+repeats would be too small to gain anything. Choices."""
+_SOBOL_DIMENSIONS, _SOBOL_BITS, _OPEN_INTERVAL = 21201, 52, (2.0**-54, 1 - 2.0**-53)
+"""scipy's limit, the bits of a float's fraction, and bounds that keep a uniform number's normal score finite."""
 
 Summary = TypeVar("Summary")
 
@@ -40,6 +42,8 @@ class DrawnInput(NamedTuple):
 
 
 class SampleBlock(NamedTuple):
+    """The outputs of some draws, with a row per output."""
+
     outputs: Array
     scores: Callable[[Any], Array]
     """Gives the variables' normal scores in the chosen lanes."""
@@ -47,7 +51,10 @@ class SampleBlock(NamedTuple):
 
 @dataclass(frozen=True)
 class Sampler:
-    """`scheme` is "random", "latin_hypercube" or "sobol". With the last two, each chunk is a design of its own."""
+    """Draws outputs of the model.
+
+    `scheme` is "random", "latin_hypercube" or "sobol". With the last two, each chunk is a design of its own.
+    """
 
     function: Kernel
     sources: tuple[DrawnInput, ...]
@@ -56,17 +63,15 @@ class Sampler:
     scheme: str
 
     def chunks(self, samples: int, first: int = 0) -> Iterator[tuple[int, int]]:
-        """The number and the size of each chunk."""
+        """Gives the number and the size of each chunk."""
         size = CHUNK
         if self.scheme != "random":
             size = min(samples // REPEATS, CHUNK, 2 * block_lanes(len(self.sources)))
             size = samples if size < _SMALLEST_REPEAT else 1 << (size.bit_length() - 1)
-        return (
-            (first + index, min(size, samples - start)) for index, start in enumerate(range(0, samples, size))
-        )
+        return enumerate((min(size, samples - start) for start in range(0, samples, size)), first)
 
     def blocks(self, chunk: tuple[int, int]) -> Iterator[SampleBlock]:
-        """A block is valid until the next is taken."""
+        """Gives a chunk's draws in blocks, each of which is valid until the next is taken."""
         for drawn in self._random(*chunk) if self.scheme == "random" else [self._design(*chunk)]:
             inputs = self.cholesky.scores(drawn)
             yield SampleBlock(self.function(inputs), partial(self._scores, inputs))
@@ -86,14 +91,13 @@ class Sampler:
         if self.scheme == "sobol" and self.sources:
             from scipy.stats import qmc
 
-            engine = qmc.Sobol(
-                len(self.sources), bits=52, seed=int(stream(self.seed, index).integers(1 << 62))
-            )
+            seed = int(stream(self.seed, index).integers(1 << 62))
+            engine = qmc.Sobol(len(self.sources), bits=_SOBOL_BITS, seed=seed)
             shares = engine.random_base2((size - 1).bit_length())[:size].T
         else:
             streams = [stream(self.seed, source.name, index) for source in self.sources]
             shares = np.array([(one.permutation(size) + one.random(size)) / size for one in streams])
-        scores: Array = scipy_special().ndtri(np.clip(shares, 2.0**-54, 1 - 2.0**-53))
+        scores: Array = scipy_special().ndtri(np.clip(shares, *_OPEN_INTERVAL))
         return np.ascontiguousarray(scores).reshape(len(self.sources), size)
 
     def _scores(self, inputs: Array, lanes: Any) -> Array:
@@ -110,6 +114,7 @@ _FILLS = {"normal": "standard_normal", "hazard": "standard_exponential", "Phi": 
 
 
 def sampler(space: StandardSpace, outputs: Sequence[Node], seed: int, scheme: str = "random") -> Sampler:
+    """Compiles a sampler of the outputs."""
     if scheme == "sobol" and space.size > _SOBOL_DIMENSIONS:
         raise AnalysisFailedError(f"a Sobol sequence has at most {_SOBOL_DIMENSIONS:,} dimensions")
     inputs, sources = list(space.leaves), [DrawnInput(leaf.value) for leaf in space.leaves]
@@ -126,10 +131,8 @@ def sampler(space: StandardSpace, outputs: Sequence[Node], seed: int, scheme: st
         for row, leaf in enumerate(space.leaves):
             signed = only_reader(leaf) if only_reader(leaf).op == "neg" else leaf
             if (reader := only_reader(signed)).op in ("hazard", "Phi"):
-                inputs[row], sources[row] = (
-                    reader,
-                    DrawnInput(leaf.value, reader.op, 1 if signed is leaf else -1),
-                )
+                inputs[row] = reader
+                sources[row] = DrawnInput(leaf.value, reader.op, 1 if signed is leaf else -1)
     function = compile_kernel(outputs, inputs, space.constants)
     return Sampler(function, tuple(sources), space.cholesky, seed, scheme)
 
@@ -141,7 +144,7 @@ def summaries(
     summarize: Callable[[Iterator[SampleBlock]], Summary],
     first: int = 0,
 ) -> Iterator[Summary]:
-    """One summary per chunk, in order. `summarize` must pickle. `first` continues an earlier run of whole chunks."""
+    """Gives one summary per chunk, in order. `summarize` must pickle. `first` continues a run of whole chunks."""
     work = partial(_summarized, drawing, summarize)
     with session.progress("sampling", samples) as advance:
         for size, summary in session.executor.map(work, drawing.chunks(samples, first)):
@@ -156,4 +159,5 @@ def _summarized(
 
 
 def all_outputs(blocks: Iterator[SampleBlock]) -> Array:
+    """Joins the outputs of all blocks."""
     return np.hstack([block.outputs for block in blocks])

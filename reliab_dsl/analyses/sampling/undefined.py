@@ -10,21 +10,20 @@ from reliab_dsl.model.causes import first_undefined
 from reliab_dsl.model.joint import StandardSpace
 from reliab_dsl.numerics.arrays import Array
 
-EXAMPLES = 24
-"""How many undefined draws are traced."""
-_NODES_TRACED = 10_000
+EXAMPLES, _FEWEST_TRACED, _NODES_TRACED = 24, 2, 10_000
+"""How many undefined draws are traced, with a cap on draws times nodes, as tracing is slow. Choices."""
 
 
 def cause_at(constants: ScalarEvaluator, node: Node, values: Mapping[str, float], span: Span) -> str:
-    """The reason and the place, where the variables have these SI values."""
+    """Gives the reason and the place, where the variables have these SI values."""
     at_point = ScalarEvaluator(constants.given | dict(values.items()))
     return first_undefined(node, at_point.__getitem__, span).with_location
 
 
 def causes(space: StandardSpace, node: Node, scores: Array, span: Span) -> str:
-    """The distinct causes among draws at which the node is undefined. `scores` has a column per draw."""
+    """Lists the distinct causes among draws at which the node is undefined. `scores` has a column per draw."""
     names = [variable.name for variable in space.variables]
-    scores = scores[:, : max(2, _NODES_TRACED // len(postorder([node])))]
+    scores = scores[:, : max(_FEWEST_TRACED, _NODES_TRACED // len(postorder([node])))]
     points = compile_kernel(space.nodes, space.leaves, space.constants)(scores[:, :EXAMPLES]).T
     found = [cause_at(space.constants, node, dict(zip(names, point, strict=True)), span) for point in points]
     return "; ".join(dict.fromkeys(found))

@@ -1,6 +1,4 @@
-"""The three ways of sampling a limit, drawing on one budget of evaluations."""
-
-from __future__ import annotations
+"""Crude sampling, importance sampling and subset simulation of one limit state, on one evaluation budget."""
 
 import math
 from collections.abc import Iterator
@@ -12,21 +10,36 @@ import numpy as np
 from reliab_dsl.analyses.design_point.problem import LimitStateProblem
 from reliab_dsl.analyses.sampling.sampler import sampler, summaries
 from reliab_dsl.analyses.simulation.failure_sample import FailureSample
-from reliab_dsl.analyses.simulation.importance.estimator import Importance, Weighed
+from reliab_dsl.analyses.simulation.importance.estimator import ImportanceSampler, ImportanceSums
 from reliab_dsl.analyses.simulation.importance.gaussian_mixture import Mixture
-from reliab_dsl.analyses.simulation.importance.poles import Sheet
+from reliab_dsl.analyses.simulation.importance.poles import SingularityComponent
 from reliab_dsl.analyses.simulation.monte_carlo import Tally, count_failures
-from reliab_dsl.analyses.simulation.subset import CHAIN, MOST_LEVELS, Subset, SubsetRun
+from reliab_dsl.analyses.simulation.subset import (
+    CHAIN,
+    GROUPS,
+    LEAST_CHAINS,
+    MOST_LEVELS,
+    SubsetRun,
+    SubsetSimulation,
+)
 
-GROUPS = 8
-_MOST_EVALUATIONS = 100_000_000
-_MOST_NUMBERS = 2_000_000_000
-_USUAL_LEVELS = 7
-_MOST_SHEETS = 16
+_MOST_EVALUATIONS, _MOST_NUMBERS, _MOST_POLES = 100_000_000, 2_000_000_000, 16
+"""The default budget, and the most poles that get a singularity component. Choices that bound the time."""
+_FEWEST_TRIAL, _FIRST_TRIAL, _LATER_TRIAL, _NUMBERS_IN_TRIAL = 512, 2048, 8192, 800_000
+"""The draws that try a mixture. The first is often good as it is, and later draws must also train a fit. Choices."""
+_TRIAL_PART, _USELESS_TRIAL, _EXPLORATION_PART = 6, 100, 4
+"""A trial takes at most one part in so many of what is left, a later one with fewer draws than this is skipped, and an
+exploratory run takes at most one part in so many. Choices that leave most to the final run."""
+_FEWEST_CHAINS, _MOST_CHAINS, _NUMBERS_IN_CHAINS, _USUAL_LEVELS = 12, 40, 20_000, 7
+"""The chains in a group of an exploratory run, and the levels that a small budget is shared among: enough for a pf of
+1e-7. Choices."""
 
 
 class StoppingRule(NamedTuple):
-    """`route` forces a method, and `samples` the size of its final run."""
+    """When sampling stops. `route` forces an estimator, and `samples` the size of its final run.
+
+    The defaults are those of `reliability`.
+    """
 
     cov: float = 0.02
     seed: int = 1
@@ -35,82 +48,90 @@ class StoppingRule(NamedTuple):
     samples: int | None = None
 
 
-def rounded_up(samples: float, step: int) -> int:
-    """Whole steps keep the draws the same between neighbouring rows of a sweep."""
+def round_up(samples: float, step: int) -> int:
+    """Rounds up to whole steps, which keep the draws the same between neighbouring rows of a sweep."""
     return max(1, math.ceil(samples / step)) * step
 
 
 class EvaluationBudget:
-    """`log_unit` is the logarithm of a probability near pf, in which weights are counted."""
+    """Runs the samplers, and counts what they spend.
+
+    `log_unit` is the logarithm of a probability near pf, in which weights are counted.
+    """
 
     def __init__(self, problem: LimitStateProblem, rule: StoppingRule) -> None:
-        self.problem, self.rule = problem, rule
-        self.space, self.size = problem.space, problem.space.size
-        self.budget = rule.budget or min(_MOST_EVALUATIONS, _MOST_NUMBERS // self.size) + (rule.samples or 0)
-        self.spent = 0
-        self.log_unit = 0.0
-        self._session = problem.context.session
-        self._margin = self.space.function([problem.margin])
+        self.problem, self.rule, self.size = problem, rule, problem.space.size
+        self.total = rule.budget or min(_MOST_EVALUATIONS, _MOST_NUMBERS // self.size) + (rule.samples or 0)
+        self.spent, self.log_unit = 0, 0.0
+        self._session, self._margin = problem.context.session, problem.space.function([problem.margin])
 
     @cached_property
-    def sheets(self) -> tuple[Sheet, ...]:
+    def singularities(self) -> tuple[SingularityComponent, ...]:
+        """Gives the singularity components for the nearest poles."""
         poles = sorted(self.problem.far_side.poles, key=lambda pole: float(pole.u @ pole.u))
-        return tuple(Sheet.at(pole, self.space) for pole in poles[:_MOST_SHEETS])
+        return tuple(SingularityComponent(pole, self.problem.space) for pole in poles[:_MOST_POLES])
 
     @property
     def left(self) -> int:
-        return self.budget - self.spent
+        """Gives the evaluations not yet spent."""
+        return self.total - self.spent
 
-    def count(self, tally: Tally, samples: int) -> None:
-        """Adds draws from the model itself."""
+    def sample_crude(self, tally: Tally, samples: int) -> None:
+        """Adds draws from the model's own distribution to the tally."""
         samples = min(samples, self.left)
-        drawing = sampler(self.space, [self.problem.margin], self.rule.seed)
+        drawing = sampler(self.problem.space, [self.problem.margin], self.rule.seed)
         for chunk in summaries(self._session, drawing, samples, count_failures, tally.chunks):
             tally.add(chunk)
         self.spent += samples
 
-    def weigh(self, mixture: Mixture, purpose: str, samples: int, earlier: Weighed | None = None) -> Weighed:
-        """Adds draws from the mixture."""
-        weighed, samples = earlier or Weighed(self.log_unit), min(samples, self.left)
-        work = Importance(self._margin, mixture, self.log_unit, self.rule.seed, purpose, self.sheets)
-        starts = enumerate(range(0, samples, work.chunk), weighed.chunks)
+    def sample_mixture(
+        self, mixture: Mixture, purpose: str, samples: int, earlier: ImportanceSums | None = None
+    ) -> ImportanceSums:
+        """Gives the importance-sampling sums of draws from the mixture, added to any earlier ones."""
+        sums, samples = earlier or ImportanceSums(self.log_unit), min(samples, self.left)
+        work = self._importance_sampler(mixture, purpose)
+        starts = enumerate(range(0, samples, work.chunk), sums.chunks)
         chunks = ((number, min(work.chunk, samples - start)) for number, start in starts)
         with self._session.progress("importance sampling", samples) as advance:
             for chunk in self._session.executor.map(work, chunks):
-                weighed.add(chunk)
+                sums.add(chunk)
                 advance(chunk.samples)
         self.spent += samples
-        return weighed
+        return sums
 
-    def pilot(self, mixture: Mixture, number: int) -> Weighed | None:
-        samples = min(self.left // 6, max(512, min(8192 if number else 2048, 800_000 // self.size)))
-        if samples < (100 if number else 1):
+    def try_mixture(self, mixture: Mixture, number: int) -> ImportanceSums | None:
+        """Gives the sums of a numbered trial of the mixture, or None when the budget allows no more."""
+        wanted = min(_LATER_TRIAL if number else _FIRST_TRIAL, _NUMBERS_IN_TRIAL // self.size)
+        samples = min(self.left // _TRIAL_PART, max(_FEWEST_TRIAL, wanted))
+        if samples < (_USELESS_TRIAL if number else 1):
             return None
-        weighed = Weighed(self.log_unit)
-        work = Importance(
-            self._margin, mixture, self.log_unit, self.rule.seed, f"pilot {number}", self.sheets
-        )
-        weighed.add(work((0, samples)))
         self.spent += samples
-        return weighed
+        return self._importance_sampler(mixture, f"pilot {number}")((0, samples))
+
+    def _importance_sampler(self, mixture: Mixture, purpose: str) -> ImportanceSampler:
+        return ImportanceSampler(
+            self._margin, mixture, self.singularities, self.log_unit, self.rule.seed, purpose
+        )
 
     def explore(self, effort: int) -> SubsetRun:
-        """A small subset simulation, which knows nothing of the design points."""
-        affordable = self.left // 4 // (GROUPS * CHAIN)
-        chains = min(effort * max(12, min(40, 20_000 // self.size)), max(2, affordable // _USUAL_LEVELS))
-        levels = min(MOST_LEVELS, affordable // chains - 1)
-        if levels < 0:
+        """Runs a small subset simulation, which knows nothing of the design points. `effort` multiplies its chains."""
+        affordable = self.left // _EXPLORATION_PART // (GROUPS * CHAIN)
+        wanted = effort * max(_FEWEST_CHAINS, min(_MOST_CHAINS, _NUMBERS_IN_CHAINS // self.size))
+        chains = min(wanted, max(LEAST_CHAINS, affordable // _USUAL_LEVELS))
+        if (levels := min(MOST_LEVELS, affordable // chains - 1)) < 0:
             nothing = FailureSample(np.empty((self.size, 0)), np.empty(0), np.empty(0, dtype=bool))
             return SubsetRun(np.zeros(GROUPS), np.zeros(GROUPS), 1.0, nothing, (), 0)
-        subset = Subset(self.problem.distance, self.size, GROUPS, chains, self.rule.seed, None, levels)
-        run = subset(-effort)
+        work = SubsetSimulation(
+            self.problem.distance, self.size, GROUPS, chains, self.rule.seed, None, levels
+        )
+        run = work(-effort)
         self.spent += run.evaluations
         return run
 
-    def repeat(self, subset: Subset, numbers: range) -> Iterator[SubsetRun]:
-        """Only the first run keeps its draws, and the others one that is undefined."""
+    def repeat(self, work: SubsetSimulation, numbers: range) -> Iterator[SubsetRun]:
+        """Gives the numbered runs. Only the first keeps its failure samples, and the others one that is undefined."""
         with self._session.progress("subset simulation", len(numbers)) as advance:
-            for number, run in zip(numbers, self._session.executor.map(subset, numbers), strict=True):
+            for number, run in zip(numbers, self._session.executor.map(work, numbers), strict=True):
                 self.spent += run.evaluations
                 advance(1)
                 example = np.flatnonzero(run.failing.undefined)[:1]

@@ -1,100 +1,111 @@
-"""Holds one method's estimate against another's."""
+"""Holds one estimator's result against another's, and raises a doubt where they disagree."""
 
 import math
 
 from reliab_dsl.analyses.runtime.result import Diagnostics
 from reliab_dsl.analyses.sampling.estimate import Estimate
-from reliab_dsl.analyses.simulation.budget import EvaluationBudget, rounded_up
+from reliab_dsl.analyses.simulation.budget import EvaluationBudget, round_up
 from reliab_dsl.analyses.simulation.importance.adaptation import Proposal
-from reliab_dsl.analyses.simulation.importance.estimator import Weighed
-from reliab_dsl.analyses.simulation.importance.gaussian_mixture import all_round
+from reliab_dsl.analyses.simulation.importance.estimator import ImportanceSums
+from reliab_dsl.analyses.simulation.importance.gaussian_mixture import isotropic_mixture
 from reliab_dsl.analyses.simulation.monte_carlo import Tally
 from reliab_dsl.analyses.simulation.subset import SubsetRun
 
-SUSPICIOUS, DISAGREEING = 3.0, 4.0
-"""In standard errors of the logarithm of the ratio of two estimates."""
-_NUMBERS = 20_000_000
+SUSPICIOUS, DISAGREEING, _FALSE_ALARM = 3.0, 4.0, 1e-6
+"""The standard errors between two estimates that call for a closer look, and for a doubt: normal errors exceed them
+with chances of 3e-3 and 6e-5. And the chance with which a sound estimate may fail against the pilot. Choices."""
+_LARGEST_WEIGHT, _VARIANCE_FACTOR, _POLE_SHARE = 0.1, 4, 0.01
+"""Weights are degenerate if one carries this share, or if the expected variance is this many times the one seen, which
+doubles the error. Poles are pointed out from this share of pf. Choices."""
+_WIDE_SAMPLES, _WIDE_COV, _NUMBERS, _BEYOND_LEVELS = 500_000, 0.3, 20_000_000, 1e-25
+"""The wide draws, and the c.o.v. with which they count; a cap on the numbers of any check; and the probability below
+which subset simulation is not expected to reach failure. Choices."""
+_CHECK_COV, _CHECK_SAMPLES, _CHECK_STEP, _ROUGH_COV, _ROUGH_FACTOR = 0.03, 2e5, 4096, 0.5, 5
+"""The aim, the cap and the rounding of the draws that check subset simulation. Even with the rough c.o.v. they count,
+if they give this many times the upper end of its interval. Choices."""
 
 
-def discrepancy(weighed: Weighed, run: SubsetRun) -> float:
-    """How many standard errors importance sampling lies above subset simulation."""
-    if not weighed.pf or not run.pf:
-        return math.inf if weighed.pf else -math.inf
-    # Subset simulation may or may not see the slivers beside poles.
-    seen = min(max(run.pf, weighed.pf * (1 - weighed.slivers / weighed.total)), weighed.pf)
-    return math.log(seen / run.pf) / math.hypot(weighed.cov, run.cov)
+def discrepancy(sums: ImportanceSums, run: SubsetRun) -> float:
+    """Gives how many standard errors importance sampling lies above subset simulation, in the logarithm of pf."""
+    if not sums.pf or not run.pf:
+        return math.inf if sums.pf else -math.inf
+    # Subset simulation may or may not see the thin layers of failure beside poles.
+    seen = min(max(run.pf, sums.pf * (1 - sums.beside_poles / sums.total)), sums.pf)
+    return math.log(seen / run.pf) / math.hypot(sums.cov, run.cov)
 
 
-def of_weights(weighed: Weighed, proposal: Proposal, cov: float, diagnostics: Diagnostics) -> None:
-    share = weighed.largest / weighed.total if weighed.total else 1.0
-    if share > 0.1:
-        diagnostics.doubts.append(f"the weights are degenerate: one draw carries {share:.0%} of the estimate")
-    elif proposal.variance > 4 * max(weighed.variance, cov**2 * weighed.samples):
-        diagnostics.doubts.append(
-            "the weights are degenerate: a part of the failure region was hardly sampled"
+def check_weights(sums: ImportanceSums, proposal: Proposal, cov: float, diagnostics: Diagnostics) -> None:
+    """Warns of weight that lies beside poles, and doubts weights that are degenerate."""
+    if sums.beside_poles > _POLE_SHARE * sums.total:
+        diagnostics.warnings.append(
+            f"{sums.beside_poles / sums.total:.0%} of pf lies beside a pole of the margin, where a divisor passes "
+            "through zero; check that the formula holds there and beyond"
         )
+    share, degenerate = sums.largest / sums.total if sums.total else 1.0, "the weights are degenerate"
+    if share > _LARGEST_WEIGHT:
+        diagnostics.doubts.append(f"{degenerate}: one draw carries {share:.0%} of the estimate")
+    elif proposal.variance > _VARIANCE_FACTOR * max(sums.variance, cov**2 * sums.samples):
+        diagnostics.doubts.append(f"{degenerate}: a part of the failure region was hardly sampled")
 
 
-def of_importance(
-    spending: EvaluationBudget, weighed: Weighed, explored: SubsetRun, diagnostics: Diagnostics
+def check_importance(
+    budget: EvaluationBudget, sums: ImportanceSums, run: SubsetRun, diagnostics: Diagnostics
 ) -> None:
-    pf, apart = weighed.pf, discrepancy(weighed, explored)
-    said = f"subset simulation, which does not use the design points, gives {explored.pf:.2g}"
+    """Holds importance sampling against the exploratory subset simulation."""
+    notes, doubts, apart = diagnostics.notes, diagnostics.doubts, discrepancy(sums, run)
+    said = f"subset simulation, which does not use the design points, gives {run.pf:.2g}"
     if abs(apart) < DISAGREEING:
-        diagnostics.notes.append(f"Cross-check: {said} (c.o.v. {explored.cov:.0%}), which agrees.")
-    elif not explored.pf and pf < explored.bound < 1e-25:
-        diagnostics.notes.append(
-            f"Cross-check: subset simulation finds no failure down to {explored.bound:.0e}."
-        )
-    elif apart > 0 and (wide := _agreeing_wide_draws(spending, weighed)):
-        diagnostics.notes.append(
+        notes.append(f"Cross-check: {said} (c.o.v. {run.cov:.0%}), which agrees.")
+    elif not run.pf and sums.pf < run.bound < _BEYOND_LEVELS:
+        notes.append(f"Cross-check: subset simulation finds no failure down to {run.bound:.0e}.")
+    elif apart > 0 and (wide := _agreeing_wide_draws(budget, sums)):
+        notes.append(
             f"Cross-check: draws with a wider scatter in all directions give {wide.pf:.2g} "
             f"(c.o.v. {wide.cov:.0%}), which agrees. Subset simulation lost its way."
         )
-    elif explored.pf:
-        diagnostics.doubts.append(f"the methods disagree: importance sampling gives {pf:.3g}, but {said}")
+    elif run.pf:
+        doubts.append(f"the methods disagree: importance sampling gives {sums.pf:.3g}, but {said}")
     else:
-        diagnostics.doubts.append(
-            "the result could not be cross-checked: subset simulation reached no failure"
-        )
+        doubts.append("the result could not be cross-checked: subset simulation reached no failure")
 
 
-def _agreeing_wide_draws(spending: EvaluationBudget, weighed: Weighed) -> Weighed | None:
-    """The margin's values can lead subset simulation astray. These draws look at nothing but its sign."""
-    mixture = all_round(spending.size, math.sqrt(max(-2 * math.log(weighed.pf), 1)))
-    wide = spending.weigh(mixture, "wide", min(500_000, _NUMBERS // spending.size))
-    if wide.cov < 0.3 and abs(math.log(wide.pf / weighed.pf)) < DISAGREEING * math.hypot(
-        wide.cov, weighed.cov
-    ):
-        return wide
-    return None
+def _agreeing_wide_draws(budget: EvaluationBudget, sums: ImportanceSums) -> ImportanceSums | None:
+    """Gives the sums of wide isotropic draws, if they confirm the estimate.
+
+    The margin's values can lead subset simulation astray. These draws look at nothing but its sign.
+    """
+    mixture = isotropic_mixture(budget.size, math.sqrt(max(-2 * math.log(sums.pf), 1)))
+    wide = budget.sample_mixture(mixture, "wide", min(_WIDE_SAMPLES, _NUMBERS // budget.size))
+    allowed = DISAGREEING * math.hypot(wide.cov, sums.cov)
+    return wide if wide.cov < _WIDE_COV and abs(math.log(wide.pf / sums.pf)) < allowed else None
 
 
-def of_subset(
-    spending: EvaluationBudget, estimate: Estimate, proposal: Proposal, diagnostics: Diagnostics
+def check_subset(
+    budget: EvaluationBudget, found: Estimate, proposal: Proposal, diagnostics: Diagnostics
 ) -> None:
-    """However poor its mixture, importance sampling hardly comes out far too high, so it bounds pf from below."""
-    samples = rounded_up(min(proposal.variance / 0.03**2, _NUMBERS / spending.size, 2e5), 4096)
-    weighed = spending.weigh(proposal.mixture, "check", samples)
-    if not weighed.pf:
+    """Holds subset simulation against importance sampling.
+
+    However poor its mixture, that hardly comes out far too high, so it bounds pf from below.
+    """
+    samples = min(proposal.variance / _CHECK_COV**2, _NUMBERS / budget.size, _CHECK_SAMPLES)
+    sums = budget.sample_mixture(proposal.mixture, "check", round_up(samples, _CHECK_STEP))
+    if not sums.pf:
         return
-    said = f"importance sampling gives {weighed.pf:.3g}"
-    excess = (weighed.pf - estimate.pf) / math.hypot(estimate.error, weighed.cov * weighed.pf)
-    if excess > DISAGREEING or (weighed.cov < 0.5 and weighed.pf > 5 * estimate.interval[1]):
-        diagnostics.doubts.append(
-            f"the methods disagree: subset simulation gives {estimate.pf:.3g}, but {said}"
-        )
+    said = f"importance sampling gives {sums.pf:.3g}"
+    excess = (sums.pf - found.pf) / math.hypot(found.error, sums.cov * sums.pf)
+    if excess > DISAGREEING or (sums.cov < _ROUGH_COV and sums.pf > _ROUGH_FACTOR * found.interval[1]):
+        diagnostics.doubts.append(f"the methods disagree: subset simulation gives {found.pf:.3g}, but {said}")
     else:
-        diagnostics.notes.append(f"Cross-check: {said} (c.o.v. {weighed.cov:.0%}).")
+        diagnostics.notes.append(f"Cross-check: {said} (c.o.v. {sums.cov:.0%}).")
 
 
-def against_pilot(estimate: Estimate, pilot: Tally, diagnostics: Diagnostics) -> None:
-    """Scattered specks of failure escape both a search and a chain, but not plain draws."""
+def check_against_pilot(estimate: Estimate, pilot: Tally, diagnostics: Diagnostics) -> None:
+    """Holds an estimate against the pilot's count, which sees scattered failures that escape searches and chains."""
     expected = estimate.interval[1] * pilot.samples
     if pilot.failures > expected > 0:
         # Chernoff's bound on the tail of a Poisson count.
         log_chance = pilot.failures * (1 + math.log(expected / pilot.failures)) - expected
-        if log_chance < math.log(1e-6):
+        if log_chance < math.log(_FALSE_ALARM):
             diagnostics.doubts.append(
                 f"the methods disagree: {pilot.failures} of {pilot.samples:,} plain draws fail, "
                 f"far too many for a pf of {estimate.pf:.3g}"

@@ -1,4 +1,4 @@
-"""Whether Phi(-beta) can stand for pf."""
+"""Line sampling (Koutsourelakis, Pradlwarter and Schueller, 2004), which tells whether Phi(-beta) can stand for pf."""
 
 from collections.abc import Callable
 
@@ -7,19 +7,23 @@ import numpy as np
 from reliab_dsl.analyses.runtime.result import Diagnostics
 from reliab_dsl.numerics.arrays import Array
 from reliab_dsl.numerics.normal import log_tail
+from reliab_dsl.numerics.secant import secant
 from reliab_dsl.numerics.streams import stream
 
 NOTICEABLE, MISLEADING, MISLEADING_AMONG_SEVERAL = 1.1, 1.4, 1.25
-"""Factors between an approximation and the sampled pf. With several design points the picture is wrong too."""
-LINES = 48
+"""Factors between an approximation and the sampled pf. With several design points the picture is wrong too. Choices:
+near beta = 3.8 they are errors of about 0.02, 0.08 and 0.06 in beta."""
+LINES, _SECANT_STEPS, _TOLERANCE, _LARGEST_LAST_STEP = 48, 2, 1e-6, 0.05
+"""The lines, and the secant method on each. A line whose next step is still longer has missed the surface. Choices."""
 _GRID = np.r_[-1e3, np.linspace(-8, 40, 481), 1e3]
+"""Where ln Phi(-beta) is tabulated: from certainty to underflow. With steps of 0.1 it interpolates to 0.1^2 / 8."""
 _LOG_TAILS = np.array([log_tail(beta) for beta in _GRID])
 
 
-def along_lines(margins: Callable[[Array], Array], betas: Array, alphas: Array, slopes: Array) -> Array:
-    """For each design point, pf over Phi(-beta), from where lines parallel to alpha meet the surface.
+def along_lines(margins: Callable[[Array], Array], betas: Array, alphas: Array, lengths: Array) -> Array:
+    """Gives for each design point pf over Phi(-beta), from where lines parallel to alpha meet the surface.
 
-    `margins` maps points (design point, line, coordinate) to values. `slopes` are the gradients' lengths. NaN where
+    `margins` maps points (design point, line, coordinate) to values. `lengths` are the gradients' lengths. NaN where
     a line does not meet the surface as expected.
     """
     half = stream("lines").standard_normal((LINES // 2, alphas.shape[1]))
@@ -28,28 +32,27 @@ def along_lines(margins: Callable[[Array], Array], betas: Array, alphas: Array, 
         half = np.linalg.qr(half)[0] * np.sqrt(LINES // 2)
     offsets = np.vstack([half, -half])
     feet = offsets - (alphas @ offsets.T)[:, :, None] * alphas[:, None]
+
+    def on_lines(along: Array) -> Array:
+        return margins(feet + along[:, :, None] * alphas[:, None])
+
     with np.errstate(all="ignore"):
-        reach = np.repeat(betas[:, None], LINES, axis=1)
-        values = margins(feet + reach[:, :, None] * alphas[:, None])
-        step = values / slopes[:, None]
-        for _ in range(2):
-            reach = reach + step
-            values, previous = margins(feet + reach[:, :, None] * alphas[:, None]), values
-            step = np.where(np.abs(step) < 1e-6, 0, step * values / (previous - values))
-        reach = np.where(np.abs(step) < 0.05, reach + step, np.nan)
-        logs = np.interp(reach, _GRID, _LOG_TAILS) - np.interp(betas, _GRID, _LOG_TAILS)[:, None]
-        ratios: Array = np.exp(logs).mean(axis=1)
-    return ratios
+        along = np.repeat(betas[:, None], LINES, axis=1)
+        values = on_lines(along)
+        along, step = secant(on_lines, along, values, values / lengths[:, None], _SECANT_STEPS, _TOLERANCE)
+        along = np.where(np.abs(step) < _LARGEST_LAST_STEP, along + step, np.nan)
+        logs = np.interp(along, _GRID, _LOG_TAILS) - np.interp(betas, _GRID, _LOG_TAILS)[:, None]
+        return np.asarray(np.exp(logs).mean(axis=1))
 
 
-def from_few_runs(margins: Callable[[Array], Array], beta: float, alpha: Array, slope: float) -> float:
-    """pf over Phi(-beta) from two runs per tangent, as if their effects were independent. `margins` takes rows."""
+def from_few_runs(margins: Callable[[Array], Array], beta: float, alpha: Array, length: float) -> float:
+    """Gives pf over Phi(-beta) from two runs per tangent, as if their effects were independent. Points are rows."""
     tangents = np.linalg.qr(alpha[:, None], mode="complete")[0][:, 1:].T
     if not tangents.size:
         return 1.0
     # Gauss and Hermite's three points: the centre has a weight of 2/3.
-    reach = beta + margins(beta * alpha + np.sqrt(3) * np.vstack([tangents, -tangents])) / slope
-    ratios = np.exp(np.interp(reach, _GRID, _LOG_TAILS) - log_tail(beta)).reshape(2, -1)
+    along = beta + margins(beta * alpha + np.sqrt(3) * np.vstack([tangents, -tangents])) / length
+    ratios = np.exp(np.interp(along, _GRID, _LOG_TAILS) - log_tail(beta)).reshape(2, -1)
     return float(np.prod(2 / 3 + ratios.mean(axis=0) / 3))
 
 
@@ -62,14 +65,10 @@ def compare_with_sampling(
     slack: float = 1.0,
     points: int = 1,
 ) -> None:
-    """`slack` is the factor by which the sampled value may itself be off."""
+    """Warns of an approximation that is far from the sampled pf, which may itself be off by the factor `slack`."""
     factor = max(pf / sampled, sampled / pf) / slack if min(pf, sampled) > 0 else np.inf
+    said = f"sampling gives about {sampled:.2g}, because {why}"
     if factor > (MISLEADING if points == 1 else MISLEADING_AMONG_SEVERAL):
-        diagnostics.doubts.append(
-            f"{method}'s pf of {pf:.3g} is misleading: sampling gives about {sampled:.2g}, because {why}; "
-            "use reliability(...)"
-        )
+        diagnostics.doubts.append(f"{method}'s pf of {pf:.3g} is misleading: {said}; use reliability(...)")
     elif factor > NOTICEABLE:
-        diagnostics.warnings.append(
-            f"{method}'s pf is only approximate: sampling gives about {sampled:.2g}, because {why}"
-        )
+        diagnostics.warnings.append(f"{method}'s pf is only approximate: {said}")

@@ -8,47 +8,39 @@ from reliab_dsl.analyses.simulation.drivers import Simulation
 from reliab_dsl.analyses.simulation.failure_sample import FailureSample
 from reliab_dsl.analyses.system.labels import labels
 
-_FAILURES_WANTED = 2000
-_SMALLEST_SHARE = 5e-4
+_FAILURES_WANTED, _MOST_DRAWS, _SMALLEST_SHARE = 2000, 4 * CHUNK, 5e-4
+"""The failures that give a share to about 0.01, a chosen cap on the draws, and the share that is shown as 0.0 %."""
 
 
-def mode_shares(problem: LimitStateProblem, answer: Simulation, seed: int) -> list[tuple[str, float]]:
-    """Largest first. A draw that fails in several modes is divided equally among them."""
+def mode_shares(problem: LimitStateProblem, simulation: Simulation, seed: int) -> list[tuple[str, float]]:
+    """Gives the modes' labels and shares, largest first. A draw that fails in several is divided equally among them."""
     modes = problem.region.modes
-    if not modes or not answer.estimate.pf:
+    if not modes or not simulation.estimate.pf:
         return []
-    if len(modes) == 1 and not answer.estimate.undefined:
+    if len(modes) == 1 and not simulation.estimate.undefined:
         return [(labels(modes, problem.context)[0], 1.0)]
-    failing = answer.failing or _crude_failures(problem, answer, seed)
+    failing = simulation.failing or _crude_failures(problem, simulation, seed)
     if not failing.count:
         return []
-    occurs = dict(
-        zip(
-            problem.region.components,
-            problem.space.function(problem.region.components)(failing.u) < 0,
-            strict=True,
-        )
-    )
-    within = np.array(
-        [
-            np.all([~failing.undefined, *(occurs[component] for component in mode.components)], axis=0)
-            for mode in modes
-        ]
-    )
+    components = problem.region.components
+    fails = dict(zip(components, problem.space.function(components)(failing.u) < 0, strict=True))
+    defined = ~failing.undefined
+    within = np.array([np.all([defined, *(fails[one] for one in mode.components)], axis=0) for mode in modes])
     shares = (within / np.maximum(within.sum(axis=0), 1)) @ failing.weights
     kept = np.flatnonzero(shares > _SMALLEST_SHARE)
     names = labels([modes[index] for index in kept], problem.context) if kept.size else []
-    found = [
-        *zip(names, shares[kept].tolist(), strict=True),
-        ("undefined", float(failing.weights @ failing.undefined)),
-    ]
+    found = list(zip(names, shares[kept].tolist(), strict=True))
+    found.append(("undefined", float(failing.weights @ failing.undefined)))
     return sorted((one for one in found if one[1] > _SMALLEST_SHARE), key=lambda one: -one[1])
 
 
-def _crude_failures(problem: LimitStateProblem, answer: Simulation, seed: int) -> FailureSample:
+def _crude_failures(problem: LimitStateProblem, simulation: Simulation, seed: int) -> FailureSample:
+    """Repeats the first draws of a crude run, which kept only their count."""
     space = problem.space
     drawing = sampler(space, [problem.margin], seed)
-    samples = int(min(_FAILURES_WANTED / answer.estimate.pf, answer.estimate.evaluations, 4 * CHUNK))
+    samples = int(
+        min(_FAILURES_WANTED / simulation.estimate.pf, simulation.estimate.evaluations, _MOST_DRAWS)
+    )
     scores, undefined = [], []
     for block in (block for chunk in drawing.chunks(samples) for block in drawing.blocks(chunk)):
         lanes = np.flatnonzero(~(block.outputs[0] >= 0))

@@ -9,15 +9,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from reliab_dsl.analyses.simulation.subset import FIRST_STEP_SIZE, Level, conditional_step
 from reliab_dsl.numerics.arrays import Array
 
-_SIZE = 2000
-_CHAIN = 5
-_RAREST = 1e-16
+_SIZE, _CHAIN, _ACCEPTANCE, _RAREST, _ENOUGH = 2000, 5, 0.4, 1e-16, 0.5
+"""The draws in a level, of which one in so many seeds the next; the acceptance rate aimed at; the probability at which
+it gives up; and the share of negative draws that needs no further level. Choices."""
 
 
 class Population(NamedTuple):
-    """`points` has a column per draw. Where `probability` is 0, they are the nearest misses."""
+    """Draws from a region, as columns, with its probability. Where that is 0, they are the nearest misses."""
 
     points: Array
     probability: float
@@ -26,26 +27,25 @@ class Population(NamedTuple):
 def below_zero(
     function: Callable[[Array], Array], dimensions: int, random: np.random.Generator
 ) -> Population:
-    """The function is never NaN."""
+    """Draws from where the function, which is never NaN, is negative."""
     points = random.standard_normal((dimensions, _SIZE))
-    values, probability, reach = function(points), 1.0, 0.6
+    values, probability, level = function(points), 1.0, Level(math.inf, FIRST_STEP_SIZE)
     while True:
-        level = np.sort(values)[_SIZE // _CHAIN]
-        kept = values < max(level, 0)
+        quantile = np.sort(values)[_SIZE // _CHAIN]
+        # The draws lie strictly below the quantile, so that a plateau ends the descent.
+        level = level._replace(threshold=math.nextafter(max(quantile, 0), -math.inf))
+        kept = values < max(quantile, 0)
         if not kept.any() or probability < _RAREST:
             return Population(points, 0.0)
         probability *= float(kept.mean())
-        if level <= 0 and kept.mean() > 0.5:
+        if quantile <= 0 and kept.mean() > _ENOUGH:
             return Population(points[:, kept], probability)
-        current, heights = points[:, kept], values[kept]
-        states = []
-        for _ in range(math.ceil(_SIZE / kept.sum())):
-            moved = math.sqrt(1 - reach**2) * current + reach * random.standard_normal(current.shape)
-            tried = function(moved)
-            accepted = tried < max(level, 0)
-            current, heights = np.where(accepted, moved, current), np.where(accepted, tried, heights)
-            states.append((current, heights))
-            reach = min(1.0, reach * math.exp(accepted.mean() - 0.4))
+        u, values, states = points[:, kept], values[kept], []
+        for _ in range(math.ceil(_SIZE / values.size)):
+            last, u = u, np.empty(u.shape)
+            values, refused = conditional_step(function, last, values, level, random, u)
+            states.append((u, values))
+            level = level.adapt((values.size - refused) / values.size - _ACCEPTANCE)
         points, values = (np.hstack(parts)[..., -_SIZE:] for parts in zip(*states, strict=True))
-        if level <= 0:
+        if quantile <= 0:
             return Population(points, probability)

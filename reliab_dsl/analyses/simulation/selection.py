@@ -1,4 +1,4 @@
-"""Chooses among crude sampling, importance sampling and subset simulation."""
+"""Chooses the estimator: crude Monte Carlo, importance sampling or subset simulation."""
 
 import math
 
@@ -6,134 +6,115 @@ from reliab_dsl.analyses.design_point.problem import LimitStateProblem
 from reliab_dsl.analyses.runtime.result import Diagnostics
 from reliab_dsl.analyses.simulation import cross_check, drivers
 from reliab_dsl.analyses.simulation.budget import EvaluationBudget, StoppingRule
-from reliab_dsl.analyses.simulation.drivers import CRUDE, IMPORTANCE, SUBSET, Simulation
+from reliab_dsl.analyses.simulation.cross_check import SUSPICIOUS, discrepancy
+from reliab_dsl.analyses.simulation.drivers import CRUDE, IMPORTANCE, SUBSET, Estimator, Simulation
 from reliab_dsl.analyses.simulation.importance.adaptation import Proposal, centres, propose
-from reliab_dsl.analyses.simulation.importance.estimator import Weighed
+from reliab_dsl.analyses.simulation.importance.estimator import ImportanceSums
 from reliab_dsl.analyses.simulation.monte_carlo import Tally
 from reliab_dsl.analyses.simulation.subset import SubsetRun
+from reliab_dsl.numerics.normal import LOG_TINY
 
-_CHEAP_NUMBERS = 3e6
-"""Crude sampling is taken outright while draws times (variables + 10) stays below this."""
-_CLOSER_LOOK = 8
+_FEWEST_PILOT, _MOST_PILOT, _NUMBERS_IN_PILOT, _PILOT_PART = 512, 4096, 200_000, 8
+"""The crude pilot sample, which takes at most one part in so many of the budget. Choices."""
+_ENOUGH_FAILURES, _COMMON_PF, _CHEAP_NUMBERS, _DRAW_OVERHEAD = 20, 0.1, 3e6, 10
+"""With this many failures the pilot knows pf to about 22 %. Crude sampling is then taken outright if pf is common, or
+if draws times (variables + overhead) is cheap. Choices."""
+_CRUDE_COST, _SUBSET_COST, _DENSITIES_PER_VARIABLE, _DENSITIES_PER_DRAW = 0.3, 2, 4, 100
+"""What an evaluation counts for against one of importance sampling: less for a crude one, as the cheapest and safest.
+So many Gaussian densities, per variable and per draw, count as much as the draw itself. Choices."""
+_GIVE_UP, _CLOSER_LOOK = 3, 8
+"""Importance sampling gives up at this many times the cost of the next estimator. A closer look takes this many times
+the chains, which divides its error by about 3. Choices."""
 
 
 def simulate(problem: LimitStateProblem, rule: StoppingRule, diagnostics: Diagnostics) -> Simulation:
-    spending, pilot = EvaluationBudget(problem, rule), Tally()
+    """Estimates pf by the cheapest estimator, and cross-checks it."""
+    budget, pilot = EvaluationBudget(problem, rule), Tally()
     if rule.route is None:
-        spending.count(
-            pilot, max(1, min(spending.budget // 8, max(512, min(4096, 200_000 // spending.size))))
-        )
-    is_common = pilot.failures >= 20 and pilot.failures > 0.1 * pilot.samples
-    numbers = drivers.crude_samples(pilot, rule.cov) * (spending.size + 10)
-    if is_common or (pilot.failures >= 20 and numbers < _CHEAP_NUMBERS):
-        answer = drivers.crude(spending, pilot, diagnostics)
-    else:
-        answer = _rare(spending, pilot, diagnostics)
-    estimate = answer.estimate
-    estimate.evaluations = spending.spent
-    if answer.route != CRUDE:
-        cross_check.against_pilot(estimate, pilot, diagnostics)
+        wanted = max(_FEWEST_PILOT, min(_MOST_PILOT, _NUMBERS_IN_PILOT // budget.size))
+        budget.sample_crude(pilot, max(1, min(budget.total // _PILOT_PART, wanted)))
+    is_cheap = drivers.crude_samples(pilot, rule.cov) * (budget.size + _DRAW_OVERHEAD) < _CHEAP_NUMBERS
+    is_crude = pilot.failures >= _ENOUGH_FAILURES and (
+        is_cheap or pilot.failures > _COMMON_PF * pilot.samples
+    )
+    found = (drivers.crude if is_crude else _rare_event)(budget, pilot, diagnostics)
+    estimate = found.estimate
+    estimate.evaluations = budget.spent
+    if found.route != CRUDE:
+        cross_check.check_against_pilot(estimate, pilot, diagnostics)
     if estimate.pf and estimate.cov > rule.cov and not rule.samples:
-        diagnostics.doubts.insert(
-            0,
-            f"the budget of {spending.budget:,} evaluations is spent, with a c.o.v. of {estimate.cov:.1%} "
-            f"in place of {rule.cov:.1%}; raise 'budget', or 'cov'",
-        )
-    return answer
+        spent = f"the budget of {budget.total:,} evaluations is spent, with a c.o.v. of {estimate.cov:.1%}"
+        diagnostics.doubts.insert(0, f"{spent} in place of {rule.cov:.1%}; raise 'budget', or 'cov'")
+    return found
 
 
-def _rare(spending: EvaluationBudget, pilot: Tally, diagnostics: Diagnostics) -> Simulation:
+def _rare_event(budget: EvaluationBudget, pilot: Tally, diagnostics: Diagnostics) -> Simulation:
+    """Explores by subset simulation, then tries importance sampling, and falls back on the next cheapest."""
     # With many parts to the failure region, a few chains would leave some of them out of the cross-check.
-    problem = spending.problem
+    problem = budget.problem
     is_scattered = problem.sign > 0 and (problem.region.has_more_points or not problem.region.is_complete)
-    explored, looked_closer = spending.explore(_CLOSER_LOOK if is_scattered else 1), False
-    while True:
-        nearest = min((float(centre @ centre) for centre in centres(spending.problem)), default=0.0)
-        spending.log_unit = max(math.log(explored.pf) if explored.pf else -math.inf, -min(nearest / 2, 700))
-        proposal = propose(spending.problem, explored, spending.pilot)
-        costs = _costs(spending, explored, proposal)
-        weighed = None
-        if proposal and min(costs, key=costs.__getitem__) == IMPORTANCE:
-            del costs[IMPORTANCE]
-            weighed = drivers.importance(spending, proposal, 3 * min(costs.values(), default=math.inf))
-        if proposal is None or weighed is None:
-            return _without_mixture(
-                spending, pilot, explored, proposal, min(costs, key=costs.__getitem__), diagnostics
-            )
-        if (
-            looked_closer
-            or not explored.pf
-            or abs(cross_check.discrepancy(weighed, explored)) < cross_check.SUSPICIOUS
-        ):
-            break
+    explored = budget.explore(_CLOSER_LOOK if is_scattered else 1)
+    proposal, sums, fallback = _try_importance(budget, explored)
+    if sums and explored.pf and abs(discrepancy(sums, explored)) >= SUSPICIOUS:
         # A small subset run strays now and then. A larger one settles it, and may show what the mixture missed.
-        closer, looked_closer = spending.explore(_CLOSER_LOOK), True
-        explored = closer if closer.pf else explored
-        if (
-            cross_check.discrepancy(weighed, explored) > -cross_check.SUSPICIOUS
-            or spending.left < spending.spent
-        ):
-            break
-    return _from_mixture(spending, weighed, proposal, explored, diagnostics)
+        explored = closer if (closer := budget.explore(_CLOSER_LOOK)).pf else explored
+        if discrepancy(sums, explored) <= -SUSPICIOUS and budget.left >= budget.spent:
+            proposal, sums, fallback = _try_importance(budget, explored)
+    if proposal and sums:
+        diagnostics.notes.append(_describe(problem, proposal, sums))
+        cross_check.check_weights(sums, proposal, budget.rule.cov, diagnostics)
+        cross_check.check_importance(budget, sums, explored, diagnostics)
+        return Simulation(sums.estimate(problem.space), IMPORTANCE, sums.failing)
+    if fallback == CRUDE:
+        return drivers.crude(budget, pilot, diagnostics)
+    found = drivers.subset(budget, explored, diagnostics)
+    if proposal:
+        cross_check.check_subset(budget, found.estimate, proposal, diagnostics)
+    return found
 
 
-def _costs(spending: EvaluationBudget, explored: SubsetRun, proposal: Proposal | None) -> dict[str, float]:
-    """Evaluations times the squared c.o.v. A crude draw counts for less, as the cheapest and the safest."""
-    costs = {CRUDE: 1e300}
+def _try_importance(
+    budget: EvaluationBudget, explored: SubsetRun
+) -> tuple[Proposal | None, ImportanceSums | None, Estimator]:
+    """Gives the adapted proposal, its sums if importance sampling proves cheapest, and the cheapest other estimator."""
+    nearest = min((float(centre @ centre) for centre in centres(budget.problem)), default=0.0)
+    budget.log_unit = max(math.log(explored.pf) if explored.pf else -math.inf, -nearest / 2, LOG_TINY)
+    proposal = propose(budget.problem, explored, budget.try_mixture)
+    costs = _costs(budget, explored, proposal)
+    own = costs.pop(IMPORTANCE, None)
+    fallback: Estimator = min(costs, key=costs.__getitem__, default=CRUDE)
+    if proposal is None or own is None or (costs and not own < costs[fallback]):
+        return proposal, None, fallback
+    return proposal, drivers.importance(budget, proposal, _GIVE_UP * costs.get(fallback, math.inf)), fallback
+
+
+def _costs(
+    budget: EvaluationBudget, explored: SubsetRun, proposal: Proposal | None
+) -> dict[Estimator, float]:
+    """Gives evaluations times the squared c.o.v. for each estimator that may be used."""
+    costs: dict[Estimator, float] = {CRUDE: math.inf}
     if explored.pf:
-        costs |= {CRUDE: 0.3 / explored.pf, SUBSET: 2 * explored.cov**2 * explored.evaluations}
+        costs |= {
+            CRUDE: _CRUDE_COST / explored.pf,
+            SUBSET: _SUBSET_COST * explored.cov**2 * explored.evaluations,
+        }
     if proposal:
-        weighing = 1 + len(proposal.mixture.bells) / (4 * spending.size + 100)
-        costs |= {CRUDE: 0.3 / proposal.pf, IMPORTANCE: weighing * proposal.variance}
-    forced = spending.rule.route
-    if proposal and spending.sheets and forced is None:
+        densities = len(proposal.mixture.gaussians) / (
+            _DENSITIES_PER_VARIABLE * budget.size + _DENSITIES_PER_DRAW
+        )
+        costs |= {CRUDE: _CRUDE_COST / proposal.pf, IMPORTANCE: (1 + densities) * proposal.variance}
+    if budget.rule.route is not None:
+        return {name: cost for name, cost in costs.items() if name == budget.rule.route} or costs
+    # Chains miss the thin layers beside poles, and a mixture misses the design points that were not found.
+    if proposal and budget.singularities:
         costs.pop(SUBSET, None)
-    elif (
-        SUBSET in costs
-        and forced is None
-        and spending.problem.sign > 0
-        and spending.problem.region.has_more_points
-    ):
+    elif SUBSET in costs and budget.problem.sign > 0 and budget.problem.region.has_more_points:
         costs.pop(IMPORTANCE, None)
-    return {forced: costs[forced]} if forced is not None and forced in costs else costs
+    return costs
 
 
-def _without_mixture(
-    spending: EvaluationBudget,
-    pilot: Tally,
-    explored: SubsetRun,
-    proposal: Proposal | None,
-    route: str,
-    diagnostics: Diagnostics,
-) -> Simulation:
-    if route == CRUDE:
-        return drivers.crude(spending, pilot, diagnostics)
-    answer = drivers.subset(spending, explored, diagnostics)
-    if proposal:
-        cross_check.of_subset(spending, answer.estimate, proposal, diagnostics)
-    return answer
-
-
-def _from_mixture(
-    spending: EvaluationBudget,
-    weighed: Weighed,
-    proposal: Proposal,
-    explored: SubsetRun,
-    diagnostics: Diagnostics,
-) -> Simulation:
-    problem = spending.problem
+def _describe(problem: LimitStateProblem, proposal: Proposal, sums: ImportanceSums) -> str:
     count = len(problem.region.design_points) if problem.sign > 0 else 0
     around = f" around {count} design point{'s' * (count > 1)}" if count else ""
     fits = ", adapted by cross-entropy" if proposal.fits else ""
-    diagnostics.notes.append(f"Importance sampling: {weighed.samples:,} draws from a mixture{around}{fits}.")
-    if weighed.slivers > 0.01 * weighed.total:
-        diagnostics.warnings.append(
-            f"{weighed.slivers / weighed.total:.0%} of pf lies beside a pole of the margin, where a divisor passes "
-            "through zero; check that the formula holds there and beyond"
-        )
-    cross_check.of_weights(weighed, proposal, spending.rule.cov, diagnostics)
-    cross_check.of_importance(spending, weighed, explored, diagnostics)
-    estimate = weighed.estimate()
-    if estimate.undefined:
-        estimate.examples = problem.space.scores(estimate.examples)
-    return Simulation(estimate, IMPORTANCE, weighed.failing)
+    return f"Importance sampling: {sums.samples:,} draws from a mixture{around}{fits}."

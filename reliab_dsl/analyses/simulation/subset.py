@@ -4,13 +4,13 @@ The usual error formula ignores how the levels depend on each other, and comes o
 groups that never mix, and the error is the scatter between the groups' estimates.
 """
 
-from __future__ import annotations
-
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numpy.random import Generator
 
 from reliab_dsl.analyses.simulation.failure_sample import FailureSample
 from reliab_dsl.analyses.system.distance import Distance
@@ -18,19 +18,49 @@ from reliab_dsl.numerics.arrays import Array
 from reliab_dsl.numerics.streams import stream
 
 CHAIN = 10
-"""States per chain, which makes each level's probability a tenth."""
-MOST_LEVELS = 40
-_ACCEPTANCE = 0.38
-_POINTS_KEPT = 1600
+"""States per chain, which makes each level's probability a tenth, as in Au and Beck."""
+GROUPS, LEAST_CHAINS, MOST_LEVELS, _SAMPLES_KEPT = 8, 2, 40, 1600
+"""The independent groups of a run, the fewest chains in one, the most levels, and the failure samples kept. Choices."""
+FIRST_STEP_SIZE, _ACCEPTANCE = 0.6, 0.38
+"""The first sd of a step, as in Papaioannou et al., and the acceptance rate aimed at: a choice near their 0.44."""
+_CORRELATION_FACTOR, _PLATEAU_SHARE = 2.5, 0.7
+"""The least factor by which correlation in the chains is taken to raise a level's variance (1 + gamma in Au and Beck),
+and the share of the draws within a level that shows a plateau. Choices."""
 
 
 class Level(NamedTuple):
+    """An intermediate failure region, at or below `threshold`, with the sd of a chain's steps in it."""
+
     threshold: float
-    stride: float
+    step_size: float
+
+    def adapt(self, surplus: float) -> "Level":
+        """Gives the level with longer steps if the acceptance rate has a surplus over its aim, else shorter ones."""
+        return Level(self.threshold, min(1.0, self.step_size * math.exp(surplus)))
+
+
+def conditional_step(
+    function: Callable[[Array], Array], u: Array, values: Array, level: Level, random: Generator, out: Array
+) -> tuple[Array, int]:
+    """Moves chains from the columns of u, at which the function has `values`, to those of `out`.
+
+    The step leaves the standard normal density unchanged, so it is refused only where it leaves the level. Gives the
+    function's new values and the number of refusals.
+    """
+    random.standard_normal(out=out)
+    out *= level.step_size
+    out += math.sqrt(1 - level.step_size**2) * u
+    tried = function(out)
+    refused = tried > level.threshold
+    np.copyto(out, u, where=refused)
+    return np.where(refused, values, tried), int(np.count_nonzero(refused))
 
 
 class SubsetRun(NamedTuple):
-    """`estimates` and `undefined` hold one probability per group. If no draw failed, `bound` is the last level's."""
+    """The outcome of one run, with its failure samples.
+
+    `estimates` and `undefined` hold one probability per group. If no draw failed, `bound` is the last level's.
+    """
 
     estimates: Array
     undefined: Array
@@ -41,19 +71,25 @@ class SubsetRun(NamedTuple):
 
     @property
     def pf(self) -> float:
+        """Gives the mean of the groups' estimates."""
         return float(self.estimates.mean())
 
     @property
+    def evaluations_per_chain(self) -> int:
+        """Counts a chain's states through all levels."""
+        return CHAIN + len(self.levels) * (CHAIN - 1)
+
+    @property
     def cov(self) -> float:
-        """A few groups can agree by chance, so it is at least what mildly dependent draws would give."""
-        per_chain = CHAIN + len(self.levels) * (CHAIN - 1)
-        least = (2.5 * len(self.levels) + 1) * (CHAIN - 1) * per_chain / (CHAIN * max(self.evaluations, 1))
+        """Gives the c.o.v. of pf, but at least that of mildly dependent draws, as few groups can agree by chance."""
+        variance = (_CORRELATION_FACTOR * len(self.levels) + 1) * (CHAIN - 1)
+        least = variance * self.evaluations_per_chain / (CHAIN * max(self.evaluations, 1))
         return max(relative_error(self.estimates), math.sqrt(least))
 
 
 @dataclass(frozen=True)
-class Subset:
-    """With `levels` given, a run repeats them, and each group's estimate is unbiased. Else it finds its own."""
+class SubsetSimulation:
+    """Makes numbered runs. It finds its own levels, or repeats given ones so that each estimate is unbiased."""
 
     distance: Distance
     size: int
@@ -68,66 +104,57 @@ class Subset:
         lanes = self.groups * self.chains
         states = random.standard_normal((CHAIN, self.size, lanes))
         distances = self.distance(states.transpose(1, 0, 2).reshape(self.size, -1)).reshape(CHAIN, lanes)
-        shares, stride = np.ones(self.groups), 0.6
+        shares = np.ones(self.groups)
         levels: list[Level] = []
         while len(levels) < (self.most_levels if self.levels is None else len(self.levels)):
-            threshold, stride = self.levels[len(levels)] if self.levels else (_threshold(distances), stride)
-            within = (distances <= threshold).T.reshape(self.groups, -1)
-            if not threshold >= 0 or not within.any():
+            step_size = levels[-1].step_size if levels else FIRST_STEP_SIZE
+            level = self.levels[len(levels)] if self.levels else Level(_threshold(distances), step_size)
+            within = (distances <= level.threshold).T.reshape(self.groups, -1)
+            if not level.threshold >= 0 or not within.any():
                 break
             shares *= within.mean(axis=1)
-            lane, step = np.divmod(_resampled(within, self.chains, random), CHAIN)
+            lane, step = np.divmod(_seeds(within, self.chains, random), CHAIN)
             states[0], distances[0] = states[step, :, lane].T, distances[step, lane]
-            stride = self._walk(states, distances, Level(threshold, stride), random)
-            levels.append(Level(threshold, stride))
-        return self._counted(states, distances, shares, tuple(levels))
+            levels.append(self._run_chains(states, distances, level, random))
+        return self._count(states, distances, shares, tuple(levels))
 
-    def _walk(self, states: Array, distances: Array, level: Level, random: np.random.Generator) -> float:
-        stride = level.stride
+    def _run_chains(self, states: Array, distances: Array, level: Level, random: Generator) -> Level:
+        """Fills the chains from their first states, and gives the level with its step size as adapted."""
         for step in range(1, CHAIN):
-            proposed = random.standard_normal(out=states[step])
-            proposed *= stride
-            proposed += math.sqrt(1 - stride**2) * states[step - 1]
-            distances[step] = self.distance(proposed)
-            refused = distances[step] > level.threshold
-            np.copyto(proposed, states[step - 1], where=refused)
-            np.copyto(distances[step], distances[step - 1], where=refused)
+            last = states[step - 1], distances[step - 1]
+            distances[step], refused = conditional_step(self.distance, *last, level, random, states[step])
             if self.levels is None:
-                stride = min(
-                    1.0, stride * math.exp(1 - _ACCEPTANCE - np.count_nonzero(refused) / refused.size)
-                )
-        return stride
+                level = level.adapt(1 - _ACCEPTANCE - refused / distances.shape[1])
+        return level
 
-    def _counted(
-        self, states: Array, distances: Array, shares: Array, levels: tuple[Level, ...]
-    ) -> SubsetRun:
+    def _count(self, states: Array, distances: Array, shares: Array, levels: tuple[Level, ...]) -> SubsetRun:
+        """Counts the failures in the last level, whose probability in each group is `shares`."""
+
         def per_group(marked: np.ndarray) -> Array:
-            estimates: Array = shares * marked.T.reshape(self.groups, -1).mean(axis=1)
-            return estimates
+            return np.asarray(shares * marked.T.reshape(self.groups, -1).mean(axis=1))
 
         lane, step = np.nonzero((distances < 0).T & np.repeat(shares > 0, self.chains)[:, None])
-        every = max(1, math.ceil(lane.size / _POINTS_KEPT))
+        every = max(1, math.ceil(lane.size / _SAMPLES_KEPT))
         lane, step = lane[::every], step[::every]
-        failing = FailureSample(
-            states[step, :, lane].T, np.log(shares[lane // self.chains]), np.isinf(distances[step, lane])
-        )
+        log_weights = np.log(shares[lane // self.chains])
+        failing = FailureSample(states[step, :, lane].T, log_weights, np.isinf(distances[step, lane]))
         evaluations = distances.size + len(levels) * distances[1:].size
         estimates, undefined = per_group(distances < 0), per_group(distances == -np.inf)
         return SubsetRun(estimates, undefined, float(shares.mean()), failing, levels, evaluations)
 
 
 def _threshold(distances: Array) -> float:
-    """The next level, or NaN when the draws all lie on one plateau."""
+    """Gives the next level's threshold, or NaN when the draws all lie on one plateau."""
     rank = distances.size // CHAIN
     threshold = float(np.partition(distances, rank, axis=None)[rank])
-    if threshold >= 0 and np.mean(distances <= threshold) > 0.7:
+    if threshold >= 0 and np.mean(distances <= threshold) > _PLATEAU_SHARE:
         below = distances[distances < threshold]
         return float(below.max()) if below.size else math.nan
     return threshold if threshold < math.inf else math.nan
 
 
-def _resampled(within: np.ndarray, chains: int, random: np.random.Generator) -> np.ndarray:
-    """Evenly spaced survivors of each group. A group without any borrows some, and keeps its estimate of zero."""
+def _seeds(within: np.ndarray, chains: int, random: Generator) -> np.ndarray:
+    """Picks evenly spaced survivors of each group. A group without any borrows some, and keeps its estimate of 0."""
     survivors, counts = np.flatnonzero(within), within.sum(axis=1)
     spacing = (np.arange(chains) + random.random((len(counts), 1))) / chains
     places = (np.cumsum(counts) - counts)[:, None] + (spacing * counts[:, None]).astype(int)
@@ -135,5 +162,6 @@ def _resampled(within: np.ndarray, chains: int, random: np.random.Generator) -> 
 
 
 def relative_error(estimates: Array) -> float:
+    """Gives the c.o.v. of the mean of independent estimates."""
     mean = estimates.mean()
     return float((estimates / mean).std(ddof=1)) / math.sqrt(estimates.size) if mean > 0 else math.inf

@@ -7,7 +7,7 @@ from scipy import stats
 
 from reliab_dsl.analyses.simulation.importance import adaptation
 from reliab_dsl.analyses.simulation.importance.gaussian_mixture import Mixture
-from reliab_dsl.analyses.simulation.subset import Subset
+from reliab_dsl.analyses.simulation.subset import SubsetSimulation
 from tests.support import analyse, standard_normals
 
 PLANE = standard_normals(2) + "let a = x[1]\nlet b = x[2]\n"
@@ -20,7 +20,7 @@ def only_doubt(result):
 
 
 def bias_subset_simulation(monkeypatch, factor, also_exploratory=True):
-    run = Subset.__call__
+    run = SubsetSimulation.__call__
 
     def biased(self, number):
         found = run(self, number)
@@ -28,7 +28,7 @@ def bias_subset_simulation(monkeypatch, factor, also_exploratory=True):
             found._replace(estimates=factor * found.estimates) if self.levels or also_exploratory else found
         )
 
-    monkeypatch.setattr(Subset, "__call__", biased)
+    monkeypatch.setattr(SubsetSimulation, "__call__", biased)
 
 
 def test_the_pilot_sample_exposes_two_estimators_that_are_wrong_alike(monkeypatch):

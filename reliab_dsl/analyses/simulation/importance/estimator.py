@@ -11,21 +11,24 @@ from reliab_dsl.analyses.sampling.estimate import Estimate, interval_around
 from reliab_dsl.analyses.sampling.undefined import EXAMPLES
 from reliab_dsl.analyses.simulation.failure_sample import FailureSample
 from reliab_dsl.analyses.simulation.importance.gaussian_mixture import Mixture
-from reliab_dsl.analyses.simulation.importance.poles import SHARE, Sheet
-from reliab_dsl.model.joint import StandardFunction
+from reliab_dsl.analyses.simulation.importance.poles import SingularityComponent
+from reliab_dsl.model.joint import StandardFunction, StandardSpace
 from reliab_dsl.numerics.arrays import Array
 from reliab_dsl.numerics.streams import stream
 
-_CHUNK = 8192
-_STEPS = 8
-_NUMBERS_IN_CHUNK = 1_000_000
+_SMALLEST_CHUNK, _CHUNK, _NUMBERS_IN_CHUNK = 256, 8192, 1_000_000
+"""The draws in a chunk. Choices between the overhead of a chunk and its memory."""
+_STEPS, _DETAILED_CHUNKS = 8, 16
+"""The points that each of the first so many chunks adds to the convergence plot. Choices."""
+_POLE_SHARE, _LARGEST_LOG_WEIGHT = 0.3, 300
+"""The share of the draws for all singularity components, a choice; and a cap below 354, where squares overflow."""
 
 
 @dataclass
-class Weighed:
-    """Sums over the failing draws' weights, in units of exp(`log_unit`) so that their squares do not underflow.
+class ImportanceSums:
+    """The importance-sampling sums of the failing draws' weights, in units of exp(`log_unit`) against underflow.
 
-    `failing` keeps the first chunk's draws, and `examples` some undefined ones. `slivers` is the part of
+    `failing` keeps the first chunk's draws, and `examples` some undefined ones. `beside_poles` is the part of
     the total that lies beside poles.
     """
 
@@ -35,94 +38,98 @@ class Weighed:
     squares: float = 0.0
     largest: float = 0.0
     undefined: float = 0.0
-    slivers: float = 0.0
+    beside_poles: float = 0.0
     failing: FailureSample | None = None
     examples: list[Array] = field(default_factory=list)
     history: list[tuple[int, float]] = field(default_factory=list)
     chunks: int = 0
 
-    def add(self, chunk: Weighed) -> None:
+    def add(self, chunk: ImportanceSums) -> None:
+        """Adds the sums of one chunk."""
         before, sum_before = self.samples, self.total
         self.chunks += 1
         self.samples += chunk.samples
         self.total += chunk.total
         self.squares += chunk.squares
         self.undefined += chunk.undefined
-        self.slivers += chunk.slivers
+        self.beside_poles += chunk.beside_poles
         self.largest = max(self.largest, chunk.largest)
         self.failing = self.failing or chunk.failing
         self.examples = (self.examples + chunk.examples)[:EXAMPLES]
         # A chunk's history holds running sums.
-        for count, total in chunk.history if self.chunks < 16 else chunk.history[-1:]:
-            self.history.append(
-                (before + count, (sum_before + total) / (before + count) * math.exp(self.log_unit))
-            )
+        for count, total in chunk.history if self.chunks < _DETAILED_CHUNKS else chunk.history[-1:]:
+            mean = (sum_before + total) / (before + count)
+            self.history.append((before + count, mean * math.exp(self.log_unit)))
 
     @property
     def pf(self) -> float:
+        """Gives the mean weight, in which a safe draw counts as 0."""
         return self.total / max(self.samples, 1) * math.exp(self.log_unit)
 
     @property
     def variance(self) -> float:
-        """Of one draw's weight, over pf squared. The draws needed for a c.o.v. are this over its square."""
+        """Gives the variance of one draw's weight over pf squared. A c.o.v. needs this over its square in draws."""
         return max(self.samples * self.squares / self.total**2 - 1, 0.0) if self.squares > 0 else math.inf
 
     @property
     def cov(self) -> float:
+        """Gives the c.o.v. of pf."""
         return math.sqrt(self.variance / max(self.samples, 1))
 
-    def estimate(self) -> Estimate:
+    def estimate(self, space: StandardSpace) -> Estimate:
+        """Gives pf with its error and interval."""
         error = self.pf * self.cov if self.pf else 0.0
         undefined = self.undefined / max(self.samples, 1) * math.exp(self.log_unit)
         lower, upper = interval_around(self.pf, error)
+        examples = space.scores(np.array(self.examples).T) if undefined else np.array(self.examples).T
         interval = (max(0.0, lower - undefined), upper)
-        return Estimate(
-            self.pf, error, interval, self.samples, undefined, np.array(self.examples).T, self.history
-        )
+        return Estimate(self.pf, error, interval, self.samples, undefined, examples, self.history)
 
 
 @dataclass(frozen=True)
-class Importance:
-    """Weighs one chunk. It pickles. `purpose` keeps apart the streams of pilots and of the final run."""
+class ImportanceSampler:
+    """Draws and weighs one chunk. It pickles. `purpose` keeps apart the streams of trials and of the final run."""
 
     margin: StandardFunction
     mixture: Mixture
+    singularities: tuple[SingularityComponent, ...]
     log_unit: float
     seed: int
     purpose: str
-    sheets: tuple[Sheet, ...] = ()
 
     @property
     def chunk(self) -> int:
-        rows = max(self.mixture.bells[0].centre.size, len(self.mixture.bells))
-        return max(256, min(_CHUNK, _NUMBERS_IN_CHUNK // rows))
+        """Gives the draws in a full chunk."""
+        rows = max(self.mixture.gaussians[0].centre.size, len(self.mixture.gaussians))
+        return max(_SMALLEST_CHUNK, min(_CHUNK, _NUMBERS_IN_CHUNK // rows))
 
-    def __call__(self, chunk: tuple[int, int]) -> Weighed:
+    def __call__(self, chunk: tuple[int, int]) -> ImportanceSums:
         number, count = chunk
         random = stream(self.seed, self.purpose, number)
-        each = int(SHARE * count / len(self.sheets)) if self.sheets else 0
-        sheets = self.sheets if each else ()
-        u = self.mixture.draw(random, count - each * len(sheets))
-        u = np.hstack([u, *(sheet.draw(random, each) for sheet in sheets)]) if sheets else u
+        each = int(_POLE_SHARE * count / len(self.singularities)) if self.singularities else 0
+        singularities = self.singularities if each else ()
+        u = self.mixture.draw(random, count - each * len(singularities))
+        u = np.hstack([u, *(one.draw(random, each) for one in singularities)]) if each else u
         margins = self.margin(u)[0]
         lanes = np.flatnonzero(~(margins >= 0))
         u, undefined = u[:, lanes], np.isnan(margins[lanes])
-        log_weights = self.mixture.log_weights(u)
-        in_sliver = np.zeros(lanes.size, dtype=bool)
-        if sheets and lanes.size:
-            on_sheets = np.logaddexp.reduce([sheet.log_ratio(u) for sheet in sheets]) + math.log(each / count)
-            on_bells = math.log1p(-each * len(sheets) / count) - log_weights
-            log_weights, in_sliver = -np.logaddexp(on_sheets, on_bells), on_sheets > on_bells
-        weights = np.exp(np.minimum(log_weights - self.log_unit, 300))
+        log_weights, beside_poles = self.mixture.log_weights(u), np.zeros(lanes.size, dtype=bool)
+        if each and lanes.size:
+            by_poles = np.logaddexp.reduce([one.log_ratio(u) for one in singularities]) + math.log(
+                each / count
+            )
+            by_mixture = math.log1p(-each * len(singularities) / count) - log_weights
+            log_weights, beside_poles = -np.logaddexp(by_poles, by_mixture), by_poles > by_mixture
+        weights = np.exp(np.minimum(log_weights - self.log_unit, _LARGEST_LOG_WEIGHT))
         likeliest = np.flatnonzero(undefined)[np.argsort(-weights[undefined])[:EXAMPLES]]
-        return Weighed(
+        return ImportanceSums(
             self.log_unit,
             count,
             float(weights.sum()),
             float(np.square(weights).sum()),
             float(weights.max(initial=0)),
             float(weights[undefined].sum()),
-            float(weights[in_sliver].sum()),
+            float(weights[beside_poles].sum()),
             FailureSample(u, log_weights, undefined) if number == 0 else None,
             list(u[:, likeliest].T),
             _running_sums(lanes, weights, count),
@@ -130,7 +137,7 @@ class Importance:
 
 
 def _running_sums(lanes: np.ndarray, weights: Array, count: int) -> list[tuple[int, float]]:
-    """The draws are sorted by bell, so each step takes every few of them."""
+    """Gives draws and summed weights at each step. The draws are sorted by Gaussian, so a step takes every few."""
     sums = np.cumsum(np.bincount(lanes % _STEPS, weights, _STEPS)).tolist()
     counts = np.cumsum([len(range(step, count, _STEPS)) for step in range(_STEPS)]).tolist()
     return list(zip(counts, sums, strict=True))

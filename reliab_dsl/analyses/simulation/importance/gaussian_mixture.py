@@ -1,6 +1,4 @@
-"""Mixtures of normal densities in standard normal space, to draw from in place of the model's own."""
-
-from __future__ import annotations
+"""Gaussian mixtures in standard normal space, with the defensive mixture of Hesterberg (1995)."""
 
 import math
 from collections.abc import Sequence
@@ -11,43 +9,52 @@ import numpy as np
 from reliab_dsl.numerics.arrays import Array
 from reliab_dsl.numerics.normal import log_tail
 
-_NEGLIGIBLE = 1e-5
+LOG_RANGE = 200
+"""Logarithms of density ratios are clipped here. A choice: exp(-200) changes no sum, and is far from subnormal."""
+_NEGLIGIBLE, _FLATTENED_SHARE, _FLATTENING = 1e-5, 0.25, 0.4
+"""The relative probability below which a point gets no Gaussian, and the share of the draws that goes by this power of
+the probabilities. Choices."""
+_ISOTROPIC_WEIGHTS, _MIDDLE_PART = (1.0, 2.0, 3.0), 3
+"""The weights of the three isotropic Gaussians, of which the second goes one part in so many of the way. Choices."""
+_CORE_SHARE, _WIDER_SHARE, _ISOTROPIC_SHARE, _WIDENING = 0.82, 0.12, 0.06, 1.1
+"""The parts of a defensive mixture. A wider copy has the sd 1 + widening / sqrt(variables), since the density ratio
+of a fixed sd degenerates as the variables grow in number. The numbers are choices."""
 
 
-class Bell(NamedTuple):
-    """A normal density with the sd `scale`, except along the rows of `axes`, where it has the sds `spreads`."""
+class Gaussian(NamedTuple):
+    """A Gaussian component with the sd `scale`, except along the rows of `axes`, where it has the sds `sds`."""
 
     centre: Array
     scale: float = 1.0
     axes: Array | None = None
-    spreads: Array | None = None
+    sds: Array | None = None
 
 
 class Mixture:
-    """It pickles."""
+    """A weighted sum of Gaussian components, to draw from in place of the model's own density. It pickles."""
 
-    def __init__(self, bells: Sequence[Bell], weights: Array) -> None:
-        self.bells, self.weights = list(bells), weights / weights.sum()
-        self._centres = np.array([bell.centre for bell in bells])
-        self._scales = np.array([bell.scale for bell in bells])[:, None]
+    def __init__(self, gaussians: Sequence[Gaussian], weights: Array) -> None:
+        self.gaussians, self.weights = list(gaussians), weights / weights.sum()
+        self._centres = np.array([one.centre for one in gaussians])
+        self._scales = np.array([one.scale for one in gaussians])[:, None]
 
     def draw(self, random: np.random.Generator, count: int) -> Array:
-        """A column per draw. Each bell gets its share of the draws, rounded at random."""
+        """Gives a column per draw. Each Gaussian gets its share of the draws, rounded at random."""
         u = random.standard_normal((self._centres.shape[1], count))
         ends = np.minimum(np.cumsum(self.weights) * count + random.random(), count).astype(int)
         ends[-1] = count
-        for bell, start, end in zip(self.bells, np.r_[0, ends], ends, strict=False):
+        for one, start, end in zip(self.gaussians, np.r_[0, ends], ends, strict=False):
             part = u[:, start:end]
-            _halve(part, bell.centre, random)
-            if bell.axes is not None and bell.spreads is not None:
-                part += bell.axes.T @ ((bell.spreads / bell.scale - 1)[:, None] * (bell.axes @ part))
-            if bell.scale != 1:
-                part *= bell.scale
-            part += bell.centre[:, None]
+            _stratify(part, one.centre, random)
+            if one.axes is not None and one.sds is not None:
+                part += one.axes.T @ ((one.sds / one.scale - 1)[:, None] * (one.axes @ part))
+            if one.scale != 1:
+                part *= one.scale
+            part += one.centre[:, None]
         return u
 
     def log_ratios(self, u: Array) -> Array:
-        """For each bell and draw, the logarithm of the bell's density over the standard normal one."""
+        """Gives for each Gaussian and draw the logarithm of its density over the standard normal one."""
         squares = np.einsum("ij,ij->j", u, u)
         ratios: Array = self._centres @ u
         ratios -= np.square(self._centres).sum(axis=1, keepdims=True) / 2
@@ -55,28 +62,28 @@ class Mixture:
         ratios /= self._scales**2
         ratios += squares / 2
         ratios -= len(u) * np.log(self._scales)
-        for row, bell in zip(ratios, self.bells, strict=True):
-            if bell.axes is not None and bell.spreads is not None:
-                along = bell.axes @ u - (bell.axes @ bell.centre)[:, None]
-                row -= (bell.spreads**-2 - bell.scale**-2) @ along**2 / 2 + np.log(
-                    bell.spreads / bell.scale
-                ).sum()
+        for row, one in zip(ratios, self.gaussians, strict=True):
+            if one.axes is not None and one.sds is not None:
+                along = one.axes @ u - (one.axes @ one.centre)[:, None]
+                log_volume = np.log(one.sds / one.scale).sum()
+                row -= (one.sds**-2 - one.scale**-2) @ along**2 / 2 + log_volume
         return ratios
 
     def log_weights(self, u: Array) -> Array:
-        """The logarithm of the standard normal density over the mixture's."""
+        """Gives the logarithm of the standard normal density over the mixture's."""
         ratios = self.log_ratios(u)
         largest = ratios.max(axis=0)
         ratios -= largest
         # Far below the largest term, exp would only spend time on subnormal numbers.
-        np.exp(np.maximum(ratios, -200, out=ratios), out=ratios)
-        weights: Array = -largest - np.log(self.weights @ ratios)
-        return weights
+        np.exp(np.maximum(ratios, -LOG_RANGE, out=ratios), out=ratios)
+        return np.asarray(-largest - np.log(self.weights @ ratios))
 
 
-def _halve(normals: Array, direction: Array, random: np.random.Generator) -> None:
-    """Puts half of the draws on either side, as about half fail. The stated error takes no credit for the gain,
-    which makes up for its being estimated from the same draws."""
+def _stratify(normals: Array, direction: Array, random: np.random.Generator) -> None:
+    """Puts half of the draws on either side of a design point, as about half fail.
+
+    The stated error takes no credit for the gain, which makes up for its being estimated from the same draws.
+    """
     if normals.size and direction.any():
         unit = direction / np.linalg.norm(direction)
         along = unit @ normals
@@ -86,27 +93,33 @@ def _halve(normals: Array, direction: Array, random: np.random.Generator) -> Non
 
 
 def blend(*parts: tuple[float, Mixture]) -> Mixture:
-    bells = [bell for _, part in parts for bell in part.bells]
-    return Mixture(bells, np.concatenate([share * part.weights for share, part in parts]))
+    """Joins mixtures, each with its share."""
+    gaussians = [one for _, part in parts for one in part.gaussians]
+    return Mixture(gaussians, np.concatenate([share * part.weights for share, part in parts]))
 
 
-def on_centres(centres: Sequence[Array]) -> Mixture:
-    """Unit bells by first-order probability, flattened a little, since curvature can raise a far point's share."""
+def mixture_on(centres: Sequence[Array]) -> Mixture:
+    """Gives unit Gaussians by first-order probability, flattened since curvature can raise a far point's share."""
     logs = np.array([log_tail(float(np.linalg.norm(centre))) for centre in centres])
     shares = np.exp(logs - logs.max())
     kept = np.flatnonzero(shares > _NEGLIGIBLE).tolist()
-    weights = 0.75 * shares[kept] / shares.sum() + 0.25 * shares[kept] ** 0.4 / (shares[kept] ** 0.4).sum()
-    return Mixture([Bell(centres[index]) for index in kept], weights)
+    flat = shares[kept] ** _FLATTENING
+    weights = (1 - _FLATTENED_SHARE) * shares[kept] / shares.sum() + _FLATTENED_SHARE * flat / flat.sum()
+    return Mixture([Gaussian(centres[index]) for index in kept], weights)
 
 
-def all_round(size: int, reach: float) -> Mixture:
-    """Bells at the origin: the model's own density, which bounds every weight, and wider ones out to `reach`."""
-    scales = [1.0, math.sqrt(1 + reach**2 / (3 * size)), math.sqrt(1 + reach**2 / size)]
-    return Mixture([Bell(np.zeros(size), scale) for scale in scales], np.array([1.0, 2.0, 3.0]))
+def isotropic_mixture(size: int, beta: float) -> Mixture:
+    """Gives Gaussians at the origin: the model's own, which bounds every weight, and wider ones out to `beta`."""
+    scales = [1.0, math.sqrt(1 + beta**2 / (_MIDDLE_PART * size)), math.sqrt(1 + beta**2 / size)]
+    return Mixture([Gaussian(np.zeros(size), scale) for scale in scales], np.array(_ISOTROPIC_WEIGHTS))
 
 
-def defended(core: Mixture, reach: float) -> Mixture:
-    """The core, with a part of the draws spent on wider copies of it and on all directions (Hesterberg, 1995)."""
-    size = core.bells[0].centre.size
-    wider = Mixture([Bell(bell.centre, 1 + 1.1 / math.sqrt(size)) for bell in core.bells], core.weights)
-    return blend((0.82, core), (0.12, wider), (0.06, all_round(size, reach)))
+def defensive_mixture(core: Mixture, beta: float) -> Mixture:
+    """Gives the core, with a part of the draws spent on wider copies of it and on all directions."""
+    size = core.gaussians[0].centre.size
+    wider = Mixture(
+        [Gaussian(one.centre, 1 + _WIDENING / math.sqrt(size)) for one in core.gaussians], core.weights
+    )
+    return blend(
+        (_CORE_SHARE, core), (_WIDER_SHARE, wider), (_ISOTROPIC_SHARE, isotropic_mixture(size, beta))
+    )
