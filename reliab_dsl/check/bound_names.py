@@ -4,10 +4,10 @@ from reliab_dsl import size_limits
 from reliab_dsl.check import arguments, quantities
 from reliab_dsl.check.context import CheckContext
 from reliab_dsl.check.values import BROKEN, AlreadyReportedError, ListValue, Operand, Scope, Value
-from reliab_dsl.diagnostics import error
+from reliab_dsl.diagnostics import Span, error
 from reliab_dsl.graph import binders
 from reliab_dsl.graph.nodes import Node
-from reliab_dsl.model.checked import TypedNode, step_value, steps_between
+from reliab_dsl.model.checked import Assumption, TypedNode, step_value, steps_between
 from reliab_dsl.syntax import tree
 
 BINDERS = {
@@ -19,18 +19,22 @@ BINDERS = {
 }
 
 
+def _misuse(name: str, span: Span, message: str) -> Exception:
+    """Gives an error whose hint shows how the binder is written."""
+    return error(span, message, f"the form is {BINDERS[name]}")
+
+
 def binder_call(checker: CheckContext, name: str, call: tree.Call, scope: Scope) -> Value:
+    """Checks a call that binds a name, and gives its value."""
     continuous = name in ("solve", "integral")
     if not call.binders or (continuous and len(call.binders) > 1):
-        raise error(call.span, f"'{name}' binds one name to a range", f"the form is {BINDERS[name]}")
+        raise _misuse(name, call.span, f"'{name}' binds one name to a range")
     for binder in call.binders:
         if "." in binder.name.name:
-            raise error(
-                binder.name.span, f"'{name}' binds a new name, without a dot", f"the form is {BINDERS[name]}"
-            )
+            raise _misuse(name, binder.name.span, f"'{name}' binds a new name, without a dot")
     first = call.arguments[0]
     if name == "solve" and first.name and first.name.name != "otherwise":
-        raise error(first.span, "expected an equation with '==' here", f"the form is {BINDERS[name]}")
+        raise _misuse(name, first.span, "expected an equation with '==' here")
     given = arguments.match(call, ["body"], ["otherwise"] if name == "solve" else [], required=["body"])
     if not continuous:
         return _reduce(checker, name, call, given["body"], scope)
@@ -48,13 +52,12 @@ def binder_call(checker: CheckContext, name: str, call: tree.Call, scope: Scope)
         body = checker.number(given["body"], inner).quantity
         area = quantities.multiply(body, "*", variable)
         _refuse_deep_nesting(variable.node, body.node, call)
-        return area.with_node(binders.integral(variable.node, body.node, lower, upper))
+        few_steps = Assumption(call.span, "an integrand has few enough steps to follow each; split the range")
+        return area.with_node(binders.integral(variable.node, body.node, lower, upper, few_steps))
     residual = _residual(checker, given["body"], inner, variable.node, binder.name.name)
     _refuse_deep_nesting(variable.node, residual, call)
     fallback = checker.numbers([given["otherwise"]], scope) if "otherwise" in given else []
-    node = binders.root(
-        variable.node, residual, lower, upper, fallback[0].quantity.node if fallback else None
-    )
+    node = binders.root(variable.node, residual, lower, upper, *(one.quantity.node for one in fallback))
     for part in (node, *(arg for arg in node.args if arg.op == "root")):
         checker.graph.origins.setdefault(part, call.span)
     return quantities.common([Operand(variable, binder.span), *fallback], node, "choose between")
@@ -67,15 +70,14 @@ def _refuse_deep_nesting(variable: Node, body: Node, call: tree.Call) -> None:
 
 
 def _ends(checker: CheckContext, name: str, binder: tree.Binder, scope: Scope) -> list[Operand]:
+    """Gives the two bounds of a `solve` or an `integral`."""
     if not isinstance(binder.values, tree.Range) or binder.values.step is not None:
-        raise error(
-            binder.values.span, f"'{name}' needs a range without a step", f"the form is {BINDERS[name]}"
-        )
+        raise _misuse(name, binder.values.span, f"'{name}' needs a range without a step")
     return checker.numbers([binder.values.lower, binder.values.upper], scope)
 
 
 def equation(expression: tree.Expression, example: str) -> list[tree.Expression]:
-    """The two sides of `lhs == rhs`."""
+    """Gives the two sides of `lhs == rhs`."""
     while isinstance(expression, tree.Group):
         expression = expression.inner
     if not isinstance(expression, tree.Chain) or expression.operators != ("==",):
@@ -84,6 +86,7 @@ def equation(expression: tree.Expression, example: str) -> list[tree.Expression]
 
 
 def _residual(checker: CheckContext, body: tree.Expression, inner: Scope, unknown: Node, name: str) -> Node:
+    """Gives the left side of an equation less its right side."""
     left, right = checker.numbers(equation(body, BINDERS["solve"]), inner)
     residual = quantities.common([left, right], left.quantity.node - right.quantity.node, "equate").node
     if unknown not in residual.free and not checker.call_sites():
@@ -94,6 +97,7 @@ def _residual(checker: CheckContext, body: tree.Expression, inner: Scope, unknow
 
 
 def _reduce(checker: CheckContext, name: str, call: tree.Call, body: tree.Expression, scope: Scope) -> Value:
+    """Writes out a sum, min or max term by term."""
     scopes = [scope]
     for binder in call.binders:
         nested = []
@@ -124,7 +128,7 @@ def _reduce(checker: CheckContext, name: str, call: tree.Call, body: tree.Expres
 
 
 def items_of(checker: CheckContext, values: tree.Expression, scope: Scope) -> list[Value]:
-    """What a name runs through: the numbers of a range, or the items of a list or family."""
+    """Gives what a name runs through: the numbers of a range, or the items of a list or family."""
     if not isinstance(values, tree.Range):
         series = checker.evaluate(values, scope)
         if not isinstance(series, ListValue):

@@ -7,21 +7,14 @@ from reliab_dsl.check import arguments, bound_names, literals, quantities, reque
 from reliab_dsl.check.context import CheckContext
 from reliab_dsl.check.methods import METHODS
 from reliab_dsl.check.random_variables import DISTRIBUTIONS
-from reliab_dsl.check.values import (
-    BROKEN,
-    Closure,
-    Namespace,
-    Native,
-    Scope,
-    Slot,
-    Value,
-)
+from reliab_dsl.check.values import BROKEN, Closure, Namespace, Native, Scope, Slot, Value
 from reliab_dsl.diagnostics import ModelError, Span, did_you_mean, error, foreign_letter, latin_twin
 from reliab_dsl.graph.nodes import Node
+from reliab_dsl.graph.operations import SPELLINGS
 from reliab_dsl.model.checked import Assumption, TypedNode, guarded
 from reliab_dsl.syntax import tree
 
-FUNCTIONS = (*quantities.PLAIN_FUNCTIONS, "sqrt", "abs", "min", "max", "clamp")
+FUNCTIONS = (*SPELLINGS, "clamp")
 _RESERVED = ("if", "not", "true", "false")
 _CALLABLE = (tree.Function, tree.SectionKind, tree.External, tree.Unparsed)
 # Names from other languages, for which the nearest spelling would mislead: sign is not sin.
@@ -212,7 +205,9 @@ def _built_in(checker: CheckContext, callee: tree.Name, written: tree.Call, scop
     if name in bound_names.BINDERS and (written.binders or name not in FUNCTIONS):
         return bound_names.binder_call(checker, name, written, scope)
     if name in FUNCTIONS and not written.binders:
-        return _function(checker, name, written, scope)
+        return (
+            _clamp(checker, written, scope) if name == "clamp" else _function(checker, name, written, scope)
+        )
     _check_arguments_alone(checker, written, scope)
     if name in DISTRIBUTIONS:
         raise error(callee.span, f"'{name}' is a distribution", f"declare a variable: random X ~ {name}(...)")
@@ -225,34 +220,34 @@ def _built_in(checker: CheckContext, callee: tree.Name, written: tree.Call, scop
 
 
 def _function(checker: CheckContext, name: str, written: tree.Call, scope: Scope) -> Value:
-    names = {"clamp": ["x", "lower", "upper"]}.get(name, ["x"])
-    if name in ("min", "max"):
-        if len(written.arguments) < 2:
-            hint = f"over a family or a list, write {bound_names.BINDERS[name]}"
-            raise error(written.span, f"'{name}' needs two or more arguments", hint)
-        names = [f"argument {place + 1}" for place in range(len(written.arguments))]
+    """Checks a call of a function from the table of operations, by the rule of dimensions in its entry."""
+    takes, power, _, parameters = SPELLINGS[name]
+    if not parameters and len(written.arguments) < 2:
+        hint = f"over a family or a list, write {bound_names.BINDERS[name]}"
+        raise error(written.span, f"'{name}' needs two or more arguments", hint)
+    names = parameters or [f"argument {place + 1}" for place in range(len(written.arguments))]
     given = arguments.match(written, names, required=names)
     operands = checker.numbers([given[one] for one in names], scope)
-    first, graph = operands[0].quantity, checker.graph
-    if name in ("min", "max"):
+    if not parameters:
         return quantities.extreme(name, operands)
-    if name == "clamp":
-        lower, upper = operands[1].quantity.node, operands[2].quantity.node
-        if (
-            lower.op == upper.op == "const"
-            and lower.value > upper.value
-            and not written.span.source.is_library
-        ):
-            hint = "the order is clamp(x, lower, upper)"
-            checker.warn(written.span, "the lower bound is above the upper one, so this is a constant", hint)
-        return quantities.common(
-            operands, graph.apply("min", graph.apply("max", first.node, lower), upper), "clamp"
-        )
-    if name == "abs":
-        return first.with_node(graph.apply("abs", first.node))
-    if name == "sqrt":
-        return quantities.raised(first, graph.apply("sqrt", first.node), Fraction(1, 2))
-    argument = quantities.plain(operands[0], f"the argument of {name}", empirical=True)
-    if name in ("sin", "cos", "tan"):
-        literals.check_angle(checker, operands[0])
-    return TypedNode(graph.apply(name, argument))
+    node = checker.graph.apply(name, *(operand.quantity.node for operand in operands))
+    if takes == "alike":
+        alike = quantities.common(operands, node, f"take the {name} of")
+        return alike if power == 1 else quantities.raised(alike, node, Fraction(power))
+    for operand in operands:
+        quantities.plain(operand, f"the argument of {name}", empirical=True)
+        if takes == "angle":
+            literals.check_angle(checker, operand)
+    return TypedNode(node)
+
+
+def _clamp(checker: CheckContext, written: tree.Call, scope: Scope) -> Value:
+    """Checks `clamp`, which is a max within a min."""
+    names = ["x", "lower", "upper"]
+    given = arguments.match(written, names, required=names)
+    operands = checker.numbers([given[one] for one in names], scope)
+    x, lower, upper = (operand.quantity.node for operand in operands)
+    if lower.op == upper.op == "const" and lower.value > upper.value and not written.span.source.is_library:
+        hint = "the order is clamp(x, lower, upper)"
+        checker.warn(written.span, "the lower bound is above the upper one, so this is a constant", hint)
+    return quantities.common(operands, x.graph.apply("min", x.graph.apply("max", x, lower), upper), "clamp")

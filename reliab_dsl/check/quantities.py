@@ -8,12 +8,11 @@ from fractions import Fraction
 
 from reliab_dsl.check.values import BROKEN, AlreadyReportedError, Operand, Value, kind_of
 from reliab_dsl.diagnostics import ModelError, Span, error
-from reliab_dsl.graph import binders
+from reliab_dsl.graph.margin import margin
 from reliab_dsl.graph.nodes import Node
 from reliab_dsl.model.checked import LimitState, Side, TypedNode
 from reliab_dsl.units import PLAIN, Dimension, Unit, default_unit, describe
 
-PLAIN_FUNCTIONS = ("exp", "ln", "log10", "sin", "cos", "tan", "asin", "acos", "atan", "Phi", "Phi_inv")
 _BARE_NUMBER = re.compile(r"-?\s*[0-9.]+([eE][-+]?[0-9]+)?")
 _HOW_TO_READ = {
     "a function": "call it with its arguments in brackets",
@@ -27,6 +26,7 @@ _HOW_TO_READ = {
 
 
 def wrong_kind(value: Value, span: Span, wanted: str) -> Exception:
+    """Gives the error for a value that is not of the wanted kind."""
     if value is BROKEN:
         return AlreadyReportedError()
     found = kind_of(value)
@@ -35,12 +35,14 @@ def wrong_kind(value: Value, span: Span, wanted: str) -> Exception:
 
 
 def number(value: Value, span: Span) -> Operand:
+    """Gives the value as a number, or raises an error."""
     if not isinstance(value, TypedNode) or value.is_condition:
         raise wrong_kind(value, span, "a number")
     return Operand(value, span)
 
 
 def condition(value: Value, span: Span) -> TypedNode:
+    """Gives the value as a condition, or raises an error. A limit stands for its condition."""
     if isinstance(value, LimitState):
         return value.condition
     if not isinstance(value, TypedNode) or not value.is_condition:
@@ -49,23 +51,22 @@ def condition(value: Value, span: Span) -> TypedNode:
 
 
 def as_condition(node: Node) -> TypedNode:
+    """Marks a node as a condition."""
     return TypedNode(node, is_condition=True)
 
 
 def is_bare(operand: Operand) -> bool:
+    """Tells whether the operand is written as a number without a unit."""
     return _BARE_NUMBER.fullmatch(operand.span.text) is not None
 
 
 def _missing_unit(operand: Operand, unit: Unit) -> ModelError:
-    return error(
-        operand.span,
-        f"missing unit: this is a plain number against {describe(unit.dimension)}",
-        f"write its unit, as in {operand.span.text} {unit.text}",
-    )
+    message = f"missing unit: this is a plain number against {describe(unit.dimension)}"
+    return error(operand.span, message, f"write its unit, as in {operand.span.text} {unit.text}")
 
 
 def common(operands: Sequence[Operand], node: Node, verb: str) -> TypedNode:
-    """The node with the one dimension that all the operands must have."""
+    """Gives the node the one dimension that all the operands must have."""
     sized = [operand for operand in operands if operand.quantity.dimension is not None]
     if not sized:
         return TypedNode(node, None)
@@ -83,13 +84,12 @@ def common(operands: Sequence[Operand], node: Node, verb: str) -> TypedNode:
             f"cannot {verb} these: {describe(ours)} against {describe(theirs)}",
             _unitless_zero(first, other) or _unitless_zero(other, first) or _missing_factor(ours, theirs),
         )
-    written = next(
-        (operand.quantity.written_unit for operand in sized if operand.quantity.written_unit), None
-    )
+    written = next((one.quantity.written_unit for one in sized if one.quantity.written_unit), None)
     return TypedNode(node, first.quantity.dimension, written)
 
 
 def _unitless_zero(suspect: Operand, other: Operand) -> str:
+    """Gives the hint for a param that is 0 without a unit, if the suspect is one."""
     node = suspect.quantity.node
     if node.op == "param" and node.args[0].equals(0) and suspect.quantity.dimension == PLAIN:
         return f"a param needs its unit even when it is zero: {node.value} = 0 {other.quantity.unit.text}"
@@ -97,6 +97,7 @@ def _unitless_zero(suspect: Operand, other: Operand) -> str:
 
 
 def _missing_factor(ours: Dimension, theirs: Dimension) -> str:
+    """Gives a hint from the ratio of two dimensions that should agree."""
     for side, factor in (("first", theirs / ours), ("second", ours / theirs)):
         name = describe(factor)
         if name.startswith("square root"):
@@ -112,33 +113,29 @@ def conform(operand: Operand, unit: Unit, what: str) -> TypedNode:
     if found is not None and found != unit.dimension:
         if is_bare(operand):
             raise _missing_unit(operand, unit)
-        raise error(
-            operand.span,
-            f"wrong dimension for {what}: {describe(found)} against {describe(unit.dimension)}",
-            f"it must be convertible to {unit.text}"
-            if unit.dimension != PLAIN
-            else "it must be a plain number",
-        )
+        message = f"wrong dimension for {what}: {describe(found)} against {describe(unit.dimension)}"
+        wanted = "a plain number" if unit.dimension == PLAIN else f"convertible to {unit.text}"
+        raise error(operand.span, message, f"it must be {wanted}")
     return TypedNode(operand.quantity.node, unit.dimension, unit)
 
 
 def plain(operand: Operand, what: str, empirical: bool = False) -> Node:
+    """Gives the node of an operand that must be a plain number."""
     found = operand.quantity.dimension
-    if empirical and found not in (None, PLAIN):
-        raise error(
-            operand.span,
-            f"wrong dimension for {what}: {describe(found or PLAIN)} against plain number",
-            f"an empirical formula divides by its unit, as in x / 1 {operand.quantity.unit.text}",
-        )
+    if empirical and found is not None and found != PLAIN:
+        hint = f"an empirical formula divides by its unit, as in x / 1 {operand.quantity.unit.text}"
+        raise error(operand.span, f"wrong dimension for {what}: {describe(found)} against plain number", hint)
     return conform(operand, default_unit(PLAIN), what).node
 
 
 def add(left: Operand, sign: str, right: Operand) -> TypedNode:
+    """Gives a sum or a difference, whose terms must have one dimension."""
     a, b = left.quantity.node, right.quantity.node
     return common([left, right], a + b if sign == "+" else a - b, "add" if sign == "+" else "subtract")
 
 
 def multiply(left: TypedNode, sign: str, right: TypedNode) -> TypedNode:
+    """Gives a product or a quotient. It keeps a written unit that still fits."""
     node = left.node * right.node if sign == "*" else left.node / right.node
     if left.dimension is None or (right.dimension is None and sign == "*"):
         return TypedNode(node, None)
@@ -149,12 +146,14 @@ def multiply(left: TypedNode, sign: str, right: TypedNode) -> TypedNode:
 
 
 def raised(base: TypedNode, node: Node, power: Fraction) -> TypedNode:
+    """Gives the node the dimension of the base to a power."""
     if base.dimension is None:
         return TypedNode(node, None if power > 0 else PLAIN)
     return TypedNode(node, base.dimension ** (power.numerator if power.denominator == 1 else power))
 
 
 def compare(left: Operand, sign: str, right: Operand) -> TypedNode:
+    """Gives the condition of a comparison, with its larger and its smaller side."""
     graph = left.quantity.node.graph
     larger, smaller = (right, left) if sign in ("<", "<=") else (left, right)
     op = {"<": "lt", ">": "lt", "<=": "le", ">=": "le"}.get(sign, "eq")
@@ -166,6 +165,7 @@ def compare(left: Operand, sign: str, right: Operand) -> TypedNode:
 
 
 def extreme(op: str, operands: Sequence[Operand]) -> TypedNode:
+    """Gives the min or the max of operands of one dimension."""
     node = operands[0].quantity.node
     for operand in operands[1:]:
         node = node.graph.apply(op, node, operand.quantity.node)
@@ -173,15 +173,13 @@ def extreme(op: str, operands: Sequence[Operand]) -> TypedNode:
 
 
 def limit_of(name: str, safe: TypedNode, span: Span) -> LimitState:
+    """Gives the limit state that is safe where the condition holds."""
     if safe.node.op == "eq":
-        raise error(
-            span, "a limit states when the structure is safe, so it needs an inequality", "write >= or <="
-        )
+        message = "a limit states when the structure is safe, so it needs an inequality"
+        raise error(span, message, "write >= or <=")
+    room = margin(safe.node)
     # Folding has turned a comparison of constants into true or false, but its margin is still of interest.
-    if safe.node.op == "const" and safe.sides and (safe.sides[0].node - safe.sides[1].node).op == "const":
-        room = safe.sides[0].node - safe.sides[1].node
-        if (room.value >= 0) == bool(safe.node.value):
-            return LimitState(name, safe, TypedNode(room, safe.dimension, safe.written_unit), span)
-    return LimitState(
-        name, safe, TypedNode(binders.margin(safe.node), safe.dimension, safe.written_unit), span
-    )
+    if safe.node.op == "const" and safe.sides:
+        gap = safe.sides[0].node - safe.sides[1].node
+        room = gap if gap.op == "const" and (gap.value >= 0) == bool(safe.node.value) else room
+    return LimitState(name, safe, TypedNode(room, safe.dimension, safe.written_unit), span)

@@ -1,1 +1,1 @@
-"""The expression graph: immutable nodes in SI numbers, their derivatives and their failure modes."""
+"""The expression graph: the table of operations, immutable nodes in SI numbers, and their derivatives."""

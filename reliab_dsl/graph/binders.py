@@ -1,75 +1,122 @@
-"""Builds the nodes that stand for more than one operation: roots, integrals and safety margins."""
+"""Builds the nodes that bind a variable: roots and integrals. `Node.parts` reads them."""
 
+from collections.abc import Hashable, Iterator
 from itertools import pairwise, product
 
+from reliab_dsl.graph.margin import margin as margin
 from reliab_dsl.graph.nodes import Node, postorder, substitute
-from reliab_dsl.graph.operations import BINDERS
+from reliab_dsl.graph.operation import Steps
+from reliab_dsl.graph.operations import BINDERS, OPERATIONS
 
-_COMPARISONS = ("lt", "le", "eq")
-_MOST_LINES = 8
-_SEARCHED_PARTS = 8
-"""A curve may switch several times, so the range is searched for switches in this many parts."""
+_MOST_LINES, _SEARCHED_PARTS = 8, 8
+"""A switch that is made of this many straight lines is solved exactly. Any other may switch several times, so it is
+searched for in this many parts of the range. Both are choices that trade break points against missed switches, and
+both enter fingerprints."""
+MOST_STEPS = 64
+"""How many jumps of one staircase an integral follows. Each takes a break point, used or not, and the derivative
+compares all pairs of them, which at 64 makes about 6,000 operations."""
+
+
+def _at(expression: Node, variable: Node, *points: Node) -> list[Node]:
+    return [substitute([expression], {variable: point})[0] for point in points]
 
 
 def root(variable: Node, residual: Node, lower: Node, upper: Node, otherwise: Node | None = None) -> Node:
-    """Where `residual` changes sign between the bounds. NaN, or `otherwise`, when both ends have one sign."""
-    graph = variable.graph
-    at_lower, at_upper = (substitute([residual], {variable: end})[0] for end in (lower, upper))
-    found = graph.apply("root", variable, residual, lower, upper, at_lower, at_upper)
-    if otherwise is None:
-        return found
-    return graph.apply("select", graph.apply("le", at_lower * at_upper, 0), found, otherwise)
+    """Gives the point where `residual` changes sign. It is NaN, or `otherwise`, when both ends have one sign."""
+    found = variable.graph.apply(
+        "root", variable, residual, lower, upper, *_at(residual, variable, lower, upper)
+    )
+    return (
+        found if otherwise is None else variable.graph.apply("select", is_bracketed(found), found, otherwise)
+    )
 
 
-def is_fallback(node: Node) -> bool:
-    """Whether a node is the choice between a root and its `otherwise`."""
-    if node.op != "select" or node.args[1].op != "root" or node.args[0].op != "le":
-        return False
-    at_lower, at_upper = node.args[1].args[4:]
-    return node.args[0].args[0] is at_lower * at_upper
+def is_bracketed(root: Node) -> Node:
+    """Gives the condition that the residual of a root does not have the same sign at both ends."""
+    at_lower, at_upper = root.parts.at_bounds
+    return root.graph.apply("le", at_lower * at_upper, 0)
 
 
-def integral(variable: Node, body: Node, lower: Node, upper: Node) -> Node:
-    """The further arguments are the points where the integrand switches formula, as far as they can be found.
+def is_root_or_otherwise(node: Node) -> bool:
+    """Tells whether a node is the choice that `solve ... otherwise` makes."""
+    return node.op == "select" and node.args[1].op == "root" and node.args[0] is is_bracketed(node.args[1])
 
-    The quadrature starts its panels there, and the derivative needs them where the integrand jumps.
+
+def integral(variable: Node, body: Node, lower: Node, upper: Node, few_steps: Hashable) -> Node:
+    """Gives an integral, with a break point wherever the integrand has a kink or a jump that can be found.
+
+    The quadrature starts its panels there, and the derivative needs them where the integrand jumps. With more
+    steps than there are break points for, the integral is undefined, and the assumption `few_steps` says why.
     """
+    apply = variable.graph.apply
     breaks: dict[Node, None] = {}
+    conditions = []
     for node in _varying(body, variable):
-        if node.op not in (*_COMPARISONS, "min", "max", "abs") or not node.free <= body.free:
+        operation = OPERATIONS.get(node.op)
+        if (
+            not operation
+            or not operation.switch
+            or operation.switch.kind == "pole"
+            or not node.free <= body.free
+        ):
             continue
-        switch = node.args[0] if node.op == "abs" else node.args[0] - node.args[1]
-        pieces = _linear_pieces(switch, variable)
-        for piece in pieces or ():
-            if variable in piece.free:
-                start, end = (substitute([piece], {variable: bound})[0] for bound in (lower, upper))
-                breaks[lower + (upper - lower) * start / (start - end)] = None
-        if pieces is None:
-            own = variable.graph.bound()
-            residual = substitute([switch], {variable: own})[0]
-            edges = [lower + (upper - lower) * (part / _SEARCHED_PARTS) for part in range(_SEARCHED_PARTS)]
-            breaks |= dict.fromkeys(root(own, residual, *ends) for ends in pairwise([*edges, upper]))
-    return variable.graph.apply("integral", variable, body, lower, upper, *breaks)
+        steps = operation.pieces if isinstance(operation.pieces, Steps) else None
+        surface = node.args[0] if steps else operation.switch.surface(*node.args)
+        stretches = list(_stretches(surface, variable, lower, upper))
+        for curve, own, left, right in stretches:
+            start, end = _at(curve, own, left, right)
+            levels = [variable.graph.const(0)]
+            if steps:
+                count = MOST_STEPS // len(stretches)
+                levels = [
+                    apply(node.op, apply("min", start, end)) + (steps.start + k) for k in range(count + 1)
+                ]
+                conditions.append(apply("le", apply("abs", end - start), count))
+            for level in levels:
+                if own is variable:
+                    breaks[left + (right - left) * (start - level) / (start - end)] = None
+                else:
+                    breaks[root(own, curve - level, left, right)] = None
+    found = apply("integral", variable, body, lower, upper, *breaks)
+    for condition in conditions:
+        found = apply("guard", found, condition, value=few_steps)
+    return found
+
+
+def _stretches(
+    surface: Node, variable: Node, lower: Node, upper: Node
+) -> Iterator[tuple[Node, Node, Node, Node]]:
+    """Gives curves, each with its variable and a range in which it is taken to be monotone.
+
+    Straight lines keep the integral's variable. Any other curve gets one of its own, for a root to bind.
+    """
+    if lines := _linear_pieces(surface, variable):
+        yield from ((line, variable, lower, upper) for line in lines if variable in line.free)
+    else:
+        own = variable.graph.bound()
+        ends = [lower + (upper - lower) * (part / _SEARCHED_PARTS) for part in range(_SEARCHED_PARTS)]
+        (curve,) = _at(surface, variable, own)
+        yield from ((curve, own, left, right) for left, right in pairwise([*ends, upper]))
 
 
 def nesting(variable: Node, body: Node) -> int:
-    """How many roots and integrals, this one included, run one inside the other."""
+    """Counts how many roots and integrals, this one included, run one inside the other."""
 
     def deepest() -> int:
-        return max(
-            (nesting(*node.args[:2]) for node in _varying(body, variable) if node.op in BINDERS), default=0
-        )
+        inner = [node.parts for node in _varying(body, variable) if node.op in BINDERS]
+        return max((nesting(one.variable, one.body) for one in inner), default=0)
 
     return 1 + variable.graph.cached(("nesting", variable, body), deepest)
 
 
 def _varying(expression: Node, variable: Node) -> list[Node]:
+    """Gives the nodes of the expression that change with the variable, arguments first."""
     nodes = postorder([expression], lambda node: node.args if variable in node.free else ())
     return [node for node in nodes if variable in node.free]
 
 
 def _linear_pieces(expression: Node, variable: Node) -> list[Node] | None:
-    """Straight lines, one of which the expression equals at every point. None unless a few suffice."""
+    """Gives straight lines, one of which the expression equals at every point, or None unless a few suffice."""
     lines = {variable: [variable]}
     for node in _varying(expression, variable):
         options = [lines.get(arg, [arg]) for arg in node.args]
@@ -82,41 +129,3 @@ def _linear_pieces(expression: Node, variable: Node) -> list[Node] | None:
         if node not in lines or len(lines[node]) > _MOST_LINES:
             return None
     return lines.get(expression, [expression])
-
-
-def margin(condition: Node) -> Node:
-    """Negative exactly where the condition is false, and NaN where a part of it is undefined."""
-    graph = condition.graph
-    # Kept for the whole graph, since a system's limit is built on the limits that it names.
-    holds: dict[Node, Node] = graph.cached("margins", dict)
-    fails: dict[Node, Node] = graph.cached("margins of the opposite", dict)
-
-    def parts(node: Node) -> tuple[Node, ...]:
-        if node in holds:
-            return ()
-        by_op = {"select": node.args[1:], "guard": node.args[:1]}
-        return node.args if node.op in ("and", "or", "not") else by_op.get(node.op, ())
-
-    for node in postorder([condition], parts):
-        args = node.args
-        if node in holds:
-            continue
-        if node.op in _COMPARISONS:
-            room = args[1] - args[0] if node.op != "eq" else -graph.apply("abs", args[1] - args[0])
-            holds[node] = graph.apply("strict", room) if node.op == "lt" else room
-            fails[node] = -room if node.op == "lt" else graph.apply("strict", -room)
-        elif node.op == "not":
-            holds[node], fails[node] = fails[args[0]], holds[args[0]]
-        elif node.op in ("and", "or"):
-            weakest, strongest = ("min", "max") if node.op == "and" else ("max", "min")
-            holds[node] = graph.apply(weakest, holds[args[0]], holds[args[1]])
-            fails[node] = graph.apply(strongest, fails[args[0]], fails[args[1]])
-        elif node.op == "select":
-            for margins in (holds, fails):
-                margins[node] = graph.apply("select", args[0], margins[args[1]], margins[args[2]])
-        elif node.op == "guard":
-            for margins in (holds, fails):
-                margins[node] = graph.apply("guard", margins[args[0]], args[1], value=node.value)
-        else:
-            holds[node], fails[node] = 2 * node - 1, 1 - 2 * node
-    return holds[condition]

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
-from typing import Any, TypeVar
+from functools import partial, reduce
+from typing import Any, NamedTuple, TypeVar, cast
 
 from reliab_dsl.diagnostics import Span
-from reliab_dsl.graph.operations import BINDERS, FUNCTIONS, NAMED, compute
+from reliab_dsl.graph.operations import BINDERS, NAMED, OPERATIONS, compute
 
 Cached = TypeVar("Cached")
 RANDOM, PARAM, RESULT, EXTERNAL, INPUT = 1, 2, 4, 8, 16
@@ -16,12 +17,29 @@ _CLOSED: frozenset[Node] = frozenset()
 _INVERSE = {"neg": "neg", "not": "not", "hazard": "hazard_inverse", "hazard_inverse": "hazard"}
 
 
+class Parts(NamedTuple):
+    """Names the arguments of a binder.
+
+    A root has its residual `at_bounds`, and an integral the `breaks` at which its integrand switches formula.
+    """
+
+    variable: Node
+    body: Node
+    lower: Node
+    upper: Node
+    at_bounds: Sequence[Node] = ()
+    breaks: Sequence[Node] = ()
+
+
+_FURTHER_PARTS = {"root": "at_bounds", "integral": "breaks"}
+
+
 class Node:
-    """One operation on earlier nodes. Equal nodes are the same object, so identity is equality.
+    """Is one operation on earlier nodes. Equal nodes are the same object, so identity is equality.
 
     `value` is a constant's number, a name, or what the operation needs besides its arguments.
-    A binder's arguments are (bound variable, body, lower, upper, ...). `free` holds the bound
-    variables that the node reads and does not bind. `flags` says what kinds of leaves it depends on.
+    `free` holds the bound variables that the node reads and does not bind.
+    `flags` says what kinds of leaves it depends on.
     """
 
     __slots__ = ("args", "flags", "free", "graph", "id", "op", "value")
@@ -36,19 +54,34 @@ class Node:
                 free = free | arg.free
         self.flags: int = flags
         if op in BINDERS:
-            free = free - {args[0]}
+            free = free - {self.parts.variable}
         self.free: frozenset[Node] = frozenset({self}) if op == "bound" else free
 
     @property
     def is_random(self) -> bool:
+        """Tells whether it depends on a normal score."""
         return bool(self.flags & RANDOM)
 
     @property
     def is_fixed(self) -> bool:
-        """Whether the params alone give its value."""
+        """Tells whether the params alone give its value."""
         return not (self.flags & (RANDOM | EXTERNAL | INPUT) or self.free)
 
+    @property
+    def parts(self) -> Parts:
+        """Gives the arguments of a binder by name."""
+        variable, body, lower, upper, *further = self.args
+        return Parts(variable, body, lower, upper, **{_FURTHER_PARTS[self.op]: further})
+
+    @property
+    def branches(self) -> Sequence[Node]:
+        """Gives a two-way switch as a condition, its value where that holds, and its value elsewhere."""
+        pieces = OPERATIONS[self.op].pieces
+        assert callable(pieces)
+        return pieces(*self.args)
+
     def equals(self, number: float) -> bool:
+        """Tells whether it is this constant."""
         return self.op == "const" and self.value == number
 
     def __add__(self, other: Term) -> Node:
@@ -101,13 +134,17 @@ class Graph:
         return len(self._nodes)
 
     def cached(self, key: Hashable, make: Callable[[], Cached]) -> Cached:
-        """Keeps what is derived from nodes, such as gradients and kernels, for as long as the graph lives."""
+        """Gives what `make` derives from nodes, and makes it only once for as long as the graph lives.
+
+        It is for gradients, kernels and the like, which cases and the rows of a sweep share. So `make` must depend on
+        nothing but the key, and never on the values of params. A key starts with a word that says what is kept.
+        """
         if key not in self._cache:
             self._cache[key] = make()
-        found: Cached = self._cache[key]
-        return found
+        return cast(Cached, self._cache[key])
 
     def make(self, op: str, args: tuple[Node, ...] = (), value: Hashable = None) -> Node:
+        """Gives the node with exactly these parts, without folding or simplifying."""
         key = (op, args, value)
         node = self._nodes.get(key)
         if node is None:
@@ -115,6 +152,7 @@ class Graph:
         return node
 
     def const(self, number: float) -> Node:
+        """Gives the node of a number. All NaNs are one node, and so are both zeros."""
         return self.make("const", (), math.nan if math.isnan(number) else float(number) + 0.0)
 
     def input(self, *key: Hashable) -> Node:
@@ -122,11 +160,13 @@ class Graph:
         return self.make("input", (), key)
 
     def bound(self) -> Node:
+        """Gives a new variable for a binder to bind."""
         return self.make("bound", (), len(self))
 
     def apply(self, op: str, *terms: Term, value: Hashable = None) -> Node:
+        """Gives the node of an operation, with constants folded and identities applied."""
         args = tuple([term if isinstance(term, Node) else self.const(term) for term in terms])
-        if op in FUNCTIONS and op not in NAMED and all(arg.op == "const" for arg in args):
+        if op in OPERATIONS and op not in NAMED and all(arg.op == "const" for arg in args):
             folded = compute(op, [arg.value for arg in args])
             # What is not finite stays a node, so that the checker can point at its origin.
             if math.isfinite(folded):
@@ -134,7 +174,7 @@ class Graph:
         return self._simplified(op, args) or self.make(op, args, value)
 
     def _simplified(self, op: str, args: tuple[Node, ...]) -> Node | None:
-        """Only identities that also hold for NaN: x * 0 is not 0."""
+        """Applies only identities that also hold for NaN: x * 0 is not 0."""
         if not args:
             return None
         first, last = args[0], args[-1]
@@ -163,14 +203,17 @@ class Graph:
         return None
 
     def total(self, terms: Iterable[Node]) -> Node:
-        result = self.const(0)
-        for term in terms:
-            result = result + term
-        return result
+        """Gives the sum of the terms."""
+        return sum(terms, self.const(0))
+
+    def any_of(self, conditions: Iterable[Node]) -> Node:
+        """Gives the condition that at least one of these holds."""
+        possible = [one for one in dict.fromkeys(conditions) if not one.equals(0)]
+        return reduce(partial(self.apply, "or"), possible, self.const(0))
 
 
 def postorder(roots: Iterable[Node], children: Callable[[Node], Sequence[Node]] | None = None) -> list[Node]:
-    """Every node under `roots` once, arguments first. `children` may prune or redirect the walk."""
+    """Gives every node under `roots` once, arguments first. `children` may prune or redirect the walk."""
     order: list[Node] = []
     seen: set[Node] = set()
     stack = [(root, False) for root in reversed(list(roots))]
@@ -188,7 +231,7 @@ def postorder(roots: Iterable[Node], children: Callable[[Node], Sequence[Node]] 
 
 
 def rebuild(node: Node, args: Sequence[Node]) -> Node:
-    """The same operation on other arguments."""
+    """Gives the same operation on other arguments."""
     if tuple(args) == node.args:
         return node
     graph = node.graph
@@ -230,8 +273,8 @@ def bypass(root: Node, choose: Callable[[Node], Node | None]) -> Node:
 
 
 def captured(binder: Node) -> list[Node]:
-    """The largest parts of a binder's body that do not change with its variable."""
-    variable, body = binder.args[:2]
+    """Gives the largest parts of a binder's body that do not change with its variable."""
+    variable, body, *_ = binder.parts
 
     def find() -> list[Node]:
         inside = postorder([body], lambda node: operands(node) if variable in node.free else ())
@@ -241,9 +284,18 @@ def captured(binder: Node) -> list[Node]:
 
 
 def operands(node: Node) -> Sequence[Node]:
-    """What must be known to compute the node. For a binder: its bounds, then what its body captures."""
-    return (*node.args[2:], *captured(node)) if node.op in BINDERS else node.args
+    """Gives what must be known to compute the node. For a binder that is not its body, but what the body captures."""
+    if node.op not in BINDERS:
+        return node.args
+    parts = node.parts
+    return (parts.lower, parts.upper, *parts.at_bounds, *parts.breaks, *captured(node))
+
+
+def passed_on(node: Node) -> tuple[Node, ...]:
+    """Gives the arguments that a `select` or a `guard` may have as its value, and none for any other node."""
+    return node.args[1:] if node.op == "select" else node.args[:1] if node.op == "guard" else ()
 
 
 def find(roots: Iterable[Node], op: str) -> list[Node]:
+    """Gives the nodes of one operation under `roots`."""
     return [node for node in postorder(roots) if node.op == op]

@@ -12,14 +12,14 @@ from reliab_dsl.kernel.ir import Program, listing, lower
 from reliab_dsl.kernel.scalar import ScalarEvaluator
 from reliab_dsl.numerics.arrays import Array
 
-# Long enough that threads seldom wait for the interpreter lock, short enough to stay in the cache.
-_BLOCK_LANES = 65536
-_BLOCK_NUMBERS = 1 << 21
+_FEWEST_LANES, _MOST_LANES, _BLOCK_NUMBERS = 256, 65536, 1 << 21
+"""The size of a block: long enough that threads seldom wait for the interpreter lock, and short enough (16 MB in all)
+to stay in the cache. These are choices, which the benchmarks of sampling speed watch."""
 
 
 def block_lanes(rows: int) -> int:
-    """How many lanes to work on at once when each needs `rows` numbers."""
-    return max(256, min(_BLOCK_LANES, _BLOCK_NUMBERS // max(rows, 1)))
+    """Gives the number of lanes to work on at once when each needs `rows` numbers."""
+    return max(_FEWEST_LANES, min(_MOST_LANES, _BLOCK_NUMBERS // max(rows, 1)))
 
 
 @dataclass(frozen=True)
@@ -31,6 +31,7 @@ class Kernel:
 
     @property
     def block(self) -> int:
+        """Gives the number of lanes that this kernel works on at once."""
         return block_lanes(self.program.buffer_count + self.program.input_count - len(self.constants))
 
     def __call__(self, inputs: Array) -> Array:
@@ -41,11 +42,12 @@ class Kernel:
             return self.program.run([*inputs, *self.constants], lanes)
 
     def listing(self, input_names: Sequence[str]) -> list[str]:
+        """Gives the kernel as numpy-like lines, for reading."""
         return listing(self.program, [*input_names, *(f"{constant:.12g}" for constant in self.constants)])
 
 
 def compile_kernel(outputs: Sequence[Node], inputs: Sequence[Node], constants: ScalarEvaluator) -> Kernel:
-    """Any node may be an input. The program is built once per graph; other params only change the constants."""
+    """Gives the kernel from any nodes to others. Params change only its constants, so it is compiled once."""
     if not outputs:
         return Kernel(lower([], inputs), ())
     key = ("program", tuple(outputs), tuple(inputs))

@@ -9,22 +9,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from reliab_dsl.graph.nodes import Node, captured, operands, postorder
-from reliab_dsl.graph.operations import BINDERS, FUNCTIONS, ExternalFunction
+from reliab_dsl.graph.operations import BINDERS, NAMED, OPERATIONS, ExternalFunction
 from reliab_dsl.numerics.arrays import Array, ArrayOrFloat
-from reliab_dsl.numerics.quadrature import integrate
-from reliab_dsl.numerics.roots import find_roots
-
-_PASS_THROUGH = frozenset({"param", "variable"})
 
 
 class Instruction(NamedTuple):
-    """`sources` and `target` number the slots: first the inputs, then the buffers."""
+    """Is one array operation. `sources` and `target` number the slots: first the inputs, then the buffers."""
 
     op: str
     sources: tuple[int, ...]
     target: int
     body: Program | None = None
-    detail: Any = None
+    external: ExternalFunction | None = None
 
 
 class Program:
@@ -33,12 +29,8 @@ class Program:
     def __init__(
         self, input_count: int, buffer_count: int, code: list[Instruction], outputs: list[int]
     ) -> None:
-        self.input_count, self.buffer_count, self.code, self.outputs = (
-            input_count,
-            buffer_count,
-            code,
-            outputs,
-        )
+        self.input_count, self.buffer_count = input_count, buffer_count
+        self.code, self.outputs = code, outputs
         self._steps = [(_function(step), step.sources, step.target) for step in code]
         self._spare: list[Array] = []
 
@@ -46,7 +38,7 @@ class Program:
         return Program, (self.input_count, self.buffer_count, self.code, self.outputs)
 
     def run(self, inputs: Sequence[ArrayOrFloat], lanes: int) -> Array:
-        """One row per output. Call under `np.errstate(all="ignore")`."""
+        """Gives one row per output. Call it under `np.errstate(all="ignore")`."""
         needed = self.buffer_count * lanes
         try:
             memory = self._spare.pop()
@@ -66,25 +58,34 @@ class Program:
         self._spare.append(memory)
         return result
 
-    def first_output(self, inputs: Sequence[ArrayOrFloat], lanes: int) -> Array:
-        row: Array = self.run(inputs, lanes)[0]
-        return row
+
+def _ufunc(op: str) -> np.ufunc | None:
+    function = OPERATIONS[op].evaluate if op in OPERATIONS else None
+    return function if isinstance(function, np.ufunc) else None
+
+
+def _own_count(step: Instruction, body: Program) -> int:
+    """Counts the sources that are a binder's own. The rest go to its body, after the bound variable."""
+    return len(step.sources) - (body.input_count - 1)
 
 
 def _function(step: Instruction) -> Callable[..., object]:
-    if step.body is None:
-        return partial(_call, step.detail) if step.op == "call" else FUNCTIONS[step.op]
-    body = step.body.first_output
-    method = partial(find_roots, body) if step.op == "root" else partial(integrate, body, step.detail)
-    return lambda *values, out: method(values, out)
+    """Gives the array function that carries out an instruction."""
+    if body := step.body:
+        evaluate, own = (
+            partial(BINDERS[step.op].evaluate, lambda *given: body.run(*given)[0]),
+            _own_count(step, body),
+        )
+        return lambda *values, out: evaluate(values[:own], values[own:], out)
+    return OPERATIONS[step.op].evaluate if step.external is None else partial(_call, step.external)
 
 
-def _call(outside: ExternalFunction, *arguments: ArrayOrFloat, out: Array) -> None:
-    out[...] = outside(*(np.broadcast_to(argument, out.shape) for argument in arguments))
+def _call(external: ExternalFunction, *arguments: ArrayOrFloat, out: Array) -> None:
+    out[...] = external(*(np.broadcast_to(argument, out.shape) for argument in arguments))
 
 
 def lower(outputs: Sequence[Node], inputs: Sequence[Node]) -> Program:
-    """Every leaf under `outputs`, constants too, must be one of `inputs` or lie below one."""
+    """Gives the program for `outputs`. Every leaf, constants too, must be one of `inputs` or lie below one."""
     slot = {node: position for position, node in enumerate(inputs)}
     given = frozenset(inputs)
     alias: dict[Node, Node] = {}
@@ -92,7 +93,7 @@ def lower(outputs: Sequence[Node], inputs: Sequence[Node]) -> Program:
     for node in postorder(outputs, lambda node: () if node in given else operands(node)):
         if node not in given:
             sources = [alias.get(operand, operand) for operand in operands(node)]
-            if node.op in _PASS_THROUGH:
+            if node.op in NAMED:
                 alias[node] = sources[0]
             else:
                 steps.append((node, sources))
@@ -106,7 +107,7 @@ def lower(outputs: Sequence[Node], inputs: Sequence[Node]) -> Program:
     for index, (node, sources) in enumerate(steps):
         released = [slot[source] for source in dict.fromkeys(sources) if last_use[source] == index]
         # A ufunc reads each lane before it writes it, so it alone may overwrite an argument.
-        in_place = isinstance(FUNCTIONS.get(node.op), np.ufunc)
+        in_place = _ufunc(node.op) is not None
         free += released if in_place else []
         if not free:
             free.append(len(inputs) + buffer_count)
@@ -120,23 +121,22 @@ def lower(outputs: Sequence[Node], inputs: Sequence[Node]) -> Program:
 def _instruction(node: Node, sources: tuple[int, ...], target: int) -> Instruction:
     if node.op not in BINDERS:
         return Instruction(node.op, sources, target, None, node.value if node.op == "call" else None)
-    variable, body = node.args[:2]
+    variable, body, *_ = node.parts
     program = node.graph.cached(("body", variable, body), lambda: lower([body], [variable, *captured(node)]))
-    return Instruction(node.op, sources, target, program, len(node.args) - 4)
+    return Instruction(node.op, sources, target, program)
 
 
 def listing(program: Program, input_names: Sequence[str], prefix: str = "t") -> list[str]:
-    """The program as numpy-like lines, for reading."""
+    """Gives the program as numpy-like lines, for reading."""
     names = [*input_names, *(f"{prefix}{index}" for index in range(program.buffer_count))]
     lines = []
     for step in program.code:
         sources = [names[source] for source in step.sources]
         if step.body is not None:
-            kept = len(sources) - step.body.input_count + 1
+            kept = _own_count(step, step.body)
             inner = listing(step.body, [f"x{prefix}", *sources[kept:]], prefix + "t")
             lines += [f"def body(x{prefix}):", *(f"    {line}" for line in inner)]
             sources = ["body", *sources[:kept]]
-        function = FUNCTIONS.get(step.op)
-        name = f"np.{function.__name__}" if isinstance(function, np.ufunc) else step.op
+        name = f"np.{function.__name__}" if (function := _ufunc(step.op)) else step.op
         lines.append(f"{name}({', '.join(sources)}, out={names[step.target]})")
     return [*lines, f"return {', '.join(names[slot] for slot in program.outputs)}"]

@@ -5,7 +5,7 @@ from collections.abc import Hashable, Iterable, Mapping, Sequence
 import numpy as np
 
 from reliab_dsl.graph.nodes import Node, bypass, operands, postorder
-from reliab_dsl.graph.operations import FUNCTIONS, NAMED, compute
+from reliab_dsl.graph.operations import NAMED, OPERATIONS, compute
 from reliab_dsl.kernel.ir import lower
 
 
@@ -14,7 +14,7 @@ class ScalarEvaluator:
 
     `given` maps a node's `value` (a param's or variable's name, a result's field) to a number.
     A field that is not given is NaN. A random node has no one value, so it is an error to ask for it, unless
-    `at_medians` puts every normal score at 0.
+    `at_medians` puts every normal score at 0. An `input` leaf has a value only in a kernel.
     """
 
     def __init__(self, given: Mapping[Hashable, float] | None = None, at_medians: bool = False) -> None:
@@ -39,18 +39,20 @@ class ScalarEvaluator:
     def _compute(self, node: Node) -> float:
         if self._is_given(node):
             return self.given[node.value]
-        if node.op == "normal" and not self._at_medians:
-            raise TypeError(f"the random '{node.value}' is read as a constant")
+        if node.op == "input" or (node.op == "normal" and not self._at_medians):
+            raise TypeError(
+                f"the {'random' if node.is_random else 'input'} '{node.value}' is read as a constant"
+            )
         if not node.args and node.op != "call":
             return float(node.value) if node.op == "const" else 0.0 if node.op == "normal" else np.nan
-        if node.op in FUNCTIONS:
+        if node.op in OPERATIONS:
             return compute(node.op, [self._known[arg] for arg in node.args])
         inputs = list(dict.fromkeys(operands(node)))
         with np.errstate(all="ignore"):
             return float(lower([node], inputs).run([np.float64(self._known[one]) for one in inputs], 1)[0, 0])
 
     def taken(self, node: Node, varying: Iterable[Node] = ()) -> Node | None:
-        """For a `select` or `guard` that the params decide, the argument that it passes on."""
+        """Gives the argument that a `select` or `guard` passes on, if the params decide that."""
         if node.op not in ("select", "guard"):
             return None
         condition = node.args[0 if node.op == "select" else 1]
@@ -61,5 +63,5 @@ class ScalarEvaluator:
         return {1.0: node.args[1], 0.0: node.args[2]}.get(self[condition])
 
     def partially_evaluate(self, node: Node, varying: Sequence[Node] = ()) -> Node:
-        """The node without the branches and assumptions that the params decide, other than `varying` ones."""
+        """Gives the node without the branches and assumptions that the params decide, other than `varying` ones."""
         return bypass(node, lambda inner: self.taken(inner, varying))

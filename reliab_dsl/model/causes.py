@@ -5,21 +5,8 @@ from collections.abc import Callable
 
 from reliab_dsl.diagnostics import Diagnostic, Span
 from reliab_dsl.graph.nodes import Node, operands
+from reliab_dsl.graph.operations import BINDERS, OPERATIONS, TOTAL
 from reliab_dsl.model.checked import Assumption
-
-_REASONS = {
-    "sqrt": "the square root of a negative number",
-    "ln": "the logarithm of a number that is not positive",
-    "log10": "the logarithm of a number that is not positive",
-    "pow": "a power that is undefined or too large",
-    "asin": "asin of a number outside -1 to 1",
-    "acos": "acos of a number outside -1 to 1",
-    "Phi_inv": "Phi_inv of a number outside 0 to 1",
-    "div": "a division by zero",
-    "root": "solve finds no root: the two sides do not cross between the ends of the range",
-    "integral": "the integral does not converge, or its integrand is undefined",
-    "call": "the external model gave no result",
-}
 
 
 def first_undefined(node: Node, value_of: Callable[[Node], float], fallback: Span) -> Diagnostic:
@@ -32,10 +19,8 @@ def first_undefined(node: Node, value_of: Callable[[Node], float], fallback: Spa
             return broken_assumption(node.value)
         if node.op == "select" and not math.isnan(value_of(inputs[0])):
             inputs = [inputs[1] if value_of(inputs[0]) else inputs[2]]
-        if node.op == "root":
-            inputs = inputs[:4]
-        if node.op == "integral":
-            inputs = inputs[:2]
+        if node.op in BINDERS:
+            inputs = [node.parts.lower, node.parts.upper, *node.parts.at_bounds]
         culprit = next((one for one in inputs if math.isnan(value_of(one))), None)
         if culprit is None:
             return Diagnostic(span, reason(node))
@@ -43,10 +28,15 @@ def first_undefined(node: Node, value_of: Callable[[Node], float], fallback: Spa
 
 
 def reason(node: Node) -> str:
-    return _REASONS.get(node.op, "a number too large to compute with")
+    """Says why a node has no finite value although its operands have."""
+    if node.op in BINDERS:
+        return BINDERS[node.op].reason
+    domain = OPERATIONS[node.op].domain if node.op in OPERATIONS else TOTAL
+    return "the external model gave no result" if node.op == "call" else domain.reason
 
 
 def broken_assumption(assumption: Assumption) -> Diagnostic:
+    """Gives the diagnostic for an assumption that does not hold, at the call if it lies in a function."""
     message = f"an assumption does not hold: {assumption.message}"
     if assumption.site is None:
         return Diagnostic(assumption.span, message)

@@ -11,17 +11,16 @@ from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 from reliab_dsl.graph.nodes import Node
-from reliab_dsl.graph.operations import BINDERS
+from reliab_dsl.graph.operations import BINDERS, COMMUTATIVE
 from reliab_dsl.model.checked import Axis, CheckedModel, LimitState, Request, TypedNode
 from reliab_dsl.units import PLAIN, Dimension
 
-COMMUTATIVE = frozenset({"add", "mul", "min", "max", "and", "or", "eq"})
-_NAMED_LEAVES = frozenset({"normal", "param", "variable"})
+_HASHED_BY_VALUE = frozenset({"const", "normal", "input", "param", "variable"})
 _SOURCE_TEXT_OPTIONS = frozenset({"labels"})
 
 
 def _hash(*parts: object) -> int:
-    """The parts are text, whole numbers, None, and tuples and lists of them, whose repr never varies."""
+    """Hashes text, whole numbers, None, and tuples and lists of them, whose repr never varies."""
     return int.from_bytes(hashlib.sha256(ascii(parts).encode()).digest()[:16], "big")
 
 
@@ -31,8 +30,9 @@ def _rounded(number: float) -> str:
 
 
 class _Summary(NamedTuple):
-    """`shape` leaves out which bound variable stands where, and `places` says that for each free one.
+    """Is the hash of a node.
 
+    `shape` leaves out which bound variable stands where, and `places` says that for each free one.
     So the hash of a binder does not depend on how its variable was numbered. The hashes of the assumptions around
     a value are added up in `guards`, since their order means nothing.
     """
@@ -43,6 +43,7 @@ class _Summary(NamedTuple):
 
     @property
     def digest(self) -> int:
+        """Gives the hash of the node together with its assumptions."""
         return _hash(self.shape, self.guards) if self.guards else self.shape
 
 
@@ -53,7 +54,7 @@ class _Digests:
         self._known: dict[Node | Request, _Summary] = {}
 
     def __call__(self, value: Any) -> Any:
-        """A stand-in for a part of the model, made only of what `_hash` takes."""
+        """Gives a stand-in for a part of the model, made only of what `_hash` takes."""
         if isinstance(value, Node | Request):
             self._visit(value)
             return self._known[value].digest
@@ -98,15 +99,20 @@ class _Digests:
         if node.op in COMMUTATIVE:
             parts.sort(key=lambda part: part.digest)
         places = {one: _hash([part.places.get(one) for part in parts]) for one in node.free}
-        detail = [part.places.get(node.args[0]) for part in parts] if node.op in BINDERS else self._own(node)
+        detail = (
+            [part.places.get(node.parts.variable) for part in parts]
+            if node.op in BINDERS
+            else self._own(node)
+        )
         return _Summary(_hash(node.op, detail, [part.digest for part in parts]), places)
 
     def _own(self, node: Node) -> Any:
+        """Gives what a node holds besides its arguments, as far as it bears on a result."""
         if node.op == "field":
             return self(node.value.request), node.value.path
         if node.op == "call":
             return node.value.digest
-        return self(node.value) if node.op == "const" or node.op in _NAMED_LEAVES else None
+        return self(node.value) if node.op in _HASHED_BY_VALUE else None
 
 
 def _parts(item: Node | Request) -> Iterable[Node | Request]:
@@ -116,6 +122,7 @@ def _parts(item: Node | Request) -> Iterable[Node | Request]:
 
 
 def _case(model: CheckedModel) -> int:
+    """Hashes the facts of one case, in any order."""
     digest = _Digests()
     facts: list[tuple[object, ...]] = [
         *(("param", name, digest(one.quantity)) for name, one in model.params.items()),
@@ -143,4 +150,5 @@ def _case(model: CheckedModel) -> int:
 
 
 def fingerprint(cases: Mapping[str, CheckedModel]) -> str:
+    """Gives the 16 hexadecimal digits that stand for the meaning of a model in all its cases."""
     return f"{_hash(sorted((name, _case(model)) for name, model in cases.items())):032x}"[:16]

@@ -5,19 +5,20 @@ from collections.abc import Iterable, Sequence
 
 from reliab_dsl.diagnostics import Diagnostic, Span
 from reliab_dsl.graph import binders
-from reliab_dsl.graph.nodes import RESULT, Node, find, operands, postorder
-from reliab_dsl.graph.operations import BINDERS
+from reliab_dsl.graph.nodes import RESULT, Node, find, postorder
+from reliab_dsl.graph.operations import BINDERS, OPERATIONS
 from reliab_dsl.kernel.scalar import ScalarEvaluator
 from reliab_dsl.model.causes import broken_assumption, reason
 from reliab_dsl.model.checked import Rule
 
 
 def is_known(node: Node, constants: ScalarEvaluator) -> bool:
-    """False while the node waits for the result of an analysis."""
+    """Tells whether the node no longer waits for the result of an analysis."""
     return not node.flags & RESULT or all(field.value in constants.given for field in find([node], "field"))
 
 
 def broken_rules(rules: Iterable[Rule], constants: ScalarEvaluator) -> list[Diagnostic]:
+    """Gives the diagnostics of the rules that these values of the params break."""
     broken = [
         rule for rule in rules if is_known(rule.condition, constants) and constants[rule.condition] != 1
     ]
@@ -27,7 +28,7 @@ def broken_rules(rules: Iterable[Rule], constants: ScalarEvaluator) -> list[Diag
 
 
 def undefined_constants(roots: Sequence[tuple[Node, Span]], constants: ScalarEvaluator) -> list[Diagnostic]:
-    """Assumptions that constants break, and constant arithmetic without a result, in the branches taken."""
+    """Finds assumptions that constants break, and constant arithmetic without a result, in the branches taken."""
     assumptions, problems = [], []
     visited: set[Node] = set()
 
@@ -37,11 +38,11 @@ def undefined_constants(roots: Sequence[tuple[Node, Span]], constants: ScalarEva
         if node.op == "select":
             taken = constants.taken(node)
             # An equation may have a pole at an end of its range, as 1 / x has at 0.
-            condition = () if binders.is_fallback(node) else node.args[:1]
+            condition = () if binders.is_root_or_otherwise(node) else node.args[:1]
             return (*condition, taken) if taken else condition
         if node.op in ("and", "or"):
             return node.args[:1]
-        return node.args[2:4] if node.op in BINDERS else node.args
+        return (node.parts.lower, node.parts.upper) if node.op in BINDERS else node.args
 
     def is_constant(node: Node) -> bool:
         return node.is_fixed and not node.flags & RESULT
@@ -53,15 +54,10 @@ def undefined_constants(roots: Sequence[tuple[Node, Span]], constants: ScalarEva
             if node.op == "guard":
                 if is_constant(node.args[1]) and constants[node.args[1]] == 0:
                     assumptions.append(broken_assumption(node.value))
-            elif (
-                node.op not in BINDERS
-                and node.args
-                and is_constant(node)
-                and not math.isfinite(constants[node])
-            ):
+            elif node.op in OPERATIONS and is_constant(node) and not math.isfinite(constants[node]):
                 # Infinity is usable, as for a buckling load, unless it comes from overflow or a literal 0.
                 usable = math.isinf(constants[node]) and node.op == "div" and node.args[1].op != "const"
-                if not usable and all(math.isfinite(constants[one]) for one in operands(node)):
+                if not usable and all(math.isfinite(constants[one]) for one in node.args):
                     where = node.graph.origins.get(node, span)
                     where = span if where.source.is_library else where
                     problems.append(Diagnostic(where, f"this has no value: it is {reason(node)}"))

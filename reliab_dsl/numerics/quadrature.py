@@ -9,16 +9,20 @@ import numpy as np
 from reliab_dsl.numerics.arrays import Array, ArrayOrFloat
 from reliab_dsl.numerics.roots import Body, take
 
-_ORDER = 16
-_TOLERANCE = 1e-10
-_MOST_HALVINGS = 80
-_MOST_PANELS = 512
+_ORDER, _TOLERANCE = 16, 1e-10
+"""A panel has 17 points, and is halved until its error is this share of the integral of the absolute value. They are
+choices: a smooth integrand takes one panel or a few, and the error is far below the tolerance of any analysis."""
+_MOST_HALVINGS, _MOST_PANELS = 80, 512
+"""Past either cap the integral is undefined. A jump needs 33 halvings to reach the tolerance; the rest is a choice."""
 _LANES_AT_ONCE = 512
+"""With 17 points in each of a few panels, this many lanes fill about one block of a kernel."""
+_OFF_THE_END = 1e-12
+"""The share of a panel by which its ends move inside, so that a jump or a singularity there is never read."""
 _POINTS = (1 - np.cos(np.arange(_ORDER + 1) * np.pi / _ORDER)) / 2
 
 
 class QuadratureRule(NamedTuple):
-    """On the range 0 to 1. `error_weights` give the difference from the rule on every second point."""
+    """Is a rule on the range 0 to 1. `error_weights` give the difference from the rule on every second point."""
 
     points: Array
     weights: Array
@@ -35,14 +39,13 @@ def _weights(points: Array) -> Array:
 @cache
 def _closed_rule() -> QuadratureRule:
     points = _POINTS.copy()
-    # The ends move just inside, so that a jump or a singularity at a panel's end is never read.
-    points[[0, -1]] += (1e-12, -1e-12)
+    points[[0, -1]] += (_OFF_THE_END, -_OFF_THE_END)
     return _with_error_estimate(points, slice(0, None, 2))
 
 
 @cache
 def _open_rule() -> QuadratureRule:
-    """Fejer's second rule, which leaves out the ends."""
+    """Gives Fejer's second rule, which leaves out the ends."""
     return _with_error_estimate(_POINTS[1:-1], slice(1, None, 2))
 
 
@@ -52,15 +55,19 @@ def _with_error_estimate(points: Array, every_second: slice) -> QuadratureRule:
     return QuadratureRule(points, weights, weights - coarse)
 
 
-def integrate(integrand: Body, break_count: int, operands: Sequence[ArrayOrFloat], out: Array) -> None:
-    """`operands` are the two bounds, the break points and the captured values. NaN without convergence."""
+def integrate(
+    integrand: Body, points: Sequence[ArrayOrFloat], values: Sequence[ArrayOrFloat], out: Array
+) -> None:
+    """Fills `out` with the integrals, or NaN without convergence.
+
+    `points` are the two bounds and then the break points, and `values` are what the integrand captures.
+    """
     for start in range(0, out.size, _LANES_AT_ONCE):
         lanes = slice(start, start + _LANES_AT_ONCE)
-        part = take(operands, lanes)
-        bounds = np.array([np.broadcast_to(bound, out[lanes].shape) for bound in part[: 2 + break_count]])
+        bounds = np.array([np.broadcast_to(bound, out[lanes].shape) for bound in take(points, lanes)])
         low, high = bounds[:2].min(axis=0), bounds[:2].max(axis=0)
         edges = np.sort(np.fmin(np.fmax(bounds, low), high), axis=0)
-        captured = part[2 + break_count :]
+        captured = take(values, lanes)
         area = _refine(integrand, edges, captured, _closed_rule())
         failed = np.flatnonzero(np.isnan(area))
         if failed.size:
@@ -87,6 +94,7 @@ def _with_singular_ends(integrand: Body, edges: Array, captured: list[ArrayOrFlo
 
 
 def _refine(integrand: Body, edges: Array, captured: list[ArrayOrFloat], rule: QuadratureRule) -> Array:
+    """Sums the panels between the edges in each lane, and halves those whose error is too large."""
     points, weights, error_weights = rule
     count = edges.shape[1]
     widths = np.diff(edges, axis=0)

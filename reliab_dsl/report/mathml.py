@@ -12,15 +12,15 @@ from html import escape, unescape
 import sympy
 from sympy.printing.pretty.pretty_symbology import greek_unicode
 
+from reliab_dsl.graph.operations import SPELLINGS
 from reliab_dsl.report.blocks import printable
 from reliab_dsl.report.formulas import path_of, size_of
 from reliab_dsl.syntax import tree
 from reliab_dsl.units.unit import canonical_spelling
 
-_LARGEST_TYPESET = 250
-_WIDEST_UNBROKEN = 110
+_LARGEST_TYPESET, _WIDEST_UNBROKEN = 250, 110
+"""A statement with more nodes, or a piece with more characters, is not typeset. They are choices, for a printed page."""
 _SIGNS = {"-": "−", "*": "·", "<=": "≤", ">=": "≥", "==": "=", "!=": "≠"}
-_FUNCTION_NAMES = {"Phi": "Φ", "Phi_inv": "Φ⁻¹", "log10": "log₁₀"}
 _SYMBOL = re.compile(r"(?P<letter>[^\W\d_]+?)(?:_(?P<index>\w+)|(?P<number>\d+))?")
 
 
@@ -53,7 +53,7 @@ def _listed(items: Iterable[str]) -> str:
 
 @cache
 def _name(name: str) -> str:
-    """A letter with an index is a symbol. A word stays as it is."""
+    """Sets a letter with an index as a symbol. A word stays as it is."""
     found = _SYMBOL.fullmatch(name)
     if not found or (len(found["letter"]) > 2 and found["letter"] not in greek_unicode):
         return f"<mi>{_text(name)}</mi>"
@@ -79,7 +79,7 @@ def _unit(unit: tree.UnitText) -> str:
 
 
 def _bare(node: tree.Expression) -> str:
-    """Where the layout itself groups, as in a fraction."""
+    """Sets an expression without its outer brackets, for where the layout groups it, as in a fraction."""
     while isinstance(node, tree.Group):
         node = node.inner
     return _typeset(node)
@@ -117,12 +117,12 @@ def _typeset(node: tree.Expression) -> str:
         case tree.Conditional():
             return _cases(node)
         case tree.Call():
-            return _form(node) if node.binders else _call(node)
+            return _binder(node) if node.binders else _call(node)
     return _word(node.span.one_line)
 
 
 def _terms(chain: tree.Chain) -> list[str]:
-    """The pieces between which a line may break. a * b / c * d is the fraction a b over c, times d."""
+    """Gives the pieces between which a line may break. a * b / c * d is the fraction a b over c, times d."""
     if chain.operators[0] not in ("*", "/"):
         pieces = _pieces(chain.operands[0])
         for sign, operand in zip(chain.operators, chain.operands[1:], strict=True):
@@ -171,15 +171,15 @@ def _argument(argument: tree.Argument) -> str:
 
 def _call(node: tree.Call) -> str:
     name = node.callee.span.text
-    if name in ("sqrt", "abs") and len(node.arguments) == 1:
+    typeset = SPELLINGS[name].typeset if name in SPELLINGS else ""
+    if "{}" in typeset and len(node.arguments) == 1:
         inner = _bare(node.arguments[0].value)
-        return f"<msqrt>{inner}</msqrt>" if name == "sqrt" else _fenced(inner, "||")
-    is_built_in = name in ("ln", *_FUNCTION_NAMES)
-    callee = _word(_FUNCTION_NAMES.get(name, name)) if is_built_in else _typeset(node.callee)
+        return f"<msqrt>{inner}</msqrt>" if typeset == "√{}" else _fenced(inner, typeset.format(""))
+    callee = _word(typeset) if typeset and "{}" not in typeset else _typeset(node.callee)
     return _row(callee, _fenced(_listed(map(_argument, node.arguments))))
 
 
-def _form(node: tree.Call) -> str:
+def _binder(node: tree.Call) -> str:
     name, body, binder = node.callee.span.text, node.arguments[0].value, node.binders[0]
     ranges = _listed(_row(_name(one.name.name), _sign("∈"), _typeset(one.values)) for one in node.binders)
     is_sum = isinstance(body, tree.Chain) and body.operators[0] not in ("*", "/")
@@ -194,7 +194,7 @@ def _form(node: tree.Call) -> str:
 
 
 def _width(markup: str) -> int:
-    """In characters, roughly. Browsers break no line inside a formula, and paper would cut it off."""
+    """Counts the characters, roughly. Browsers break no line inside a formula, and paper would cut it off."""
     return max(len(unescape(re.sub("<.*?>", "", row))) for row in markup.split("<mtr>"))
 
 

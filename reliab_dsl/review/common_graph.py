@@ -7,13 +7,12 @@ from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 
 from reliab_dsl.analyses.runtime.context import Context
 from reliab_dsl.graph.nodes import PARAM, RESULT, Graph, Node, postorder
-from reliab_dsl.graph.operations import BINDERS
+from reliab_dsl.graph.operations import BINDERS, COMMUTATIVE, NAMED
 from reliab_dsl.model.checked import ResultField
-from reliab_dsl.model.fingerprint import COMMUTATIVE
 
 
 class Shared:
-    """The common graph. A name means the variable or param of the model that was first to bring it."""
+    """Holds the common graph. A name means the variable or param of the model that was first to bring it."""
 
     def __init__(self) -> None:
         self.graph = Graph()
@@ -23,7 +22,9 @@ class Shared:
 
 
 class Copier:
-    """Params become numbers, except the `varying` ones. Results of analyses become numbers too, unless
+    """Copies the nodes of one model into the common graph.
+
+    Params become numbers, except the `varying` ones. Results of analyses become numbers too, unless
     `name_field` gives each a name, which makes it a param. `renamed` gives variables their common names.
     """
 
@@ -66,14 +67,13 @@ class Copier:
             return graph.const(constants[node])
         if node.op == "normal":
             return graph.make("normal", (), self._renamed.get(node.value, node.value))
+        if node.op == "input":
+            return graph.input(*node.value)
         if node.op == "variable":
             return self._variable(node.value, args[0])
         if node.op == "param":
-            return (
-                self._named("param", node.value, graph.const(constants[node]))
-                if node.value in self._varying
-                else args[0]
-            )
+            varies = node.value in self._varying
+            return self._named("param", node.value, graph.const(constants[node])) if varies else args[0]
         if node.op == "field" and self._name_field:
             return self._named("param", self._name_field(node.value), graph.const(math.nan))
         if node.op == "select" and args[0].op == "const" and math.isnan(args[0].value):
@@ -97,17 +97,17 @@ class Copier:
 
 def _levels(binders: Sequence[Node]) -> dict[Node, int]:
     """Numbers each bound variable above all that its binder reads, so that equal binders get equal variables."""
-    levels = {binder.args[0]: 0 for binder in binders}
+    levels = {binder.parts.variable: 0 for binder in binders}
     settled = False
     while not settled:
         settled = True
         for binder in reversed(binders):
             level = max((levels[outer] + 1 for outer in binder.free), default=0)
-            if level > levels[binder.args[0]]:
-                levels[binder.args[0]], settled = level, False
+            if level > levels[binder.parts.variable]:
+                levels[binder.parts.variable], settled = level, False
     return levels
 
 
 def above_inputs(roots: Sequence[Node]) -> list[Node]:
-    """The nodes of a common graph, arguments first, without what lies inside its variables and params."""
-    return postorder(roots, lambda node: () if node.op in ("variable", "param") else node.args)
+    """Gives the nodes of a common graph, arguments first, without what lies inside its variables and params."""
+    return postorder(roots, lambda node: () if node.op in NAMED else node.args)

@@ -1,6 +1,6 @@
-"""Surfaces at which an atom has a pole or may jump. No slope leads to them, so they are searched for themselves.
+"""Surfaces at which a component has a pole or may jump. No gradient leads to them, so they are searched for themselves.
 
-A divisor that passes through zero, as in 1 / (1 - N / N_cr), has a sliver of failure beside it, however safe the
+A divisor that passes through zero, as in 1 / (1 - N / N_cr), has a thin layer of failure beside it, however safe the
 margin is elsewhere.
 """
 
@@ -14,21 +14,24 @@ from reliab_dsl.analyses.design_point.constraints import constraints_of, is_line
 from reliab_dsl.analyses.design_point.starts import generic_starts
 from reliab_dsl.analyses.system.cut_sets import CutSet
 from reliab_dsl.analyses.system.decomposition import is_switch
-from reliab_dsl.analyses.system.domain import is_rescued_root
+from reliab_dsl.analyses.system.domain import above_variables
+from reliab_dsl.graph.binders import is_root_or_otherwise
 from reliab_dsl.graph.nodes import Node, operands, postorder, substitute
-from reliab_dsl.graph.operations import BINDERS
+from reliab_dsl.graph.operations import BINDERS, COMPARISONS, OPERATIONS
 from reliab_dsl.kernel.intervals import Intervals
 from reliab_dsl.kernel.scalar import ScalarEvaluator
 from reliab_dsl.model.joint import StandardSpace
 from reliab_dsl.numerics import sqp
 from reliab_dsl.numerics.arrays import Array
 
-_MOST_EDGES = 64
+_MOST_SURFACES, _ITERATIONS, _SAME_POINT = 64, 30, 0.1
+"""How many surfaces are searched, with how many steps each, and within how many sd two ends are one. They are choices.
+This search only adds starts to those from the failure modes and the rays, and sampling checks them all."""
 _KEEP_THE_ZERO = frozenset({"neg", "square", "sqrt", "abs"})
 
 
 class Crossing(NamedTuple):
-    """A nearest point of the surface at which `component`, positive at the origin, is zero."""
+    """Is a nearest point of the surface at which `component`, positive at the origin, is zero."""
 
     component: Node
     is_pole: bool
@@ -38,7 +41,7 @@ class Crossing(NamedTuple):
 
 
 def _factors(divisor: Node) -> list[Node]:
-    """The parts whose zeros are those of the divisor."""
+    """Gives the parts whose zeros are those of the divisor."""
 
     def parts(node: Node) -> Sequence[Node]:
         if node.op == "mul":
@@ -50,60 +53,62 @@ def _factors(divisor: Node) -> list[Node]:
 
 
 def edges_of(components: Sequence[Node], bounds: Intervals) -> Iterator[tuple[Node, bool]]:
-    """The nodes at whose zeros the atoms may have an edge, each with whether that is a pole."""
-    for node in postorder(
-        components, lambda node: operands(node) if node.is_random and node.op != "variable" else ()
-    ):
-        if not node.is_random:
+    """Gives the nodes at whose zeros the components may be discontinuous, each with whether that is a pole."""
+    for node in postorder(components, above_variables):
+        switch = OPERATIONS[node.op].switch if node.op in OPERATIONS else None
+        if not node.is_random or (node.op == "select" and not is_switch(node)):
             continue
-        if node.op == "div" or (node.op == "pow" and bounds[node.args[1]][0] < 0):
-            yield from ((factor, True) for factor in _factors(node.args[node.op == "div"]))
-        elif node.op == "tan":
-            yield node.graph.apply("cos", node.args[0]), True
-        elif is_rescued_root(node):
-            yield from ((end, False) for end in node.args[1].args[4:6])
-        elif node.op == "select" and is_switch(node):
-            yield from ((edge, False) for edge in _compared(node.args[0]))
-        elif node.op in BINDERS:
-            yield from ((edge, False) for edge in _jumps_within(node))
+        if not switch or switch.kind != "pole":
+            yield from ((surface, False) for surface in _jumps(node))
+        elif not switch.unless(*(bounds[arg] for arg in node.args)):
+            yield from ((factor, True) for factor in _factors(switch.surface(*node.args)))
 
 
-def _compared(condition: Node) -> list[Node]:
-    parts = postorder([condition], lambda node: node.args if node.op in ("and", "or", "not") else ())
-    return [node.args[0] - node.args[1] for node in parts if node.op in ("lt", "le") and node.is_random]
+def _jumps(node: Node) -> list[Node]:
+    """Gives the nodes at whose zeros the value of this one may jump. A comparison counts where a `select` reads it."""
+    if is_root_or_otherwise(node) and not node.free:
+        return list(node.args[1].parts.at_bounds)
+    if node.op == "select":
+        parts = postorder(node.args[:1], lambda part: part.args if part.op in ("and", "or", "not") else ())
+        return [part.args[0] - part.args[1] for part in parts if part.op in ("lt", "le") and part.is_random]
+    if node.op in BINDERS:
+        return _jumps_within(node)
+    switch = OPERATIONS[node.op].switch if node.op in OPERATIONS and node.op not in COMPARISONS else None
+    return [switch.surface(*node.args)] if switch and switch.kind == "jump" else []
 
 
 def _jumps_within(binder: Node) -> list[Node]:
-    """A condition on the unknown of a `solve` is read at the root. One on an integral's variable is smoothed by it."""
-    variable, body = binder.args[:2]
+    """Gives the jumps of a body. One in the unknown of a `solve` is read at the root; an integral smooths its own."""
+    variable, body, *_ = binder.parts
     inside = postorder([body], lambda node: operands(node) if variable in node.free else ())
-    edges = [edge for node in inside if node.op == "select" and node.free for edge in _compared(node.args[0])]
+    jumps = [one for node in inside if node.free and node.op not in BINDERS for one in _jumps(node)]
     return (
-        substitute(edges, {variable: binder})
+        substitute(jumps, {variable: binder})
         if binder.op == "root"
-        else [edge for edge in edges if not edge.free]
+        else [one for one in jumps if not one.free]
     )
 
 
 def crossings(components: Sequence[Node], space: StandardSpace, reach: float) -> list[Crossing]:
-    """Those within `reach` of the origin."""
-    bounds, medians = (
-        Intervals(space.constants, reach),
-        ScalarEvaluator(space.constants.given, at_medians=True),
-    )
+    """Finds the nearest points of the poles and jumps that lie within `reach` of the origin."""
+    bounds = Intervals(space.constants, reach)
+    medians = ScalarEvaluator(space.constants.given, at_medians=True)
     passing = (one for one in edges_of(components, bounds) if bounds[one[0]][0] < 0 < bounds[one[0]][1])
-    edges = {node if medians[node] >= 0 else -node: is_pole for node, is_pole in islice(passing, _MOST_EDGES)}
+    surfaces = {
+        node if medians[node] >= 0 else -node: is_pole for node, is_pole in islice(passing, _MOST_SURFACES)
+    }
     origin = np.zeros((1, space.size))
     starts = np.vstack([origin, generic_starts(space.size)])
-    jobs = [(edge, start) for edge in edges for start in (origin if is_linear(edge) else starts)]
+    jobs = [(one, start) for one in surfaces for start in (origin if is_linear(one) else starts)]
     if not jobs:
         return []
-    constraints = constraints_of([CutSet((edge,)) for edge, _ in jobs], space, list(edges))
-    ends = sqp.nearest_points(constraints, np.array([start for _, start in jobs]), iterations=30)
+    constraints = constraints_of([CutSet((surface,)) for surface, _ in jobs], space, list(surfaces))
+    ends = sqp.nearest_points(constraints, np.array([start for _, start in jobs]), iterations=_ITERATIONS)
     found: list[Crossing] = []
-    for lane, (edge, _) in enumerate(jobs):
+    for lane, (surface, _) in enumerate(jobs):
         state, u = ends.state[lane], ends.u[lane]
-        is_new = all(one.component is not edge or np.linalg.norm(one.u - u) > 0.1 for one in found)
+        is_new = all(one.component is not surface or np.linalg.norm(one.u - u) > _SAME_POINT for one in found)
         if state == sqp.CONVERGED and np.linalg.norm(u) < reach and is_new:
-            found.append(Crossing(edge, edges[edge], u, -ends.normals[lane, 0], float(ends.lengths[lane, 0])))
+            direction, length = -ends.normals[lane, 0], float(ends.lengths[lane, 0])
+            found.append(Crossing(surface, surfaces[surface], u, direction, length))
     return found

@@ -7,9 +7,13 @@ from reliab_dsl.graph.operations import SEAM
 
 
 def only_where_needed(root: Node) -> Node:
-    """The same value. A call in a branch not taken, or under a broken assumption, gets NaN and is not run."""
+    """Gives the same value, but a call in a branch not taken, or under a broken assumption, is not run."""
     graph = root.graph
-    order = [node for node in postorder([root], _below) if node.flags & EXTERNAL]
+    order = [
+        node
+        for node in postorder([root], lambda one: one.args if one.flags & EXTERNAL else ())
+        if node.flags & EXTERNAL
+    ]
     needed = {root: graph.const(1)}
     for node in reversed(order):
         for arg, condition in zip(node.args, _conditions(node), strict=True):
@@ -25,15 +29,11 @@ def only_where_needed(root: Node) -> Node:
     return done.get(root, root)
 
 
-def _below(node: Node) -> tuple[Node, ...]:
-    return node.args if node.flags & EXTERNAL else ()
-
-
 def _conditions(node: Node) -> list[Node | None]:
-    """When each argument matters, as far as that is known without a run."""
+    """Gives the condition under which each argument matters, as far as that is known without a run."""
     conditions: list[Node | None] = [None] * len(node.args)
     if node.op in ("select", "guard"):
-        graph, test = node.graph, node.args[node.op == "guard"]
+        graph, test = node.graph, node.args[0 if node.op == "select" else 1]
         if not test.flags & EXTERNAL and not test.free:
             holds, fails = (graph.apply("if_defined", one, 0) for one in (test, graph.apply("not", test)))
             conditions = [None, holds, fails] if node.op == "select" else [holds, None]

@@ -1,30 +1,34 @@
-"""A failure event as "and" and "or" of atoms. An atom is a node, and occurs where that node is negative."""
+"""A failure event as "and" and "or" of component limit states, each of which is a node that fails where negative."""
 
 from __future__ import annotations
 
 import itertools
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from reliab_dsl.graph.nodes import Node
 from reliab_dsl.numerics.arrays import Array
 
+_BEFORE_PRUNING = 8
+"""How many times the cap a list of cut sets may hold before pruning, whose work grows with its square. A choice."""
+
 
 class Choice(NamedTuple):
-    """Names a branch for the reader: a term of a min or max, or a condition that holds or does not."""
+    """Names a branch for the reader: a term of a min or max, a side of a condition or of abs, or a step's `level`."""
 
     node: Node
-    kind: str = "term"
+    kind: Literal["term", "true", "false", "positive", "negative", "step"] = "term"
+    level: int = 0
 
 
 @dataclass(frozen=True, eq=False)
 class Event:
-    """`kind` is "atom", "all" or "any". Of no parts, "all" always occurs and "any" never."""
+    """Is one component, or the intersection or union of its parts. Of no parts, "all" always occurs and "any" never."""
 
-    kind: str
+    kind: Literal["atom", "all", "any"]
     parts: tuple[Event, ...] = ()
     component: Node | None = None
     choice: Choice | None = None
@@ -34,13 +38,14 @@ ALWAYS, NEVER = Event("all"), Event("any")
 
 
 class CutSet(NamedTuple):
-    """One way to fail: all of its atoms occur."""
+    """Is one way to fail, in which all of its components do."""
 
     components: tuple[Node, ...]
     choices: tuple[Choice, ...] = ()
 
 
-def combined(kind: str, parts: Iterable[Event]) -> Event:
+def combined(kind: Literal["all", "any"], parts: Iterable[Event]) -> Event:
+    """Gives the intersection or the union of events, without parts that make no difference."""
     neutral, decisive = (ALWAYS, NEVER) if kind == "all" else (NEVER, ALWAYS)
     kept = [part for part in parts if part is not neutral]
     if decisive in kept:
@@ -49,11 +54,12 @@ def combined(kind: str, parts: Iterable[Event]) -> Event:
 
 
 def named(event: Event, choice: Choice) -> Event:
+    """Gives the same event, marked with the choice that leads to it."""
     return event if event in (ALWAYS, NEVER) else Event("all", (event,), choice=choice)
 
 
 def in_order(event: Event) -> list[Event]:
-    """Every event within this one once, parts first."""
+    """Gives every event within this one once, parts first."""
     order: dict[Event, None] = {}
 
     def visit(inner: Event) -> None:
@@ -67,10 +73,12 @@ def in_order(event: Event) -> list[Event]:
 
 
 def components_of(event: Event) -> list[Node]:
+    """Gives the distinct component limit states of an event."""
     return list(dict.fromkeys(inner.component for inner in in_order(event) if inner.component))
 
 
 def _joined(event: Event, modes: Iterable[CutSet]) -> CutSet:
+    """Gives the intersection of cut sets, with the event's own component and choice."""
     components, choices = [event.component] if event.component else [], [event.choice] if event.choice else []
     for mode in modes:
         components += mode.components
@@ -79,7 +87,7 @@ def _joined(event: Event, modes: Iterable[CutSet]) -> CutSet:
 
 
 def minimal_cut_sets(event: Event, most: int) -> list[CutSet] | None:
-    """The event as a union of modes, or None when that takes more than `most`."""
+    """Gives the event as a union of minimal cut sets, or None when that takes more than `most`."""
     found: dict[Event, list[CutSet]] = {}
     for inner in in_order(event):
         if inner.kind == "any":
@@ -87,7 +95,7 @@ def minimal_cut_sets(event: Event, most: int) -> list[CutSet] | None:
         else:
             modes = [_joined(inner, [])]
             for part in inner.parts:
-                if len(modes) * len(found[part]) > 8 * most:
+                if len(modes) * len(found[part]) > _BEFORE_PRUNING * most:
                     return None
                 modes = _minimal(
                     [_joined(inner, pair) for pair in itertools.product(modes, found[part])], most
@@ -99,9 +107,9 @@ def minimal_cut_sets(event: Event, most: int) -> list[CutSet] | None:
 
 
 def _minimal(modes: list[CutSet], most: int) -> list[CutSet]:
-    """Without the modes that lie within another."""
+    """Drops the cut sets that contain another."""
     distinct = {frozenset(mode.components): mode for mode in reversed(modes)}
-    if len(distinct) > 8 * most:
+    if len(distinct) > _BEFORE_PRUNING * most:
         return modes
     return [
         mode
@@ -111,7 +119,7 @@ def _minimal(modes: list[CutSet], most: int) -> list[CutSet]:
 
 
 def nearest_cut_sets(event: Event, distances: Mapping[Node, Array], points: int) -> list[CutSet]:
-    """For each point, the mode that it lies in or nearest to. `distances` are those of each atom at the points."""
+    """Gives for each point the cut set that it lies in or nearest to, from the `distances` of each component."""
     reach: dict[Event, Array] = {}
     for inner in in_order(event):
         parts = [distances[inner.component]] if inner.component else [reach[part] for part in inner.parts]

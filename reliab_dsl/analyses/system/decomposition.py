@@ -1,36 +1,40 @@
-"""Splits a margin at its min, max, abs and if, until the atoms are smooth."""
+"""Splits a margin at its switches, such as min, max, abs and if, into smooth component limit states."""
 
-from collections.abc import Sequence
-from itertools import islice
+import math
+from collections.abc import Iterator, Sequence
+from itertools import islice, pairwise
 
 from reliab_dsl.analyses.system.cut_sets import ALWAYS, NEVER, Choice, Event, combined, named
-from reliab_dsl.analyses.system.domain import is_rescued_root
-from reliab_dsl.graph import binders
+from reliab_dsl.graph.binders import is_root_or_otherwise
+from reliab_dsl.graph.margin import margin as margin_of
 from reliab_dsl.graph.nodes import Node, bypass, captured, operands, postorder, substitute
-from reliab_dsl.graph.operations import BINDERS, SEAM
+from reliab_dsl.graph.operation import Steps
+from reliab_dsl.graph.operations import BINDERS, OPERATIONS, SEAM
 from reliab_dsl.kernel.intervals import Intervals
 from reliab_dsl.kernel.scalar import ScalarEvaluator
 
 SIGN_REACH = 9.0
-"""A factor counts as positive if it is so within this many sd. Atoms only guide the search and the sampling;
-whether a point fails is always asked of the margin itself."""
-_DEEPEST = 60
-_MOST_BRANCHINGS = 128
-_FEEDING_SWITCHES = 3
-"""How many switches among the inputs of a `solve` or an `integral` are split."""
-_SWITCHES_WEIGHED = 8
-_MOST_VISITS = 300_000
-_RISING = frozenset({"add", "min", "max", "exp", "expm1", "atan", "Phi", "strict", "variable"})
+"""A factor counts as positive if it is so within this many sd, beyond which lies a probability of 1e-19. Components
+only guide the search and the sampling; whether a point fails is always asked of the margin itself."""
+_DEEPEST, _MOST_BRANCHINGS, _MOST_STEPS, _MOST_VISITS = 60, 128, 128, 300_000
+"""Caps on nested splits, on the splits below one component, on the steps of one staircase, and on the nodes walked.
+They are choices that trade time and recursion depth against modes. Reaching one marks the result incomplete."""
+_FEEDING_SWITCHES, _SWITCHES_WEIGHED = 3, 8
+"""How many switches among the inputs of a `solve` or an `integral` are split, since each doubles the copies of it,
+and how many are compared to choose the next to split. Both are choices."""
+_EXTREMES = ("min", "max", "abs")
+"""A margin that is monotone in one of these splits into its terms, with no condition on which term is the extreme."""
 
 
 class _TooManyError(Exception):
-    """Switches that are independent of each other multiply the atoms."""
+    """Ends a split, since switches that are independent of each other multiply the components."""
 
 
 def is_switch(node: Node) -> bool:
+    """Tells whether chance decides which of several formulas gives the node's value."""
     if node.op == "select":
         return node.value != SEAM and node.args[0].is_random
-    return node.op in ("min", "max", "abs") and node.is_random
+    return node.is_random and node.op in OPERATIONS and OPERATIONS[node.op].pieces is not None
 
 
 def _random_operands(node: Node) -> Sequence[Node]:
@@ -38,19 +42,23 @@ def _random_operands(node: Node) -> Sequence[Node]:
 
 
 def _is_solved(node: Node) -> bool:
-    return node.is_random and (node.op in BINDERS or is_rescued_root(node))
+    """Tells whether the node is a random `solve` or `integral`."""
+    return node.is_random and (node.op in BINDERS or is_root_or_otherwise(node))
 
 
 def without_guards(margin: Node) -> Node:
+    """Gives the margin as it would be if every assumption held."""
     return bypass(margin, lambda node: node.args[0] if node.op == "guard" else None)
 
 
 class Decomposition:
-    """`complete` turns false when an atom is left with switches because there are too many."""
+    """Builds failure events. `complete` turns false when a cap leaves a component with switches in it."""
 
     def __init__(self, constants: ScalarEvaluator, margin: Node) -> None:
         binders = [node for node in postorder([margin], _random_operands) if node.op in BINDERS]
-        inputs = [node for binder in binders for node in (*binder.args[2:4], *captured(binder))]
+        inputs = [
+            node for binder in binders for node in (binder.parts.lower, binder.parts.upper, *captured(binder))
+        ]
         innermost = (
             node
             for node in postorder(inputs, _random_operands)
@@ -66,22 +74,24 @@ class Decomposition:
         self.complete = True
 
     def negative(self, node: Node, side: bool = False, depth: int = 0) -> Event:
-        """The event node < 0. In a `side` condition, a min or max is split only where that needs no further one."""
+        """Gives the event node < 0. In a `side` condition, min and max split only where they need no condition."""
         if (node, side) not in self._done:
             self._done[node, side] = self._negative(node, side, depth + 1)
         return self._done[node, side]
 
     def holds(self, condition: Node, depth: int = 0) -> Event:
-        return self.negative(binders.margin(condition.graph.apply("not", condition)), True, depth)
+        """Gives the event that a condition is true."""
+        return self.negative(margin_of(condition.graph.apply("not", condition)), True, depth)
 
     def _negative(self, node: Node, side: bool, depth: int) -> Event:
+        """Splits the node at the switch that suits best, or makes it a component if it has none."""
         low, high = self._everywhere[node]
         if low >= 0 or high < 0 or node.is_fixed:
             return ALWAYS if high < 0 else NEVER
         if depth > _DEEPEST or self._visits > _MOST_VISITS:
             self.complete = False
             return Event("atom", component=node)
-        if is_switch(node) and not is_rescued_root(node):
+        if is_switch(node) and not is_root_or_otherwise(node):
             return self._split(node, node, 1, side, depth)
         order = postorder([node], _random_operands)
         self._visits += len(order)
@@ -91,15 +101,15 @@ class Decomposition:
         # An intersection goes last. Whatever is split after it is split in each of its parts, and they multiply.
         last: tuple[Node, int] | None = None
         for switch in switches[:_SWITCHES_WEIGHED]:
-            trend = 0 if switch.op == "select" else self._trend(order, switch)
+            trend = self._trend(order, switch) if switch.op in _EXTREMES else 0
             if trend and (switch.op == "min") != (trend > 0):
                 last = last or (switch, trend)
-            elif trend or not side or switch.op == "select":
+            elif trend or not side or switch.op not in _EXTREMES:
                 return self._bounded_split(node, switch, trend, side, depth)
         return self._bounded_split(node, *last, side, depth) if last else Event("atom", component=node)
 
     def _is_worth_splitting(self, switch: Node, order: Sequence[Node]) -> bool:
-        """The kinks within a `solve` or an `integral` stay whatever is split around it, and each copy is dear."""
+        """Tells whether to split beside a `solve` or an `integral`, whose own kinks stay and whose copies are dear."""
         binders = [node for node in order if _is_solved(node)]
         if switch in postorder(binders, _random_operands):
             return switch in self._feeding
@@ -108,6 +118,7 @@ class Decomposition:
         return set(binders).isdisjoint(set(beside).intersection(postorder([switch], _random_operands)))
 
     def _bounded_split(self, node: Node, switch: Node, trend: int, side: bool, depth: int) -> Event:
+        """Splits the node, or leaves it whole if that leads to too many further splits."""
         if self._branchings is not None:
             self._branchings += 1
             if self._branchings > _MOST_BRANCHINGS:
@@ -123,6 +134,8 @@ class Decomposition:
             self._branchings = None
 
     def _split(self, node: Node, switch: Node, trend: int, side: bool, depth: int) -> Event:
+        """Gives the event node < 0 from the events for each branch of the switch."""
+
         def taking(branch: Node) -> Event:
             return self.negative(
                 branch if node is switch else substitute([node], {switch: branch})[0], side, depth
@@ -132,63 +145,80 @@ class Decomposition:
             there = self.holds(condition, depth)
             return NEVER if there is NEVER else named(combined("all", [taking(branch), there]), choice)
 
-        graph = node.graph
-        if switch.op == "select":
-            condition, then, otherwise = switch.args
-            return combined(
-                "any",
-                [
-                    under(condition, then, Choice(condition, "true")),
-                    under(graph.apply("not", condition), otherwise, Choice(condition, "false")),
-                ],
+        if isinstance(steps := OPERATIONS[switch.op].pieces, Steps):
+            return combined("any", [under(*piece) for piece in self._steps(node, switch, steps)])
+        if trend and switch.op in _EXTREMES:
+            terms = _terms(switch)
+            if (switch.op == "min") != (trend > 0):
+                return combined("all", map(taking, terms))
+            return combined("any", map(named, map(taking, terms), _choices(switch, terms)))
+        condition, *branches = switch.branches
+        conditions = condition, node.graph.apply("not", condition)
+        return combined("any", map(under, conditions, branches, _choices(switch, branches)))
+
+    def _steps(self, node: Node, stairs: Node, steps: Steps) -> Iterator[tuple[Node, Node, Choice]]:
+        """Gives each step within reach as a condition, a value and a name.
+
+        Beyond those, or if they are too many, the line that touches the steps on their safe side stands for them.
+        So what fails there does fail, and the limit surface is missed by less than one step.
+        """
+        graph, (x,) = node.graph, stairs.args
+        line = x + ((self._trend(postorder([node], _random_operands), stairs) - 1) / 2 - steps.start)
+        first, last = self._nearby[stairs]
+        if not last - first < _MOST_STEPS:
+            self.complete = False
+            yield graph.const(1), line, Choice(stairs)
+            return
+        below = [graph.apply("lt", x, steps.start + k) for k in range(int(first), int(last) + 2)]
+        yield graph.apply("or", below[0], graph.apply("not", below[-1])), line, Choice(stairs)
+        for k, (start, end) in enumerate(pairwise(below), int(first)):
+            yield (
+                graph.apply("and", graph.apply("not", start), end),
+                graph.const(k),
+                Choice(stairs, "step", k),
             )
-        terms = _terms(switch)
-        choices = [Choice(term) for term in terms]
-        if switch.op == "abs":
-            choices = [Choice(terms[0], "positive"), Choice(terms[0], "negative")]
-        if trend and (switch.op == "min") != (trend > 0):
-            return combined("all", [taking(term) for term in terms])
-        if trend:
-            return combined(
-                "any", [named(taking(term), choice) for term, choice in zip(terms, choices, strict=True)]
-            )
-        first, second = terms if switch.op == "abs" else switch.args
-        first_wins = graph.apply("le", *((first, second) if switch.op == "min" else (second, first)))
-        choices = choices if switch.op == "abs" else [Choice(first), Choice(second)]
-        return combined(
-            "any",
-            [under(first_wins, first, choices[0]), under(graph.apply("not", first_wins), second, choices[1])],
-        )
 
     def _trend(self, order: Sequence[Node], switch: Node) -> int:
-        """1 if the last node rises with the switch, whatever value that takes; -1 if it falls; else 0."""
+        """Gives 1 if the last node rises with the switch, whatever value that takes; -1 if it falls; and else 0."""
         trends = {switch: 1}
-        positive = switch.op != "select" and all(self._nearby[term][0] > 0 for term in _terms(switch))
+        is_positive = switch.op in _EXTREMES and all(self._nearby[term][0] > 0 for term in _terms(switch))
         for node in order:
-            reached = [(place, arg) for place, arg in enumerate(_random_operands(node)) if arg in trends]
+            reached = {place: arg for place, arg in enumerate(_random_operands(node)) if arg in trends}
             if reached and node is not switch:
-                alone = len(reached) == 1
                 found = {
-                    trends[arg] * self._slope(node, place, alone, positive and arg is switch)
-                    for place, arg in reached
+                    trends[arg]
+                    * self._own_trend(node, place, len(reached) == 1, is_positive and arg is switch)
+                    for place, arg in reached.items()
                 }
                 trends[node] = found.pop() if len(found) == 1 else 0
         return trends[order[-1]]
 
-    def _slope(self, node: Node, place: int, alone: bool, positive: bool) -> int:
-        if node.op in _RISING or (node.op == "select" and place > 0) or (node.op == "sub" and place == 0):
-            return 1
-        if node.op in ("sub", "neg"):
-            return -1
-        if alone and (node.op == "mul" or (node.op == "div" and place == 0)):
-            return self._nearby.sign(node.args[1 - place])
-        if alone and positive and node.op == "div":
-            return -self._nearby.sign(node.args[0])
-        return 1 if positive and node.op in ("sqrt", "ln", "log10", "square") else 0
+    def _own_trend(self, node: Node, place: int, is_alone: bool, is_positive: bool) -> int:
+        """Gives the monotonicity of one node in an argument that may take any value, or any positive one."""
+        if node.op not in OPERATIONS:
+            return 0
+        operation = OPERATIONS[node.op]
+        # A term put in the place of the switch must not leave the domain.
+        for low, high in operation.domain.ranges[place : place + 1]:
+            if low > (0 if is_positive else -math.inf) or high < math.inf:
+                return 0
+        signs = [self._nearby.sign(arg) if is_alone else 0 for arg in node.args]
+        signs[place] = int(is_positive)
+        trend = operation.monotonicity[place]
+        return trend(*signs) if callable(trend) else trend
+
+
+def _choices(switch: Node, branches: Sequence[Node]) -> list[Choice]:
+    """Names each branch of a switch for the reader."""
+    if switch.op == "abs":
+        return [Choice(switch.args[0], "positive"), Choice(switch.args[0], "negative")]
+    if switch.op in _EXTREMES:
+        return [Choice(branch) for branch in branches]
+    return [Choice(switch.branches[0], "true"), Choice(switch.branches[0], "false")]
 
 
 def _terms(switch: Node) -> list[Node]:
-    """The terms of a whole chain of min, or of max. abs(x) is max(x, -x)."""
+    """Gives the terms of a whole chain of min, or of max. abs(x) is max(x, -x)."""
     if switch.op == "abs":
         return [switch.args[0], -switch.args[0]]
     chain = postorder([switch], lambda node: node.args if node.op == switch.op else ())

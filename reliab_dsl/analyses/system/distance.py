@@ -1,4 +1,4 @@
-"""How far a point is from a failure event, on a scale that does not depend on how its atoms are written."""
+"""How far a point is from a failure event, on a scale that does not depend on how its components are written."""
 
 from __future__ import annotations
 
@@ -14,18 +14,24 @@ from reliab_dsl.numerics.arrays import Array
 from reliab_dsl.numerics.normal import tail
 from reliab_dsl.numerics.streams import stream
 
-_DRAWS = 1024
-_WIDE = 3.0
+_DRAWS, _WIDE, _LEAST_SHARE = 1024, 3.0, 0.003
+"""A component's scale is read from this many draws, and from the same draws widened by this factor if that puts at
+least this share (three draws) on each side of zero. They are choices, checked on tests/problems."""
+_LARGEST, _FAR = 1e250, 1e3
+"""Larger values are left out, so that a scale extended this many times its span cannot overflow."""
 _SCORES = np.linspace(-2.75, 2.75, 23)
+"""The knots of a scale: a quarter sd apart, out to where three of the draws lie beyond."""
+_KNOTS_PER_SD, _CONSTANT_DISTANCE = 4, 5.0
+"""A scale goes on as over its last sd. A component that no draw moves counts as this many sd away, by choice."""
 _RANKS = np.array([tail(-score) for score in _SCORES])
 
 
 @dataclass(frozen=True)
 class Distance:
-    """Negative where the event occurs, and minus infinity where the margin is undefined. It pickles.
+    """Is negative where the event occurs, and minus infinity where the margin is undefined. It pickles.
 
-    `function` gives the margin, then the atoms. `scales` map each atom to standard deviations. Each step takes
-    the least or the largest of earlier rows.
+    `function` gives the margin, then the components. `scales` map each of those to standard deviations. Each step
+    takes the least or the largest of earlier rows.
     """
 
     function: StandardFunction
@@ -44,7 +50,7 @@ class Distance:
         return np.where(margin >= 0, distance, np.where(margin < 0, -1 - distance, -np.inf))
 
     def of_components(self, values: Array) -> list[Array]:
-        """An atom that is undefined belongs to a branch that is not taken."""
+        """Gives each component in standard deviations. One that is undefined belongs to a branch not taken."""
         components = np.fmin(values[1:], np.inf)
         if not self.scales:
             return list(components)
@@ -52,6 +58,7 @@ class Distance:
 
 
 def distance_to(event: Event, margin: Node, space: StandardSpace) -> Distance:
+    """Gives the function that measures how far points are from the event."""
     components = components_of(event)
     function = space.function([margin, *components])
     row = {component: index for index, component in enumerate(components)}
@@ -73,33 +80,28 @@ def distance_to(event: Event, margin: Node, space: StandardSpace) -> Distance:
 
 
 def _scale(plain: Array, wide: Array) -> tuple[Array, Array]:
-    """Maps an atom to its own normal score, counted from where it is zero.
+    """Maps a component to its own normal score, counted from where it is zero.
 
     For any rising function of a linear margin that is the distance to the surface. Draws with a wider scatter
     reach a far surface, but in many dimensions they may overshoot a curved one altogether.
     """
     share = np.mean(wide < 0)
-    values, spread = (
-        (wide, _WIDE)
-        if 0.003 < share < 0.997 and (share < 0.5) == (np.mean(plain < 0) < 0.5)
-        else (plain, 1.0)
-    )
-    values = np.sort(values[np.abs(values) < 1e250])
-    knots, first = np.unique(
-        values[(_RANKS * values.size).astype(int)] if values.size else values, return_index=True
-    )
+    is_reached = _LEAST_SHARE < share < 1 - _LEAST_SHARE and (share < 0.5) == (np.mean(plain < 0) < 0.5)
+    values, spread = (wide, _WIDE) if is_reached else (plain, 1.0)
+    values = np.sort(values[np.abs(values) < _LARGEST])
+    quantiles = values[(_RANKS * values.size).astype(int)] if values.size else values
+    knots, first = np.unique(quantiles, return_index=True)
     if knots.size < 2:
         size = abs(knots[0]) if knots.size and knots[0] else 1.0
-        return np.array([-size, size]) * 1e3, np.array([-5e3, 5e3])
+        return np.array([-size, size]) * _FAR, np.array([-_CONSTANT_DISTANCE, _CONSTANT_DISTANCE]) * _FAR
     scores = spread * _SCORES[first]
-    lower, upper = (
-        _extended(knots, scores, 0, min(4, knots.size - 1)),
-        _extended(knots, scores, -1, -min(5, knots.size)),
-    )
+    inward = min(_KNOTS_PER_SD, knots.size - 1)
+    lower, upper = _extended(knots, scores, 0, inward), _extended(knots, scores, -1, -1 - inward)
     knots, scores = np.r_[lower[0], knots, upper[0]], np.r_[lower[1], scores, upper[1]]
     return knots, scores - np.interp(0.0, knots, scores)
 
 
 def _extended(knots: Array, scores: Array, end: int, inward: int) -> Sequence[float]:
-    stretch = max(1e3, 10 * abs(knots[end] / (knots[end] - knots[inward])))
+    """Gives a knot far beyond one end of a scale, and at least ten times as far from it as zero is."""
+    stretch = max(_FAR, 10 * abs(knots[end] / (knots[end] - knots[inward])))
     return [one[end] + stretch * (one[end] - one[inward]) for one in (knots, scores)]

@@ -9,11 +9,12 @@ from reliab_dsl.analyses.system.decomposition import without_guards
 from reliab_dsl.graph.nodes import Node, find
 
 _LONGEST = 48
+"""How many characters of source text a label quotes, so that a table of modes fits a terminal."""
 _SUFFIXES = {"positive": " > 0", "negative": " < 0"}
 
 
 def labels(modes: Sequence[CutSet], context: Context) -> list[str]:
-    """Distinct labels, from the choices in which the modes differ."""
+    """Gives distinct labels, from the choices in which the modes differ."""
     model = context.model
     names = {
         without_guards(context.constants.partially_evaluate(one.margin.node)): name
@@ -32,23 +33,23 @@ def labels(modes: Sequence[CutSet], context: Context) -> list[str]:
 
 
 def _marks(modes: Sequence[CutSet]) -> list[str]:
-    """Terms of one min over a range share their text, and differ in the variables that they read."""
+    """Tells apart modes of one text, such as the terms of a min over a range, by the variables that they read."""
     read = [{leaf.value for leaf in find(mode.components, "normal")} for mode in modes]
     marks = [", ".join(sorted(own - read[0].intersection(*read))[:3]) for own in read]
-    return (
-        marks
-        if all(marks) and len(set(marks)) == len(marks)
-        else [str(index + 1) for index in range(len(modes))]
-    )
+    are_distinct = all(marks) and len(set(marks)) == len(marks)
+    return marks if are_distinct else [str(index + 1) for index in range(len(modes))]
 
 
 def _text(choice: Choice, names: dict[Node, str]) -> str:
     text = names.get(choice.node) if choice.kind == "term" else None
     text = text or _written(choice.node)
+    if choice.kind == "step":
+        return f"{text} = {choice.level}"
     return f"not ({text})" if choice.kind == "false" else text + _SUFFIXES.get(choice.kind, "")
 
 
 def _written(node: Node) -> str:
+    """Gives a node in the words of the source, as far as they are known."""
     origins = node.graph.origins
     if node.op == "variable":
         return str(node.value)

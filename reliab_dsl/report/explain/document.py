@@ -23,15 +23,15 @@ from reliab_dsl.report.explain.notation import text_of
 from reliab_dsl.report.formulas import Formula, grouped, look_up, outline, references, size_of
 from reliab_dsl.syntax import tree
 
-_MOST_DEFINITIONS = 150
-_MOST_SLOPES = 20
-_MOST_TARGETS = 12
-_MOST_KERNEL_LINES = 300
-_LARGEST_DEFINITION = 300
-_LONGEST_LINE = 600
+_MOST_DEFINITIONS, _MOST_DERIVATIVES, _MOST_TARGETS, _MOST_KERNEL_LINES = 150, 20, 12, 300
+"""How much is printed. They are choices of what a person would read, and the output says what it leaves out."""
+_LARGEST_DEFINITION, _LONGEST_LINE = 300, 600
+"""The largest definition that is differentiated, in nodes of its syntax tree, and the longest line, in characters.
+Both are choices of the same kind."""
 
 
 def explanation(loaded: Loaded, case_name: str) -> list[Block]:
+    """Gives the whole explanation of one case."""
     case = loaded.case(case_name)
     blocks: list[Block] = [
         Heading(1, loaded.name, "" if case_name == "default" else f"case {case_name}"),
@@ -72,7 +72,7 @@ def _cut(line: str) -> str:
 
 
 def _is_random(value: Value | None) -> bool:
-    """A value that the checker has not computed may be anything."""
+    """Tells whether a value may be random. One that the checker has not computed may be anything."""
     if isinstance(value, ListValue):
         return any(map(_is_random, value.items))
     value = value.margin if isinstance(value, LimitState) else value
@@ -80,12 +80,13 @@ def _is_random(value: Value | None) -> bool:
 
 
 class _Variation:
-    """Which names depend on a random variable, and which of them a function reads besides its arguments."""
+    """Knows which names depend on a random variable, and which of them a function reads besides its arguments."""
 
     def __init__(self) -> None:
         self._captured: dict[tuple[tree.Definition, Scope], list[str]] = {}
 
     def varies(self, path: list[str], scope: Scope) -> bool:
+        """Tells whether the name with this path may depend on a random variable."""
         steps = list(look_up(path, scope)) if path else []
         if not steps:
             return not path
@@ -93,6 +94,7 @@ class _Variation:
         return _is_random(value) or (len(steps) < len(path) and isinstance(value, Namespace))
 
     def callee(self, scopes: Sequence[Scope], path: list[str]) -> tuple[list[str], list[str]] | None:
+        """Gives the parameters of a user's function and the varying names that it reads, or None for any other name."""
         parameters: list[str] | None = None
         captured: list[str] = []
         for scope in scopes:
@@ -111,6 +113,7 @@ class _Variation:
         return None if parameters is None else (parameters, list(dict.fromkeys(captured)))
 
     def captured(self, function: tree.Definition, scope: Scope) -> list[str]:
+        """Gives the varying names that a function reads besides its arguments."""
         if (function, scope) not in self._captured:
             names: list[str] = []
             self._captured[function, scope] = []
@@ -119,11 +122,12 @@ class _Variation:
                     names += [".".join([*path[:-1], name]) for name in called[1]]
                 elif self.varies(path, scope):
                     names.append(".".join(path))
-            self._captured[function, scope] = list(dict.fromkeys(names))[: _MOST_SLOPES + 1]
+            self._captured[function, scope] = list(dict.fromkeys(names))[: _MOST_DERIVATIVES + 1]
         return self._captured[function, scope]
 
 
 def _derivatives(formula: Formula, variation: _Variation) -> Iterator[str]:
+    """Gives the lines for one definition: its source, then each partial derivative that is not zero."""
     statement = formula.statement
     assert isinstance(statement, tree.Let | tree.Function | tree.Limit)
     yield _cut(statement.span.one_line)
@@ -149,15 +153,15 @@ def _derivatives(formula: Formula, variation: _Variation) -> Iterator[str]:
         for symbol, path in translation.names.items()
         if any(variation.varies(path, one) for one in scopes)
     ]
-    for symbol in varying[:_MOST_SLOPES]:
-        if (slope := term.diff(symbol)) != 0:
-            yield _cut(f"    ∂{name}/∂{symbol.name} = {text_of(slope)}")
-    if len(varying) > _MOST_SLOPES:
+    for symbol in varying[:_MOST_DERIVATIVES]:
+        if (derivative := term.diff(symbol)) != 0:
+            yield _cut(f"    ∂{name}/∂{symbol.name} = {text_of(derivative)}")
+    if len(varying) > _MOST_DERIVATIVES:
         yield "    and more"
 
 
 def _targets(model: CheckedModel) -> dict[str, TypedNode]:
-    """The limits, and whatever else an analysis takes as random."""
+    """Gives the limits, and whatever else an analysis takes as random."""
     targets = {name: limit.margin for name, limit in model.limits.items()}
     for request in model.requests.values():
         subject = request.subject.margin if isinstance(request.subject, LimitState) else request.subject
@@ -167,6 +171,7 @@ def _targets(model: CheckedModel) -> dict[str, TypedNode]:
 
 
 def _chained(name: str, quantity: TypedNode, context: Context) -> Iterator[Block]:
+    """Gives the derivatives of one target at the means, and its kernel."""
     yield Heading(2, f"Slopes and kernel of {name}")
     node = context.specialize(quantity.node)
     try:
@@ -185,12 +190,12 @@ def _chained(name: str, quantity: TypedNode, context: Context) -> Iterator[Block
             f"With every variable at its mean it is {digits.shown(measure(value, quantity.unit))}."
         )
         rows = []
-        for variable, slope in zip(space.variables, by_variable, strict=True):
-            per_unit = digits.shown(quantity.unit.from_si(float(slope) * variable.unit.to_si(1.0)))
+        for variable, derivative in zip(space.variables, by_variable, strict=True):
+            per_unit = digits.shown(quantity.unit.from_si(float(derivative) * variable.unit.to_si(1.0)))
             unit = (
                 f"{quantity.unit.text} per {variable.unit.text}" if variable.unit.text else quantity.unit.text
             )
-            change = measure(slope * context.joint.sd(variable), quantity.unit)
+            change = measure(derivative * context.joint.sd(variable), quantity.unit)
             rows.append(Row([variable.name, per_unit, unit, digits.shown(change)]))
         yield Grid("<><>", rows, ("variable", "slope", "", "slope * sd"))
     inputs = [f"z[{leaf.value}]" for leaf in space.leaves]

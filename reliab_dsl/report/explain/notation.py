@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import sympy
 from sympy.printing.str import StrPrinter
 
+from reliab_dsl.graph.derivative_rules import piecewise_constant
+from reliab_dsl.graph.operation import Pullback
+from reliab_dsl.graph.operations import OPERATIONS
+from reliab_dsl.graph.symbolic import FUNCTIONS, Expr
 from reliab_dsl.report.digits import as_given
 
-Expr = Any
 Derivative = Callable[[Expr], Expr]
 _LARGEST_EXACT_POWER = 50
+"""sympy may multiply out powers up to this one. It is a choice that keeps exact numbers short."""
 _CHOICE = "(if {} then {} else {})"
 
 
@@ -20,10 +23,10 @@ class Verbatim(sympy.Expr):  # type: ignore[misc]
     """Its first argument is a template for the others."""
 
     is_commutative = True
-    slope: Derivative | None = None
+    rule: Derivative | None = None
 
     def _eval_derivative(self, variable: Expr) -> Expr:
-        return self.slope(variable) if self.slope else sympy.S.Zero
+        return self.rule(variable) if self.rule else sympy.S.Zero
 
 
 class _Printer(StrPrinter):  # type: ignore[misc]
@@ -35,6 +38,7 @@ class _Printer(StrPrinter):  # type: ignore[misc]
         return str(template.name.format(*texts))
 
     def bare(self, term: Expr) -> str:
+        """Prints a term without the brackets around a choice."""
         text = str(self._print(term))
         return text[1:-1] if isinstance(term, Verbatim) and term.args[0].name == _CHOICE else text
 
@@ -48,45 +52,44 @@ class _Printer(StrPrinter):  # type: ignore[misc]
         return as_given(float(term))
 
     def _as_ordered_terms(self, term: Expr, order: None = None) -> list[Expr]:
-        """h - a rather than -a + h."""
+        """Puts negative terms last: h - a rather than -a + h."""
         return sorted(term.as_ordered_terms(), key=lambda one: one.could_extract_minus_sign())
 
 
 def text_of(term: Expr) -> str:
+    """Gives a term as the language would write it."""
     return _Printer().bare(term).replace("**", "^")
 
 
-def written(template: str, *parts: Expr, slope: Derivative | None = None) -> Expr:
-    """Parts beyond the template's places are not shown, but the term depends on them."""
+def written(template: str, *parts: Expr, rule: Derivative | None = None) -> Expr:
+    """Gives a term that prints as the template. It also depends on the parts beyond the template's places."""
     # sympy rebuilds terms from their class and arguments, so the derivative must live in the class.
-    kind = type("Verbatim", (Verbatim,), {"slope": staticmethod(slope)}) if slope else Verbatim
+    kind = type("Verbatim", (Verbatim,), {"rule": staticmethod(rule)}) if rule else Verbatim
     return kind(sympy.Symbol(template), *parts)
 
 
 def literally(text: str) -> str:
-    """A user's text as a part of a template."""
+    """Gives a user's text as a part of a template."""
     return text.replace("{", "{{").replace("}", "}}")
 
 
 def choice(condition: Expr, then: Expr, otherwise: Expr) -> Expr:
+    """Gives `if condition then ... else ...`."""
     if then == otherwise:
         return then
-    return written(
-        _CHOICE,
-        condition,
-        then,
-        otherwise,
-        slope=lambda x: choice(condition, then.diff(x), otherwise.diff(x)),
-    )
+    parts = condition, then, otherwise
+    return written(_CHOICE, *parts, rule=lambda x: choice(condition, then.diff(x), otherwise.diff(x)))
 
 
 def call(
-    name: str, shown: Sequence[Expr], slope: Derivative | None = None, unseen: Sequence[Expr] = ()
+    name: str, shown: Sequence[Expr], rule: Derivative | None = None, unseen: Sequence[Expr] = ()
 ) -> Expr:
-    return written(f"{name}({', '.join(['{}'] * len(shown))})", *shown, *unseen, slope=slope)
+    """Gives a call of a named function, which also depends on the `unseen` terms."""
+    return written(f"{name}({', '.join(['{}'] * len(shown))})", *shown, *unseen, rule=rule)
 
 
 def extreme(name: str, terms: Sequence[Expr]) -> Expr:
+    """Gives the min or max of the terms."""
     if len(terms) == 1:
         return terms[0]
     first, rest = terms[0], extreme(name, terms[1:])
@@ -95,16 +98,29 @@ def extreme(name: str, terms: Sequence[Expr]) -> Expr:
 
 
 def clamp(value: Expr, lower: Expr, upper: Expr) -> Expr:
+    """Gives the value held between two bounds."""
     below, above = written("{} < {}", value, lower), written("{} > {}", value, upper)
+    parts = value, lower, upper
     return call(
-        "clamp",
-        (value, lower, upper),
-        lambda x: choice(below, lower.diff(x), choice(above, upper.diff(x), value.diff(x))),
+        "clamp", parts, lambda x: choice(below, lower.diff(x), choice(above, upper.diff(x), value.diff(x)))
     )
 
 
-def absolute(value: Expr) -> Expr:
-    return call("abs", [value], lambda x: call("sign", [value]) * value.diff(x))
+def built_in(name: str, terms: Sequence[Expr]) -> Expr:
+    """Gives a function of the language, with the derivative that the table of operations gives it."""
+    if name in FUNCTIONS:
+        return FUNCTIONS[name](*terms)
+    if name == "abs":
+        return call(name, terms, lambda x: call("sign", terms) * terms[0].diff(x))
+    if name in ("min", "max", "clamp"):
+        return clamp(*terms) if name == "clamp" else extreme(name, terms)
+    assert OPERATIONS[name].derivative == Pullback(piecewise_constant), f"explain has no rule for {name}"
+    return call(name, terms)
+
+
+def chain_rule(inputs: Sequence[tuple[str, Expr]], partial: Callable[[str], Expr]) -> Derivative:
+    """Gives the derivative of a function of named inputs, from its partial derivative by each name."""
+    return lambda x: sympy.Add(*(partial(name) * term.diff(x) for name, term in inputs))
 
 
 def power(base: Expr, exponent: Expr) -> Expr:
@@ -114,27 +130,26 @@ def power(base: Expr, exponent: Expr) -> Expr:
     if base.is_number:
         return written("({})^({})" if base.args or exponent.args else "{}^{}", base, exponent)
     if base.has(sympy.Pow) or (exponent.is_Rational and abs(exponent) > _LARGEST_EXACT_POWER):
-        base = written("({})", base, slope=base.diff)
+        base = written("({})", base, rule=base.diff)
     return base**exponent
 
 
 def root(name: str, unknown: Expr, residual: Expr) -> Expr:
-    """The implicit function theorem."""
+    """Gives the root of a residual, differentiated by the implicit function theorem."""
     label = sympy.Symbol(f"root({name})")
-    return written(
-        "{}",
-        label,
-        *sorted(residual.free_symbols - {unknown}, key=str),
-        slope=lambda x: (-residual.diff(x) / residual.diff(unknown)).xreplace({unknown: label}),
-    )
+
+    def rule(x: Expr) -> Expr:
+        return (-residual.diff(x) / residual.diff(unknown)).xreplace({unknown: label})
+
+    return written("{}", label, *sorted(residual.free_symbols - {unknown}, key=str), rule=rule)
 
 
 def integral(ranges: str, body: Expr, ends: Sequence[Expr], at_ends: Sequence[Expr]) -> Expr:
-    """Leibniz's rule."""
+    """Gives an integral, differentiated by Leibniz's rule."""
 
-    def slope(x: Expr) -> Expr:
+    def rule(x: Expr) -> Expr:
         inside = body.diff(x)
         moved = at_ends[1] * ends[1].diff(x) - at_ends[0] * ends[0].diff(x)
         return moved + (0 if inside == 0 else written(f"integral({ranges}: {{}})", inside))
 
-    return written(f"integral({ranges}: {{}})", body, *ends, slope=slope)
+    return written(f"integral({ranges}: {{}})", body, *ends, rule=rule)

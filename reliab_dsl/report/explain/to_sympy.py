@@ -10,7 +10,8 @@ from collections.abc import Callable, Mapping, Sequence
 
 import sympy
 
-from reliab_dsl.graph.symbolic import SMOOTH, number
+from reliab_dsl.graph.operations import SPELLINGS
+from reliab_dsl.graph.symbolic import number
 from reliab_dsl.report.explain import notation
 from reliab_dsl.report.explain.notation import Expr, call, choice, extreme, written
 from reliab_dsl.report.formulas import path_of
@@ -24,18 +25,20 @@ _CLAMP = ("x", "lower", "upper")
 
 
 class Translation:
-    """`names` gathers the symbol of every name, member or item that is read, with the path it starts from."""
+    """Translates expressions. `names` gathers the symbol of each name, member or item read, with its path."""
 
     def __init__(self, callee: Callee) -> None:
         self.callee = callee
         self.names: dict[Expr, list[str]] = {}
 
     def symbol(self, text: str, path: list[str]) -> Expr:
+        """Gives the symbol of a name, and notes that it is read."""
         symbol = sympy.Symbol(text)
         self.names.setdefault(symbol, path)
         return symbol
 
     def margin(self, condition: tree.Expression) -> Expr:
+        """Gives the safety margin of a condition."""
         if isinstance(condition, tree.Group):
             return self.margin(condition.inner)
         if isinstance(condition, tree.Unary) and condition.operator == "not":
@@ -53,6 +56,7 @@ class Translation:
         return extreme("min", [b - a if sign[0] in "<≤" else a - b for a, b, sign in pairs])
 
     def term(self, node: tree.Expression, bound: Bound) -> Expr:
+        """Gives an expression as a sympy term. `bound` holds the terms of the names that binders bind."""
         if path := path_of(node):
             return bound[path[0]] if path[0] in bound and not path[1:] else self.symbol(".".join(path), path)
         match node:
@@ -70,11 +74,10 @@ class Translation:
             case tree.Power():
                 return notation.power(self.term(node.base, bound), self.term(node.exponent, bound))
             case tree.Conditional():
-                return choice(
-                    *(self.term(part, bound) for part in (node.condition, node.then, node.otherwise))
-                )
+                parts = node.condition, node.then, node.otherwise
+                return choice(*(self.term(part, bound) for part in parts))
             case tree.Call() if node.binders:
-                return self._form(node, bound)
+                return self._binder(node, bound)
             case tree.Call() if path := path_of(node.callee):
                 return self._function(path, node, bound)
             case tree.Member() | tree.Call():
@@ -84,6 +87,7 @@ class Translation:
         return sympy.Symbol(node.span.one_line)
 
     def _arguments(self, node: tree.Call, parameters: Sequence[str], bound: Bound) -> list[tuple[str, Expr]]:
+        """Gives each argument of a call with the name of its parameter."""
         places = [*parameters, *(f"argument {n + 1}" for n in range(len(parameters), len(node.arguments)))]
         return [
             (argument.name.name if argument.name else place, self.term(argument.value, bound))
@@ -91,12 +95,15 @@ class Translation:
         ]
 
     def _captured(self, path: list[str], names: Sequence[str]) -> list[tuple[str, Expr]]:
+        """Gives the symbols of the names that a function reads besides its arguments."""
         paths = [[*path[:-1], *name.split(".")] for name in names]
         return [(name, self.symbol(".".join(one), one)) for name, one in zip(names, paths, strict=True)]
 
     def _function(self, path: list[str], node: tree.Call, bound: Bound) -> Expr:
+        """Gives a call of a user's function, which stays a name, or of a built-in one."""
         name, signature = ".".join(path), self.callee(path)
-        given = self._arguments(node, signature[0] if signature else _CLAMP, bound)
+        parameters = SPELLINGS[name].parameters if name in SPELLINGS else _CLAMP
+        given = self._arguments(node, signature[0] if signature else parameters, bound)
         terms = [term for _, term in given]
         if signature:
             # Named arguments stay named, since their order is free.
@@ -105,22 +112,14 @@ class Translation:
                 for argument, term in zip(node.arguments, terms, strict=True)
             ]
             inputs = given + self._captured(path, signature[1])
-            return call(
-                name,
-                shown,
-                lambda x: sum(call(f"(∂{name}/∂{by})", shown) * term.diff(x) for by, term in inputs),
-                [term for _, term in inputs],
-            )
-        if name == "clamp":
-            return notation.clamp(*(dict(given)[one] for one in _CLAMP))
-        if name in ("min", "max"):
-            return extreme(name, terms)
-        if name == "abs":
-            return notation.absolute(*terms)
-        return SMOOTH[name](*terms) if name in SMOOTH else sympy.Symbol(node.span.one_line)
+            rule = notation.chain_rule(inputs, lambda by: call(f"(∂{name}/∂{by})", shown))
+            return call(name, shown, rule, [term for _, term in inputs])
+        if name not in (*SPELLINGS, "clamp"):
+            return sympy.Symbol(node.span.one_line)
+        return notation.built_in(name, [dict(given)[one] for one in parameters] or terms)
 
     def _in_place(self, node: tree.Expression, bound: Bound) -> Expr:
-        """`Rect(b, h).A` and `Rect(b, h).stress(y)` are functions of all the arguments in them."""
+        """Gives `Rect(b, h).A` or `Rect(b, h).stress(y)` as a function of all the arguments in it."""
         words: list[str] = []
         inputs: list[tuple[str, Expr]] = []
         signature = None
@@ -138,15 +137,11 @@ class Translation:
             node = node.callee
         owner = notation.literally(node.span.one_line)
         name = ".".join([owner, *words])
-        return written(
-            ".".join([f"{owner}(...)", *words]),
-            *(term for _, term in inputs),
-            slope=lambda x: sum(
-                (written(f"(∂{name}/∂{by})") * term.diff(x) for by, term in inputs), sympy.S.Zero
-            ),
-        )
+        rule = notation.chain_rule(inputs, lambda by: written(f"(∂{name}/∂{by})"))
+        return written(".".join([f"{owner}(...)", *words]), *(term for _, term in inputs), rule=rule)
 
-    def _form(self, node: tree.Call, bound: Bound) -> Expr:
+    def _binder(self, node: tree.Call, bound: Bound) -> Expr:
+        """Gives a call that binds a name."""
         name, binder, body = node.callee.span.text, node.binders[0], node.arguments[0].value
         ranges = notation.literally(", ".join(one.span.one_line for one in node.binders))
         if name in ("sum", "min", "max"):
@@ -170,17 +165,15 @@ class Translation:
         return choice(sympy.Symbol("there is a root"), root, self.term(node.arguments[1].value, bound))
 
     def _reduction(self, name: str, ranges: str, node: tree.Call, bound: Bound) -> Expr:
-        """An item such as w[i] belongs to one term of the sum; any other name acts through all of them."""
+        """Gives a sum, min or max. An item such as w[i] belongs to one term; any other name acts through all."""
         indices = [binder.name.name for binder in node.binders]
         inner = dict(bound)
         for index, binder in zip(indices, node.binders, strict=True):
-            is_range = isinstance(binder.values, tree.Range)
-            inner[index] = (
-                sympy.Symbol(index) if is_range else self.symbol(index, path_of(binder.values) or [])
-            )
+            is_range, path = isinstance(binder.values, tree.Range), path_of(binder.values) or []
+            inner[index] = sympy.Symbol(index) if is_range else self.symbol(index, path)
         body = self.term(node.arguments[0].value, inner)
 
-        def slope(x: Expr) -> Expr:
+        def rule(x: Expr) -> Expr:
             inside = body.diff(x)
             is_item = not set(indices).isdisjoint(re.findall(r"\w+", x.name.partition("[")[2] or x.name))
             if inside == 0 or (name == "sum" and is_item):
@@ -189,10 +182,11 @@ class Translation:
                 return written(f"sum({ranges}: {{}})", inside)
             return written(f"({{}}, at the {', '.join(indices)} that gives the {name})", inside)
 
-        return written(f"{name}({ranges}: {{}})", body, slope=slope)
+        return written(f"{name}({ranges}: {{}})", body, rule=rule)
 
 
 def _chain(signs: Sequence[str], terms: Sequence[Expr]) -> Expr:
+    """Gives the terms joined by their operators."""
     if signs[0] not in _SIGNS:
         template = "{}" + "".join(f" {sign} {{}}" for sign in signs)
         return written(f"({template})" if signs[0] == "or" else template, *terms)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Sequence
 from functools import cached_property
@@ -9,19 +10,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reliab_dsl.graph import binders
-from reliab_dsl.graph.nodes import PARAM, RANDOM, Node, operands, postorder, substitute
+from reliab_dsl.graph.margin import margin
+from reliab_dsl.graph.nodes import PARAM, RANDOM, Node, operands, passed_on, postorder, substitute
+from reliab_dsl.graph.operations import COMPARISONS, OPERATIONS
 from reliab_dsl.numerics.arrays import Array
 from reliab_dsl.review.common_graph import above_inputs
 from reliab_dsl.review.falsify.box import Box, Integers
 from reliab_dsl.review.falsify.rounding import Blur
 
-_COMPARISONS = ("lt", "le", "eq")
 _MOST_AIMS = 256
+"""How many modes, and how many switches, a search aims at. It is a choice; a search never counts as a proof."""
 
 
 class Sight(NamedTuple):
-    """A column per point. `suspicion` is positive where the claim seems to break, and larger where it is plainer."""
+    """Holds a column per point. `suspicion` is positive where the claim seems to break, and larger where plainer."""
 
     aims: Array
     suspicion: Array
@@ -29,7 +31,7 @@ class Sight(NamedTuple):
 
 
 class Claim(ABC):
-    """The aims are functions whose zeros deserve a close look: the `surfaces`, their modes and every switch."""
+    """Is a statement to refute. Its aims, whose zeros deserve a close look, are surfaces, modes and switches."""
 
     def __init__(self, box: Box, exact: Collection[Node], read: list[Node], surfaces: list[Node]) -> None:
         self.box, self.read, self.surface_count = box, read, len(surfaces)
@@ -38,12 +40,13 @@ class Claim(ABC):
         self._function = box.function([*read, *surfaces, *dict.fromkeys([*modes, *_switches(read)])])
 
     def look(self, values: Array) -> Sight:
+        """Evaluates the aims and the suspicion at many points."""
         rows = self._function(values)
         with np.errstate(all="ignore"):
             return self._sight(rows[: len(self.read)], rows[len(self.read) :])
 
     def readings(self, values: Array) -> list[float]:
-        """What the claim is about, at one point."""
+        """Gives what the claim is about, at one point."""
         return [float(one) for one in self._function(values[:, None])[: len(self.read), 0]]
 
     @abstractmethod
@@ -51,20 +54,23 @@ class Claim(ABC):
 
     @abstractmethod
     def is_broken(self, values: Array) -> Integers:
-        """True at the points where the claim breaks by more than rounding can explain."""
+        """Tells for each point whether the claim breaks by more than rounding can explain."""
 
 
 def _rated(is_suspect: Integers, size: Array) -> Array:
+    """Gives a positive suspicion where a point is suspect, and 0 elsewhere."""
     return np.where(is_suspect, np.fmax(np.where(np.isnan(size), np.inf, size), 1e-300), 0.0)
 
 
 def state_of(margins: Array) -> Integers:
-    """1 where safe, -1 where failed and 0 where undefined."""
+    """Gives 1 where safe, -1 where failed and 0 where undefined."""
     states: Integers = (margins >= 0).astype(np.int8) - (margins < 0)
     return states
 
 
 class SameFailures(Claim):
+    """Claims that two margins are safe, failed and undefined at the same points."""
+
     def __init__(self, box: Box, exact: Collection[Node], margins: list[Node], tolerance: float) -> None:
         super().__init__(box, exact, margins, margins)
         self._tolerance = tolerance
@@ -85,6 +91,8 @@ class SameFailures(Claim):
 
 
 class SameValues(Claim):
+    """Claims that two values agree within a relative tolerance."""
+
     def __init__(self, box: Box, exact: Collection[Node], values: list[Node], tolerance: float) -> None:
         super().__init__(box, exact, values, [])
         self._tolerance = tolerance
@@ -94,6 +102,7 @@ class SameValues(Claim):
         return Blur(self.box, self.read, self._exact)
 
     def _apart(self, pair: Array, spread: Array | float) -> Integers:
+        """Tells where two values differ by more than the tolerance and their rounding."""
         first, second = pair
         with np.errstate(all="ignore"):
             close = np.abs(first - second) <= self._tolerance * np.abs(pair).min(axis=0) + 2 * spread
@@ -109,16 +118,14 @@ class SameValues(Claim):
 
 
 class Holds(Claim):
-    """Undefined counts as broken, except where an `assume` puts the point outside the model's range."""
+    """Claims that a condition is true. Undefined counts as broken, except where an `assume` is broken."""
 
     def __init__(self, box: Box, exact: Collection[Node], condition: Node) -> None:
-        super().__init__(
-            box, exact, [condition, _outside_assumptions(condition)], [binders.margin(condition)]
-        )
+        super().__init__(box, exact, [condition, _outside_assumptions(condition)], [margin(condition)])
         skeleton = postorder(
-            [condition], lambda node: () if node.op in (*_COMPARISONS, "param") else node.args
+            [condition], lambda node: () if node.op in (*COMPARISONS, "param") else node.args
         )
-        self._comparisons = [node for node in skeleton if node.op in _COMPARISONS]
+        self._comparisons = [node for node in skeleton if node.op in COMPARISONS]
 
     @cached_property
     def _blur(self) -> Blur:
@@ -141,7 +148,7 @@ class Holds(Claim):
 
 
 def _outside_assumptions(root: Node) -> Node:
-    """1 where the way to the root's value passes a broken `assume`, and else 0."""
+    """Gives the condition that the way to the root's value passes a broken `assume`."""
     graph = root.graph
     never = graph.const(0)
     outside: dict[Node, Node] = {}
@@ -151,25 +158,21 @@ def _outside_assumptions(root: Node) -> Node:
             parts.append(graph.apply("if_defined", graph.apply("not", node.args[1]), 0))
         elif node.op == "select" and parts[1:] != [never, never]:
             parts[1:] = [graph.apply("if_defined", graph.apply("select", node.args[0], *parts[1:]), 0)]
-        outside[node] = never
-        for part in dict.fromkeys(parts):
-            if part is not never:
-                outside[node] = graph.apply("or", outside[node], part)
+        outside[node] = graph.any_of(parts)
     return outside[root]
 
 
 def _modes(margins: Sequence[Node]) -> list[Node]:
-    """The margins of the single inequalities, which another may hide in all but a small region."""
+    """Gives the margins of the single inequalities, which another may hide in all but a small region."""
 
     def parts(node: Node) -> Sequence[Node]:
-        by_op = {"min": node.args, "max": node.args, "guard": node.args[:1], "select": node.args[1:]}
-        return by_op.get(node.op, ())
+        return node.args if node.op in ("min", "max") else passed_on(node)
 
     return [node for node in postorder(margins, parts) if not parts(node) and node.flags & (RANDOM | PARAM)]
 
 
 def _switches(roots: Sequence[Node]) -> list[Node]:
-    """What changes sign where a formula changes or stops being defined. Those not common to all roots come first."""
+    """Gives what is zero where a formula changes or stops being defined, those not common to all roots first."""
     reached = [dict.fromkeys(_own_switches(root)) for root in roots]
     every = {switch: None for switches in reached for switch in switches}
     ranked = sorted(every, key=lambda switch: all(switch in switches for switches in reached))
@@ -177,12 +180,13 @@ def _switches(roots: Sequence[Node]) -> list[Node]:
 
 
 def _own_switches(root: Node) -> list[Node]:
+    """Gives the switches of one root. Those on the unknown of a `solve` are read at its solution."""
     found: list[Node] = []
     for node in reversed(above_inputs([root])):
         if not node.free:
             found += _switch(node)
         if node.op == "root" and not node.free and len(found) < _MOST_AIMS:
-            variable, residual = node.args[:2]
+            variable, residual, *_ = node.parts
             inner = [
                 one for part in above_inputs([residual]) for one in _switch(part) if one.free == {variable}
             ]
@@ -191,9 +195,10 @@ def _own_switches(root: Node) -> list[Node]:
 
 
 def _switch(node: Node) -> Sequence[Node]:
-    if node.op in (*_COMPARISONS, "min", "max"):
-        return [node.args[0] - node.args[1]]
-    if node.op in ("asin", "acos"):
-        return [1 - node.args[0] ** 2]
-    by_op = {"div": node.args[1:], "root": node.args[4:]}
-    return node.args[:1] if node.op in ("abs", "sqrt", "ln", "log10", "pow") else by_op.get(node.op, ())
+    """Gives the nodes that are zero where this one is not smooth, or at the ends of its domain."""
+    if node.op not in OPERATIONS or node.op == "guard":
+        return node.parts.at_bounds if node.op == "root" else ()
+    operation = OPERATIONS[node.op]
+    ranges = zip(node.args, operation.domain.ranges, strict=False)
+    ends = [arg - end for arg, pair in ranges for end in pair if math.isfinite(end)]
+    return [operation.switch.surface(*node.args), *ends] if operation.switch else ends

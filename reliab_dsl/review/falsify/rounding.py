@@ -13,41 +13,42 @@ from typing import NamedTuple
 import numpy as np
 
 from reliab_dsl.graph.nodes import Node, rebuild
+from reliab_dsl.graph.operations import OPERATIONS
 from reliab_dsl.numerics.arrays import Array
 from reliab_dsl.review.common_graph import above_inputs
 from reliab_dsl.review.falsify.box import Box, Integers
 
 _ARITHMETIC = 1e-12
+"""The relative disturbance of one operation, some 10,000 rounding errors."""
 _ITERATED = 1e-8
-"""For an integral, and for what another program returns."""
+"""For an integral, and for what another program returns. It is 100 times the tolerance of the quadrature."""
 _UNDERFLOW = 1e-300
+"""The absolute disturbance of a result that may underflow, just above the least normal float."""
 _PHASES = np.array([0.0, 1.0, -1.0, 2.3, -2.3, 4.9, -4.9, 11.3, -11.3])
-"""The first leaves the computation as it is, and the others come in pairs that disturb it in opposite ways."""
-_CHOICES = frozenset({"select", "guard", "min", "max", "abs", "neg", "strict"})
-_CONDITIONS = frozenset({"lt", "le", "eq", "not", "and", "or", "if_defined"})
-_KEEP_EXACT = _CHOICES | {"add", "sub", "mul"}
-_MAY_UNDERFLOW = frozenset({"exp", "Phi", "pow"})
+"""The first leaves the computation as it is, and the others come in pairs that disturb it in opposite ways.
+The values are arbitrary, so that the waves of different operations do not move together."""
 
 
 def _is_short(number: float) -> bool:
-    """Whether it has so few binary digits that sums and products with it are exact."""
+    """Tells whether a number has so few binary digits that sums and products with it are exact."""
     return abs(number) < 2.0**40 and (number * 1024).is_integer()
 
 
 class Blurred(NamedTuple):
-    """`spread` is how far rounding might move each value. It is NaN where rounding decides whether there is one."""
+    """Holds values and how far rounding might move each. `spread` is NaN where rounding decides if there is one."""
 
     values: Array
     spread: Array
 
     @property
     def has_sure_sign(self) -> Integers:
+        """Tells where rounding cannot change the sign."""
         sure: Integers = (self.spread == 0) | (np.abs(self.values) > 2 * self.spread)
         return sure
 
 
 class Blur:
-    """Variables are disturbed by the relative `slack`, except the `exact` ones, which are 0 or 1."""
+    """Evaluates with disturbances. Variables move by the relative `slack`, except `exact` ones, which are 0 or 1."""
 
     def __init__(self, box: Box, outputs: Sequence[Node], exact: Collection[Node], slack: float = 0) -> None:
         self._phase = outputs[0].graph.input("phase")
@@ -70,9 +71,11 @@ class Blur:
             return Blurred(plain[:, :, 0], np.where(same, 0.0, np.abs(rows - plain)).max(axis=2))
 
     def _wave(self, size: float) -> Node:
+        """Gives a new disturbance of at most this size, which is 0 at the first phase."""
         return size * self._phase.graph.apply("sin", self._phase * next(self._waves) ** 1.5)
 
     def _disturbed(self, node: Node, done: dict[Node, Node]) -> Node:
+        """Gives the node on its disturbed arguments, with the error that the table of operations gives it."""
         if node.op == "const" and _is_short(node.value):
             self._exact.add(node)
         if node in self._exact:
@@ -85,12 +88,15 @@ class Blur:
         args = [done[arg] for arg in node.args]
         if node.op == "integral":
             # An uneven disturbance, so that it does not cancel where the integrand does.
-            share = (args[0] - node.args[2]) / (node.args[3] - node.args[2])
-            args[1] = args[1] * (1 + self._wave(_ITERATED) + self._wave(_ITERATED) * share)
+            variable, body, lower, upper, *_ = node.parts
+            share = (done[variable] - lower) / (upper - lower)
+            disturbed = done[body] * (1 + self._wave(_ITERATED) + self._wave(_ITERATED) * share)
+            args = [done[variable], disturbed, *(done[one] for one in (lower, upper, *node.parts.breaks))]
         result = rebuild(node, args)
-        if node.op in _CONDITIONS or (node.op in _KEEP_EXACT and self._exact.issuperset(node.args)):
+        rounding = OPERATIONS[node.op].rounding if node.op in OPERATIONS else "relative"
+        if rounding == "whole" or (rounding in ("none", "short") and self._exact.issuperset(node.args)):
             self._exact.add(node)
-        if node in self._exact or node.op in _CHOICES or node.op == "bound":
+        if node in self._exact or rounding == "none" or node.op == "bound":
             return result
         result = result * (1 + self._wave(_ARITHMETIC))
-        return result + self._wave(_UNDERFLOW) if node.op in _MAY_UNDERFLOW else result
+        return result + self._wave(_UNDERFLOW) if rounding == "underflow" else result

@@ -14,21 +14,21 @@ from typing import NamedTuple
 
 import numpy as np
 
+from reliab_dsl.graph.interval_rules import ANY as ANY_NUMBER
 from reliab_dsl.graph.nodes import Node, find
-from reliab_dsl.graph.operations import BINDERS, compute
+from reliab_dsl.graph.operations import BINDERS, COMMUTATIVE, CONDITIONS, OPERATIONS, compute
 from reliab_dsl.kernel.compiler import compile_kernel
 from reliab_dsl.kernel.scalar import ScalarEvaluator
-from reliab_dsl.model.fingerprint import COMMUTATIVE
 from reliab_dsl.review.common_graph import Shared, above_inputs
 from reliab_dsl.review.proof.polynomials import ANY, NOT_NEGATIVE, NOT_ZERO, POSITIVE, Polynomials, sign_of
 
 _HIGHEST_POWER = 12
-_ENTIRE = {"exp": POSITIVE, "Phi": POSITIVE, "sin": ANY, "cos": ANY}
-_ALWAYS_FINITE = frozenset({"lt", "le", "eq", "not", "and", "or", "call", *BINDERS})
+"""Whole powers up to this one are multiplied out. It is a choice, since the terms grow fast."""
+_ALWAYS_FINITE = frozenset({*CONDITIONS, *BINDERS, "call"})
 
 
 class Form(NamedTuple):
-    """`value` is a polynomial. It holds where all of `needs` do, and elsewhere the expression is undefined."""
+    """Is a polynomial `value` that holds where all of `needs` do. Elsewhere the expression is undefined."""
 
     value: int
     needs: frozenset[int] = frozenset()
@@ -36,7 +36,7 @@ class Form(NamedTuple):
 
 
 class NormalForms:
-    """For the nodes of one common graph. Events of probability zero are ignored."""
+    """Gives the normal form of each node of one common graph. Events of probability zero are ignored."""
 
     def __init__(self, shared: Shared, deadline: float) -> None:
         self.algebra = Polynomials(deadline)
@@ -54,10 +54,11 @@ class NormalForms:
         return self._known[root]
 
     def _need(self, *key: Hashable) -> frozenset[int]:
+        """Gives the condition with this key, as a set of one number."""
         return frozenset({self._needs.setdefault(key, len(self._needs))})
 
     def _form(self, node: Node) -> Form:
-        if node.op in ("variable", "param", "normal", "bound"):
+        if node.op in ("variable", "param", "normal", "input", "bound"):
             return self._leaf(node)
         if node.op == "const":
             is_finite = math.isfinite(node.value)
@@ -66,44 +67,40 @@ class NormalForms:
         if any(arg.may_be_infinite for arg in args):
             return self._opaque(node.op, args, node.value)
         if node.op in BINDERS:
-            return self._binder(node.op, args)
+            return self._binder(node)
         if node.op == "select":
             return self._select(*args)
         needs = frozenset[int]().union(*(arg.needs for arg in args))
         # `false and undefined` is false, so these two do not pass on what their parts need.
-        found = (
-            None if needs and node.op in ("and", "or") else self._strict(node.op, [arg.value for arg in args])
-        )
+        is_strict = node.op in OPERATIONS and not (needs and node.op in ("and", "or"))
+        found = self._strict(node.op, [arg.value for arg in args]) if is_strict else None
         return found._replace(needs=needs | found.needs) if found else self._opaque(node.op, args, node.value)
 
     def _opaque(self, op: str, args: Sequence[Form], detail: Hashable = None) -> Form:
+        """Gives an atom that is equal only to the same operation on the same forms."""
         key = (detail, frozenset(args) if op in COMMUTATIVE else tuple(args))
         return Form(self.algebra.atom(f"opaque {op}", key), self._need(op, key), op not in _ALWAYS_FINITE)
 
     def _leaf(self, node: Node) -> Form:
+        """Gives the atom of a variable or a param, with the signs that it can take."""
         if node.op == "param":
             value, self._has_params = node.args[0].value, True
             if math.isinf(value):
                 return self._opaque("param", [], node)
-            return Form(
-                self.algebra.atom(
-                    "leaf", node, ANY if math.isnan(value) else frozenset({sign_of(value)}), value
-                )
-            )
+            signs = ANY if math.isnan(value) else frozenset({sign_of(value)})
+            return Form(self.algebra.atom("leaf", node, signs, value))
         signs = NOT_ZERO
         if node in self._shared.discrete:
             return Form(self.algebra.atom("leaf", node, NOT_NEGATIVE))
         if node.op == "variable":
-            ends = compile_kernel([node], find([node], "normal"), ScalarEvaluator())(
-                np.array([[-np.inf, np.inf]])
-            )[0]
+            quantile = compile_kernel([node], find([node], "normal"), ScalarEvaluator())
+            ends = quantile(np.array([[-np.inf, np.inf]]))[0]
             signs = POSITIVE if ends[0] >= 0 else frozenset({-1}) if ends[1] <= 0 else NOT_ZERO
         return Form(self.algebra.atom("leaf", node, signs, self._random.uniform(0.5, 1.5)))
 
     def _strict(self, op: str, values: list[int]) -> Form | None:
-        """An operation that is undefined wherever an argument is. None if it may be infinite, or is not known."""
-        algebra = self.algebra
-        first, last = values[0] if values else algebra.zero, values[-1] if values else algebra.zero
+        """Gives an operation that is undefined wherever an argument is, or None if it may be infinite."""
+        algebra, first, last = self.algebra, values[0], values[-1]
         match op:
             case "add":
                 return Form(algebra.add(first, last))
@@ -114,11 +111,8 @@ class NormalForms:
             case "mul" | "square" | "and":
                 return Form(algebra.multiply(first, last))
             case "div":
-                return (
-                    None
-                    if 0 in algebra.signs[last]
-                    else Form(algebra.multiply(first, algebra.power(last, -1)))
-                )
+                may_be_zero = 0 in algebra.signs[last]
+                return None if may_be_zero else Form(algebra.multiply(first, algebra.power(last, -1)))
             case "pow":
                 return self._power(first, last)
             case "max":
@@ -126,9 +120,8 @@ class NormalForms:
             case "min":
                 return Form(self._smaller(first, last))
             case "abs":
-                return Form(
-                    algebra.of(algebra.terms[self.larger(first, algebra.scaled(first, -1))], NOT_NEGATIVE)
-                )
+                size = self.larger(first, algebra.scaled(first, -1))
+                return Form(algebra.of(algebra.terms[size], NOT_NEGATIVE))
             case "le":
                 return Form(self._at_least_zero(algebra.subtract(last, first)))
             case "lt":
@@ -144,17 +137,31 @@ class NormalForms:
                 return Form(first, frozenset() if last == algebra.one else self._need("holds", last))
             case "strict":
                 return Form(first if 0 not in algebra.signs[first] else algebra.atom(op, first, NOT_ZERO))
+            case "sqrt" | "ln" | "log10":
+                return self._with_factor_outside(op, first)
         return self._function(op, first) if len(values) == 1 else None
 
     def _function(self, op: str, argument: int) -> Form | None:
+        """Gives a function of one argument as an atom, with what the table says about its domain and its sign."""
+        algebra, operation = self.algebra, OPERATIONS[op]
+        ranges = operation.domain.ranges
+        if any(math.isfinite(end) and math.isinf(compute(op, [end])) for ends in ranges for end in ends):
+            return None
+        if ranges or operation.switch:
+            return Form(
+                algebra.atom(op, argument), self._need("within", ranges, argument) if ranges else frozenset()
+            )
+        signs = ANY
+        if operation.is_strictly_rising and operation.interval(ANY_NUMBER)[0] >= 0:
+            signs = POSITIVE
+        elif operation.is_strictly_rising and compute(op, [0.0]) == 0:
+            signs = algebra.signs[argument]
+        return Form(algebra.atom(op, argument, signs, compute(op, [algebra.samples[argument]])))
+
+    def _with_factor_outside(self, op: str, argument: int) -> Form | None:
+        """Gives a square root or a logarithm, with the constant factor of its argument taken out."""
         algebra, signs = self.algebra, self.algebra.signs[argument]
-        if op in _ENTIRE:
-            return Form(algebra.atom(op, argument, _ENTIRE[op], compute(op, [algebra.samples[argument]])))
-        if op in ("atan", "tan"):
-            return Form(algebra.atom(op, argument, signs if op == "atan" else ANY))
-        if op in ("asin", "acos"):
-            return Form(algebra.atom(op, argument), self._need("within one", argument))
-        if op not in ("sqrt", "ln", "log10") or (op != "sqrt" and 0 in signs):
+        if op != "sqrt" and 0 in signs:
             return None
         inner, factor = algebra.unscaled(argument), abs(algebra.leading(argument))
         needs = self._need("not negative", inner) if -1 in signs else frozenset()
@@ -176,7 +183,7 @@ class NormalForms:
         return Form(algebra.atom("pow", (base, exponent), signs | POSITIVE))
 
     def _is_settled(self, value: int) -> bool:
-        """A branch that only the present values of the params rule out is still part of the formula."""
+        """Tells whether a sign holds for all params. A branch that only their present values rule out still counts."""
         return not self._has_params or self.algebra.constant(value) is not None
 
     def _not(self, condition: int) -> int:
@@ -184,7 +191,7 @@ class NormalForms:
         return algebra.of(algebra.terms[algebra.subtract(algebra.one, condition)], NOT_NEGATIVE)
 
     def _at_least_zero(self, value: int) -> int:
-        """1 where it is, and else 0."""
+        """Gives the polynomial that is 1 where the value is not negative, and else 0."""
         algebra, signs = self.algebra, self.algebra.signs[value]
         if (-1 not in signs or signs == {-1}) and self._is_settled(value):
             return algebra.number(-1 not in signs)
@@ -193,6 +200,7 @@ class NormalForms:
         return algebra.atom("step", algebra.unscaled(value), NOT_NEGATIVE)
 
     def larger(self, first: int, second: int) -> int:
+        """Gives the larger of two polynomials, with nested maxima flattened and the common factor taken out."""
         algebra = self.algebra
         gap = algebra.subtract(first, second)
         lead = algebra.signs[gap]
@@ -200,18 +208,18 @@ class NormalForms:
             self._is_settled(gap) or algebra.add(first, second) == algebra.zero
         ):
             return first if -1 not in lead else second
-        rivals = set()
+        terms = set()
         for value in (first, second):
             single = algebra.single_atom(value)
             if single and single[0] > 0 and single[1].op == "max":
-                rivals |= {algebra.scaled(inner, single[0]) for inner in single[1].key}
+                terms |= {algebra.scaled(inner, single[0]) for inner in single[1].key}
             else:
-                rivals.add(value)
-        factor = max(abs(coefficient) for one in rivals for coefficient in algebra.terms[one].values())
+                terms.add(value)
+        factor = max(abs(coefficient) for one in terms for coefficient in algebra.terms[one].values())
         signs = reduce(
-            lambda a, b: frozenset(max(x, y) for x in a for y in b), (algebra.signs[one] for one in rivals)
+            lambda a, b: frozenset(max(x, y) for x in a for y in b), (algebra.signs[one] for one in terms)
         )
-        key = frozenset(algebra.scaled(one, 1 / factor) for one in rivals)
+        key = frozenset(algebra.scaled(one, 1 / factor) for one in terms)
         return algebra.scaled(algebra.atom("max", key, signs), factor)
 
     def _smaller(self, first: int, second: int) -> int:
@@ -219,6 +227,7 @@ class NormalForms:
         return scaled(self.larger(scaled(first, -1), scaled(second, -1)), -1)
 
     def _select(self, condition: Form, then: Form, otherwise: Form) -> Form:
+        """Gives a choice as a min or max where it is one, and else as a polynomial in its condition."""
         algebra, taken = self.algebra, (condition.value, self._not(condition.value))
         common = then.needs & otherwise.needs
         needs = condition.needs | common
@@ -232,16 +241,16 @@ class NormalForms:
         if taken[0] == loses or taken[1] == gains:
             return Form(self._smaller(then.value, otherwise.value), needs)
         value = algebra.add(otherwise.value, algebra.multiply(taken[0], gap))
-        return Form(
-            algebra.of(algebra.terms[value], algebra.signs[then.value] | algebra.signs[otherwise.value]),
-            needs,
-        )
+        signs = algebra.signs[then.value] | algebra.signs[otherwise.value]
+        return Form(algebra.of(algebra.terms[value], signs), needs)
 
-    def _binder(self, op: str, args: list[Form]) -> Form:
-        """A factor on a residual leaves its root where it is. The further arguments follow from the first four."""
-        variable, body, lower, upper = args[:4]
-        factor = self.algebra.leading(body.value)
-        found = self._opaque(
-            op, [variable, body._replace(value=self.algebra.scaled(body.value, 1 / factor)), lower, upper]
+    def _binder(self, node: Node) -> Form:
+        """Gives a binder with the factor of its body taken out. Its further parts follow from these four."""
+        algebra, parts = self.algebra, node.parts
+        variable, body, lower, upper = (
+            self._known[one] for one in (parts.variable, parts.body, parts.lower, parts.upper)
         )
-        return found if op == "root" else found._replace(value=self.algebra.scaled(found.value, factor))
+        factor = algebra.leading(body.value)
+        body = body._replace(value=algebra.scaled(body.value, 1 / factor))
+        found = self._opaque(node.op, [variable, body, lower, upper])
+        return found._replace(value=algebra.scaled(found.value, factor ** BINDERS[node.op].degree))

@@ -8,20 +8,23 @@ from collections.abc import Callable, Hashable
 from functools import partial
 
 from reliab_dsl.graph.nodes import Node
+from reliab_dsl.graph.operations import OPERATIONS, SPELLINGS
 from reliab_dsl.review.common_graph import Shared
 from reliab_dsl.review.defaults import TIME_LIMIT
 from reliab_dsl.review.proof import symbolic_proof
 from reliab_dsl.review.proof.normal_form import NormalForms
-from reliab_dsl.review.proof.polynomials import NOT_ZERO, POSITIVE, GivenUpError
+from reliab_dsl.review.proof.polynomials import NOT_ZERO, POSITIVE, SAME, GivenUpError
 
 _ONE_SIGN = (POSITIVE, frozenset({-1}))
-_RISING = frozenset({"ln", "exp", "sqrt", "atan", "Phi"})
-_DEEPEST_SPLIT = 8
-_MOST_CLEARINGS = 4
+_KEEP_ORDER = frozenset(op for op in SPELLINGS if OPERATIONS[op].is_strictly_rising)
+_DEEPEST_SPLIT, _MOST_CLEARINGS = 8, 4
+"""How deep maxima are split, and how often denominators are cleared. Past these choices a proof stays open."""
+_LARGEST_SHIFT = 100
+"""The largest constant beside logarithms that is turned into a factor, whose exponential is then far from overflow."""
 
 
 class Prover:
-    """Each proof has `seconds` of its own. `with_sympy` adds a slower second attempt."""
+    """Proves by normal forms. Each proof has `seconds` of its own, and `with_sympy` adds a slower second attempt."""
 
     def __init__(self, shared: Shared, seconds: float = TIME_LIMIT) -> None:
         self._seconds = seconds
@@ -29,23 +32,25 @@ class Prover:
         self._algebra = self._forms.algebra
 
     def same_value(self, first: Node, second: Node, with_sympy: bool = False) -> bool:
+        """Tells whether two nodes are proved equal, and undefined in the same places."""
         return self._attempt(first, second, partial(self._same_value, with_sympy))
 
     def same_failures(self, first: Node, second: Node, with_sympy: bool = False) -> bool:
+        """Tells whether two margins are proved negative on the same set, and undefined in the same places."""
         return self._attempt(first, second, partial(self._same_failures, with_sympy))
 
     def key(self, node: Node, of_failures: bool = False) -> Hashable:
-        """Equal only for nodes that have the same value, or that fail on the same set."""
+        """Gives a key that is equal only for nodes that have the same value, or that fail on the same set."""
         self._algebra.deadline = time.monotonic() + self._seconds
         try:
             form = self._forms[node]
-            return (
-                (self._safe_set(form.value), form.needs) if of_failures and not form.may_be_infinite else form
-            )
+            by_set = of_failures and not form.may_be_infinite
+            return (self._safe_set(form.value), form.needs) if by_set else form
         except GivenUpError:
             return node
 
     def _attempt(self, first: Node, second: Node, compare: Callable[[int, int], bool]) -> bool:
+        """Compares the polynomials of two nodes, if they are finite and defined in the same places."""
         if first is second:
             return True
         self._algebra.deadline = time.monotonic() + self._seconds
@@ -70,6 +75,7 @@ class Prover:
         return with_sympy and symbolic_proof.have_positive_ratio(self._algebra, first, second)
 
     def _cleared(self, value: int, divisors: tuple[frozenset[int], ...]) -> int:
+        """Divides out the denominators and common factors whose signs are among `divisors`."""
         for _ in range(_MOST_CLEARINGS):
             value, before = self._algebra.reduced(value, divisors), value
             if value == before:
@@ -77,7 +83,7 @@ class Prover:
         return value
 
     def _safe_set(self, margin: int, depth: int = 0) -> Hashable:
-        """Where the margin is not negative, as plain inequalities joined by `and` and `or`."""
+        """Gives the set where the margin is not negative, as plain inequalities joined by `and` and `or`."""
         algebra = self._algebra
         margin = algebra.unscaled(self._cleared(margin, _ONE_SIGN))
         signs, single = algebra.signs[margin], algebra.single_atom(margin)
@@ -93,14 +99,16 @@ class Prover:
         return "not negative", margin
 
     def _inside_rising_function(self, margin: int) -> int | None:
-        """a - b for f(a) - f(b), and a - exp(-c) for ln(a) + c."""
+        """Gives a - b for f(a) - f(b), and a - exp(-c) for ln(a) + c, which have the same signs."""
         algebra, terms = self._algebra, self._algebra.terms[margin]
         parts = [algebra.single_atom(algebra.of({key: value})) for key, value in terms.items() if key]
-        calls = sorted((part for part in parts if part and part[1].op in _RISING), key=lambda part: -part[0])
+        calls = sorted(
+            (part for part in parts if part and part[1].op in _KEEP_ORDER), key=lambda part: -part[0]
+        )
         if len(calls) != len(parts) or len({atom.op for _, atom in calls}) != 1:
             return None
         is_logarithm, shift = calls[0][1].op == "ln", terms.get((), 0.0)
-        if any(abs(abs(factor) - 1) > 1e-12 for factor, _ in calls) or abs(shift) > 100:
+        if any(abs(abs(factor) - 1) > SAME for factor, _ in calls) or abs(shift) > _LARGEST_SHIFT:
             return None
         if not is_logarithm:
             is_difference = not shift and len(calls) == 2 and calls[0][0] > 0 > calls[1][0]
@@ -111,11 +119,9 @@ class Prover:
         return algebra.subtract(*sides)
 
     def _split(self, margin: int) -> tuple[str, list[int]] | None:
-        """r + k max(a, b) is safe where r + k a or r + k b is if k is positive, and where both are if k is negative."""
+        """Splits r + k max(a, b) into r + k a and r + k b. One must be safe if k > 0, and both if k < 0."""
         algebra, terms = self._algebra, self._algebra.terms[margin]
-        numbers = {
-            number for monomial in terms for number, _ in monomial if algebra.atoms[number].op == "max"
-        }
+        numbers = {atom for monomial in terms for atom, _ in monomial if algebra.atoms[atom].op == "max"}
         for number in sorted(numbers, reverse=True):
             if any(dict(monomial).get(number, 1) != 1 for monomial in terms):
                 continue
@@ -133,6 +139,7 @@ class Prover:
 
 
 def _joined(word: str, sets: list[Hashable]) -> Hashable:
+    """Joins sets by `and` or `or`, in a form that does not depend on their order or nesting."""
     neutral, decisive = ("always", "never") if word == "and" else ("never", "always")
     parts: set[Hashable] = set()
     for one in sets:

@@ -7,35 +7,34 @@ from typing import Any
 
 import sympy
 
-_FUNCTIONS = {
-    name: getattr(sympy, name) for name in ("exp", "ln", "sqrt", "sin", "cos", "tan", "asin", "acos", "atan")
-}
-_FUNCTIONS |= {"sum": sympy.Add, "pow": sympy.Pow, "Phi": lambda z: (1 + sympy.erf(z / sympy.sqrt(2))) / 2}
+_OWN_FUNCTIONS = {"Phi": lambda z: (1 + sympy.erf(z / sympy.sqrt(2))) / 2}
+_LARGEST_DENOMINATOR, _SAME = 10_000, 1e-13
+"""A float stands for a fraction with a denominator up to this one if they agree to 13 digits. Such fractions lie about
+1e-8 apart, so that is seldom chance."""
 
 
 def _rational(number: float) -> Any:
-    """The simple fraction that the float stands for, or else its first 12 digits."""
-    simple = Fraction(number).limit_denominator(10_000)
-    exact = simple if abs(simple - number) <= 1e-13 * abs(number) else Fraction(f"{number:.11e}")
+    """Gives the simple fraction that the float stands for, or else its first 12 digits."""
+    simple = Fraction(number).limit_denominator(_LARGEST_DENOMINATOR)
+    exact = simple if abs(simple - number) <= _SAME * abs(number) else Fraction(f"{number:.11e}")
     return sympy.Rational(exact.numerator, exact.denominator)
 
 
 def answer(question: dict[str, Any]) -> bool:
+    """Tells whether the one value of the question is zero, or its two have a positive ratio."""
     atoms: dict[int, Any] = {}
 
     def formula(terms: list[Any]) -> Any:
-        return sum(
-            (
-                _rational(factor) * sympy.Mul(*(atoms[atom] ** power for atom, power in monomial))
-                for monomial, factor in terms
-            ),
-            sympy.Integer(0),
+        products = (
+            sympy.Mul(_rational(k), *(atoms[atom] ** n for atom, n in monomial)) for monomial, k in terms
         )
+        return sympy.Add(*products)
 
     for number, word, arguments in question["atoms"]:
-        atoms[number] = (
-            _FUNCTIONS[word](*map(formula, arguments)) if arguments else sympy.Dummy(**{word: True})
-        )
+        if arguments:
+            atoms[number] = (_OWN_FUNCTIONS.get(word) or getattr(sympy, word))(*map(formula, arguments))
+        else:
+            atoms[number] = sympy.Dummy(**{word: True})
     values = [formula(terms) for terms in question["values"]]
     if len(values) == 1:
         return bool(sympy.simplify(values[0]) == 0)

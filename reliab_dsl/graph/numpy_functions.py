@@ -1,4 +1,13 @@
-"""Array functions that numpy lacks. Each takes its arguments and `out`, the array to fill."""
+"""The numpy back end's functions that numpy lacks. Each takes its arguments and `out`, the array to fill.
+
+Any back end must follow these rules:
+
+- NaN means undefined. A result is NaN if an argument is, also for NaN^0, 1^NaN, `min` and `max`.
+- A condition is 1.0, 0.0 or NaN. A comparison goes by the sign of the difference, so inf == inf is NaN.
+- There are five exceptions to the first rule. `and` is 0 if either part is, and `or` is 1 if either part is. `select`
+  ignores the branch not taken. `if_defined` is its first argument unless that is NaN. `chain` is 0 if a factor is.
+- `guard` is NaN unless its condition is 1. `select` gives no negative zero.
+"""
 
 from collections.abc import Callable
 
@@ -7,53 +16,81 @@ import numpy as np
 from reliab_dsl.numerics.arrays import Array, ArrayOrFloat, scipy_special
 
 _SMALLEST = float(np.finfo(float).tiny)
+_ON_A_STEP = 1e-14
+"""A number within this share of a step counts as on it. That is some 50 rounding errors, a choice that covers a few
+conversions of units: 300 mm / 100 mm is 2.9999999999999996."""
+
+
+def at_point(evaluate: Callable[..., object], *arguments: float) -> float:
+    """Applies an array function to plain numbers."""
+    out = np.empty(1)
+    with np.errstate(all="ignore"):
+        evaluate(*map(np.float64, arguments), out=out)
+    return float(out[0])
 
 
 def from_scipy(name: str) -> Callable[..., None]:
-    def apply(*operands: ArrayOrFloat, out: Array) -> None:
-        getattr(scipy_special(), name)(*operands, out)
-
-    return apply
+    """Gives a function of scipy.special, which is imported when it is first called."""
+    return lambda *arguments, out: getattr(scipy_special(), name)(*arguments, out)
 
 
-# Conditions are 1.0, 0.0 or NaN, so that a comparison of undefined values stays undefined.
+def staircase(to_whole: Callable[..., object]) -> Callable[..., object]:
+    """Gives a function that rounds to whole numbers, and that no rounding error moves across a step."""
+
+    def evaluate(x: ArrayOrFloat, out: Array) -> None:
+        nearest = np.rint(2 * x) / 2
+        to_whole(np.where(np.abs(x - nearest) <= _ON_A_STEP * np.abs(x), nearest, x), out=out)
+
+    return evaluate
+
+
 def less(a: ArrayOrFloat, b: ArrayOrFloat, out: Array) -> None:
+    """Computes a < b."""
     np.maximum(np.sign(np.subtract(b, a, out), out), 0.0, out=out)
 
 
 def less_equal(a: ArrayOrFloat, b: ArrayOrFloat, out: Array) -> None:
+    """Computes a <= b."""
     less(b, a, out)
     np.subtract(1.0, out, out)
 
 
 def equal(a: ArrayOrFloat, b: ArrayOrFloat, out: Array) -> None:
+    """Computes a == b."""
     np.subtract(1.0, np.abs(np.sign(np.subtract(a, b, out), out), out), out)
 
 
 def negate(a: ArrayOrFloat, out: Array) -> None:
+    """Computes not a."""
     np.subtract(1.0, a, out)
 
 
 def both(a: ArrayOrFloat, b: ArrayOrFloat, out: Array) -> None:
+    """Computes a and b."""
     if np.isnan(np.multiply(a, b, out).sum()):
         np.copyto(out, 0.0, where=np.equal(a, 0) | np.equal(b, 0))
 
 
 def either(a: ArrayOrFloat, b: ArrayOrFloat, out: Array) -> None:
+    """Computes a or b."""
     if np.isnan(np.maximum(a, b, out=out).sum()):
         np.copyto(out, 1.0, where=np.equal(a, 1) | np.equal(b, 1))
 
 
 def if_defined(condition: ArrayOrFloat, fallback: ArrayOrFloat, out: Array) -> None:
+    """Computes the condition, or the fallback where it is undefined."""
     np.copyto(out, np.where(np.isnan(condition), fallback, condition))
 
 
 def select(condition: ArrayOrFloat, then: ArrayOrFloat, otherwise: ArrayOrFloat, out: Array) -> None:
-    np.add(np.where(condition > 0.5, then, otherwise), np.multiply(condition, 0.0, out), out)
+    """Computes one of two values, as the condition says."""
+    np.add(np.where(condition > 0.5, then, otherwise), 0.0, out)
+    np.copyto(out, np.nan, where=np.isnan(condition))
 
 
 def guard(value: ArrayOrFloat, condition: ArrayOrFloat, out: Array) -> None:
-    np.divide(value, np.divide(condition, condition, out), out)
+    """Computes the value where the condition holds."""
+    np.copyto(out, np.where(condition == 1, value, np.nan))
 
 
 def strict(margin: ArrayOrFloat, out: Array) -> None:
@@ -62,34 +99,38 @@ def strict(margin: ArrayOrFloat, out: Array) -> None:
 
 
 def chain(adjoint: ArrayOrFloat, partial: ArrayOrFloat, out: Array) -> None:
-    """A product in which zero wins, so that a branch not taken cannot spoil a derivative."""
+    """Computes a product in which zero wins, so that a branch not taken cannot spoil a derivative."""
     if np.isnan(np.multiply(adjoint, partial, out).sum()):
         np.copyto(out, 0.0, where=np.equal(adjoint, 0) | np.equal(partial, 0))
 
 
 def identity(value: ArrayOrFloat, out: Array) -> None:
+    """Copies the value."""
     np.copyto(out, value)
 
 
 def power(base: ArrayOrFloat, exponent: ArrayOrFloat, out: Array) -> None:
+    """Computes a power. Cubes and fourth powers are common, and multiplying them out is much faster."""
     if np.ndim(exponent) == 0 and exponent in (3, 4):
         np.square(base, out)
         np.multiply(out, base if exponent == 3 else out, out)
     else:
         # IEEE defines NaN^0 and 1^NaN as 1, which would hide an undefined draw.
-        np.add(np.power(base, exponent, out), 0 * np.sign(base) * np.sign(exponent), out)
+        np.copyto(np.power(base, exponent, out), np.nan, where=np.isnan(base) | np.isnan(exponent))
 
 
 def hazard(z: ArrayOrFloat, out: Array) -> None:
-    """-ln(1 - Phi(z)): the unit exponential variable with the same probability as z."""
+    """Computes -ln(1 - Phi(z)), the unit exponential variable with the same probability as z."""
     np.negative(scipy_special().log_ndtr(np.negative(z, out), out), out)
 
 
 def hazard_inverse(exponential: ArrayOrFloat, out: Array) -> None:
+    """Computes the normal score of a unit exponential variable."""
     np.negative(scipy_special().ndtri_exp(np.negative(exponential, out), out), out)
 
 
 def polygamma(order: ArrayOrFloat, x: ArrayOrFloat, out: Array) -> None:
+    """Computes the derivative of lgamma of the order `order` + 1."""
     out[...] = scipy_special().polygamma(order, x)
 
 
@@ -107,6 +148,8 @@ def _quantile(name_below: str, name_above: str) -> Callable[..., None]:
 
 
 def _score(name_below: str, name_above: str) -> Callable[..., None]:
+    """Gives the normal score from whichever tail is the smaller one."""
+
     def apply(x: ArrayOrFloat, *shapes: ArrayOrFloat, out: Array) -> None:
         special = scipy_special()
         below, above = (getattr(special, name)(*shapes, x) for name in (name_below, name_above))
