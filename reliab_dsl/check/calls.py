@@ -27,7 +27,7 @@ _FOREIGN_FUNCTIONS = {
 
 
 def call(checker: CheckContext, written: tree.Call, scope: Scope, prefix: str | None = None) -> Value:
-    """`prefix` qualifies the members of a section that is being given a name."""
+    """Checks a call, and gives its value. `prefix` qualifies the members of a section that is being given a name."""
     callee = written.callee
     if isinstance(callee, tree.Name) and (written.binders or not _is_users(callee.name, scope)):
         return _built_in(checker, callee, written, scope)
@@ -58,7 +58,7 @@ def call(checker: CheckContext, written: tree.Call, scope: Scope, prefix: str | 
 
 
 def _is_users(name: str, scope: Scope) -> bool:
-    """A user's `let max` or `analysis form` leaves the built-in of that name callable."""
+    """Tells whether a call means the user's definition. A `let max` leaves the built-in of that name callable."""
     owner = scope.owner(name)
     if owner is None:
         return False
@@ -92,6 +92,7 @@ def bind(
     outer: Scope,
     prefix: str | None = None,
 ) -> Scope:
+    """Gives the scope of a call, in which each parameter has its argument or its default."""
     inner = outer.child({}, prefix)
 
     def checked(parameter: tree.Parameter) -> Value:
@@ -114,6 +115,7 @@ def bind(
 
 
 def annotated(value: Value, span: Span, unit: tree.UnitText | None, what: str) -> Value:
+    """Checks a value against the unit that is written for it, if there is one."""
     if unit is None:
         return value
     declared = literals.read_unit(unit)
@@ -134,6 +136,7 @@ def user_site(checker: CheckContext) -> Span | None:
 
 
 def _instantiate(checker: CheckContext, kind: tree.SectionKind, inner: Scope) -> Namespace:
+    """Makes a section of this kind, with its members and its assumptions."""
     section = Namespace("section", inner)
     declare(checker, kind.body, inner)
     for statement in kind.body:
@@ -148,6 +151,7 @@ def _instantiate(checker: CheckContext, kind: tree.SectionKind, inner: Scope) ->
 
 
 def declare(checker: CheckContext, statements: tuple[tree.Statement, ...], scope: Scope) -> None:
+    """Enters the names that the statements define into the scope."""
     twins: dict[str, str] = {}
     for statement in statements:
         if not isinstance(statement, tree.Definition):
@@ -171,7 +175,7 @@ def _reserved(name: tree.Name) -> ModelError:
 
 
 def assumption(checker: CheckContext, statement: tree.Assume, scope: Scope) -> list[tuple[Node, Assumption]]:
-    """Empty when the condition is in error."""
+    """Gives the condition of an `assume` with its message, or nothing if the condition is in error."""
     condition = checker.attempt(lambda: checker.condition(statement.condition, scope))
     if condition is BROKEN:
         return []
@@ -183,7 +187,7 @@ def assumption(checker: CheckContext, statement: tree.Assume, scope: Scope) -> l
 def with_assumptions(
     member: Value, assumptions: list[tuple[Node, Assumption]], checker: CheckContext
 ) -> Value:
-    """A section's function, made to give results that are undefined where the assumptions are broken."""
+    """Gives a member of a section that is undefined wherever one of the section's assumptions is broken."""
     if not isinstance(member, Closure):
         return member
 
@@ -199,6 +203,7 @@ def with_assumptions(
 
 
 def _built_in(checker: CheckContext, callee: tree.Name, written: tree.Call, scope: Scope) -> Value:
+    """Checks a call of an analysis, a binder or a function that the language itself defines."""
     name = callee.name
     if name in METHODS:
         return requests.request(checker, name, written, scope)

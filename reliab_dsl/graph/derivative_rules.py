@@ -46,11 +46,8 @@ def absolute(node: Node, _: int, adjoint: Node) -> Node:
 def chain(node: Node, position: int, adjoint: Node) -> Node | None:
     """Differentiates a product in which zero wins."""
     other = node.args[1 - position]
-    return (
-        None
-        if other.equals(0)
-        else adjoint.graph.apply("mul" if other.op == "const" else "chain", adjoint, other)
-    )
+    product = "mul" if other.op == "const" else "chain"
+    return None if other.equals(0) else node.graph.apply(product, adjoint, other)
 
 
 def piecewise_constant(node: Node, *_: object) -> Node:

@@ -19,7 +19,7 @@ from reliab_dsl.syntax import tree
 from reliab_dsl.units.unit import canonical_spelling
 
 _LARGEST_TYPESET, _WIDEST_UNBROKEN = 250, 110
-"""A statement with more nodes, or a piece with more characters, is not typeset. They are choices, for a printed page."""
+"""A statement with more nodes, or a piece with more characters, is not typeset. Both are choices, for a page."""
 _SIGNS = {"-": "−", "*": "·", "<=": "≤", ">=": "≥", "==": "=", "!=": "≠"}
 _SYMBOL = re.compile(r"(?P<letter>[^\W\d_]+?)(?:_(?P<index>\w+)|(?P<number>\d+))?")
 
@@ -199,7 +199,7 @@ def _width(markup: str) -> int:
 
 
 def statement(written: tree.Statement) -> tuple[str, str]:
-    """The statement as HTML, and a remark on it: its unit, or what it is."""
+    """Gives the statement as HTML, and a remark on it: its unit, or what it is."""
     unit = getattr(written, "unit", None)
     remark = _unit(unit) if unit and unit.text != "1" else ""
     as_source = f"<code>{_text(written.span.one_line)}</code>"
@@ -210,10 +210,8 @@ def statement(written: tree.Statement) -> tuple[str, str]:
             pieces = [_row(_name(written.name.name), _sign("="), "<mrow></mrow>"), *_pieces(written.value)]
         case tree.Function():
             arguments = _fenced(_listed(_name(one.name.name) for one in written.parameters))
-            pieces = [
-                _row(_name(written.name.name), arguments, _sign("="), "<mrow></mrow>"),
-                *_pieces(written.body),
-            ]
+            head = _row(_name(written.name.name), arguments, _sign("="), "<mrow></mrow>")
+            pieces = [head, *_pieces(written.body)]
         case tree.Limit():
             pieces, remark = [_word(f"{written.name.name}: "), *_pieces(written.condition)], "safe when true"
         case tree.Assume():

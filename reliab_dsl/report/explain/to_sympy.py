@@ -11,9 +11,9 @@ from collections.abc import Callable, Mapping, Sequence
 import sympy
 
 from reliab_dsl.graph.operations import SPELLINGS
-from reliab_dsl.graph.symbolic import number
+from reliab_dsl.graph.symbolic import Expr, number
 from reliab_dsl.report.explain import notation
-from reliab_dsl.report.explain.notation import Expr, call, choice, extreme, written
+from reliab_dsl.report.explain.notation import call, choice, extreme, written
 from reliab_dsl.report.formulas import path_of
 from reliab_dsl.syntax import tree
 
