@@ -22,7 +22,8 @@ _FOREIGN_FUNCTIONS = {
     "log": "write ln for the natural logarithm, or log10",
     "pow": "write x^y",
     "sign": "write if x < 0 then -1 else 1",
-    **dict.fromkeys(("floor", "ceil", "round"), "there is no rounding; write the steps with if"),
+    "ceil": "write -floor(-x)",
+    "round": "write floor(x + 0.5)",
 }
 
 

@@ -122,6 +122,7 @@ OPERATIONS: dict[str, Operation] = {
         pieces=lambda x: (x.graph.apply("le", -x, x), x, -x),
         spelling=Spelling("alike", 1, "|{}|"),
     ),
+    "floor": _staircase(np.floor, Steps(start=0)),
     "min": _extreme(np.minimum, min, lambda a, b: a.graph.apply("le", a, b)),
     "max": _extreme(np.maximum, max, lambda a, b: a.graph.apply("le", b, a)),
     "Phi": _rising(arrays.from_scipy("ndtr"), Special(lambda s, _, z: rules.density(s, z)), TOTAL)._replace(
