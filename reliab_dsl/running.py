@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from reliab_dsl.external.runs import Runs
 
 _MOST_ROWS_IN_A_TASK = 64
+"""It trades the cost of a task on a cluster against an even load, and is a choice."""
 
 
 def _silent(line: str) -> None:
@@ -33,7 +34,7 @@ def _silent(line: str) -> None:
 
 @dataclass(frozen=True)
 class RunOptions:
-    """`detailed` adds the exhibits that only a report shows. No option changes a number.
+    """Says how to run. `detailed` adds the figures that only a report shows. No option changes a number.
 
     `announce` is told, before any run is made, how many runs of an external function each analysis needs.
     """
@@ -48,7 +49,7 @@ class RunOptions:
 
 @dataclass(frozen=True)
 class Outcome:
-    """`warnings` are those about the model's files, as opposed to those of an analysis."""
+    """Holds a whole run. `warnings` are those about the model's files, as opposed to those of an analysis."""
 
     name: str
     fingerprint: str
@@ -58,13 +59,14 @@ class Outcome:
 
     @property
     def exit_code(self) -> int:
+        """Gives 3 if an analysis failed, 1 if a requirement is not met, and else 0."""
         if any(case.has_failed for case in self.cases.values()):
             return 3
         return 0 if all(verdict.holds for case in self.cases.values() for verdict in case.requirements) else 1
 
 
 class Access:
-    """While it is entered, external functions give results. Their processes last until it is closed."""
+    """Lets external functions give results while it is entered. Their processes last until it is closed."""
 
     def __init__(self, loaded: Loaded, options: RunOptions) -> None:
         refused = [one for one in loaded.externals if one.runs_code and not options.allow_external]
@@ -108,12 +110,12 @@ class Access:
 
 
 def externals(loaded: Loaded, options: RunOptions) -> AbstractContextManager[object]:
-    """Raises ModelError at the first `external` line that runs code, unless the options allow that."""
+    """Opens access to the external functions. Raises ModelError at the first that runs code, unless that is allowed."""
     return Access(loaded, options)
 
 
 def planned_runs(loaded: Loaded, cases: Sequence[str] = ()) -> list[str]:
-    """A line for each analysis that calls an external function. Runs nothing and writes nothing."""
+    """Gives a line for each analysis that calls an external function. Runs nothing and writes nothing."""
     if not loaded.externals:
         return []
     from reliab_dsl.external.runs import Runs
@@ -142,7 +144,7 @@ def run(loaded: Loaded, options: RunOptions, cases: Sequence[str] = ()) -> Outco
             options.announce(f"waiting for a worker to join {options.scheduler}")
         if access.runs:
             _make_planned_runs(loaded, list(models), access.runs, options.announce)
-        # The store stays here, so a model that calls outside sends only its runs and its sampling.
+        # The store stays here, so a model that calls an external function sends only its runs and its sampling.
         if cluster and not access.runs and len(models) >= max(2, cluster.workers):
             done = cluster.map(partial(_run_case, loaded.recipe(), options.detailed), models)
             outcomes = dict(zip(models, done, strict=True))
@@ -160,7 +162,7 @@ def run(loaded: Loaded, options: RunOptions, cases: Sequence[str] = ()) -> Outco
 def _make_planned_runs(
     loaded: Loaded, cases: Sequence[str], runs: Runs, announce: Callable[[str], None]
 ) -> None:
-    """The runs of all analyses, rows and cases go together, to keep every worker busy."""
+    """Makes the runs of all analyses, rows and cases together, to keep every worker busy."""
     from reliab_dsl.analyses.external.planning import Need
 
     total = Need()
@@ -181,6 +183,7 @@ def _place(request: Request) -> Place:
 def _send_rows(
     cluster: Executor, recipe: Recipe, case: str, context: Context, jobs: Sequence[tuple[Request, Values]]
 ) -> Iterator[Result]:
+    """Runs the rows of a study on the cluster."""
     if len(jobs) < 2 or any(context.model.requests.get(one.span) is not one for one, _ in jobs):
         return run_here(context, jobs)
     rows = [(_place(request), context.overrides | dict(values)) for request, values in jobs]
@@ -191,7 +194,7 @@ def _send_rows(
 
 @lru_cache(maxsize=32)
 def _rebuilt(recipe: Recipe, thread: int) -> Loaded:
-    """One for each thread of a worker, since a graph is built from one thread only."""
+    """Loads the model once for each thread of a worker, since a graph is built from one thread only."""
     return recipe.load()
 
 

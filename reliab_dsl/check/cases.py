@@ -23,11 +23,12 @@ from reliab_dsl.syntax import tree
 
 DEFAULT_CASE = "default"
 _MOST_FAILING_CASES = 10
+"""Checking stops after this many cases with errors, so that the list stays readable."""
 Item = TypeVar("Item")
 
 
 class CheckedCase:
-    """One case of a model, checked. Raises ModelError with every error found."""
+    """Checks one case of a model. Raises ModelError with every error found."""
 
     def __init__(
         self,
@@ -54,10 +55,11 @@ class CheckedCase:
 
     @property
     def work(self) -> int:
+        """Gives the size of the check, as the limit on all cases counts it."""
         return max(self._checker.steps, len(self.model.graph))
 
     def evaluate(self, expression: tree.Expression) -> Value:
-        """An expression in the scope of the model, for the Python API."""
+        """Evaluates an expression in the scope of the model, for the Python API."""
         checker = self._checker
         checker.errors.clear()
         checker.steps = 0
@@ -95,10 +97,8 @@ class CheckedCase:
             raise error(
                 setting.target.span, f"'{name}' is not a param", "declare it with 'param' to change it"
             )
-        hint = (
-            did_you_mean(name, self.model.params)
-            or f"the params are: {', '.join(self.model.params) or 'none'}"
-        )
+        params = self.model.params
+        hint = did_you_mean(name, params) or f"the params are: {', '.join(params) or 'none'}"
         raise error(setting.target.span, f"unknown param '{name}'", hint)
 
     def _check_numbers(self) -> None:
@@ -110,19 +110,13 @@ class CheckedCase:
         if problems:
             checker.report(ModelError(problems))
         bad_lines = {(problem.span.source, problem.span.line) for problem in problems}
-        ready = [
-            one
-            for one in model.correlations
-            if not any(node.flags & RESULT for node in one.nodes)
-            and not any(
-                (variable.span.source, variable.span.line) in bad_lines
-                for variable in (one.first, one.second)
-            )
-        ]
+        unsound = {one for one in model.variables.values() if (one.span.source, one.span.line) in bad_lines}
+        known = [one for one in model.correlations if not any(node.flags & RESULT for node in one.nodes)]
+        ready = [one for one in known if unsound.isdisjoint((one.first, one.second))]
         checker.attempt(lambda: GaussianCopula(ready, checker.constants))
 
     def _roots(self) -> list[tuple[Node, Span]]:
-        """What is surely evaluated. A `let` that something reads counts only where that reads it."""
+        """Gives what is surely evaluated. A `let` that something reads counts only where that reads it."""
         model = self.model
         roots = [(param.quantity.node, param.span) for param in model.params.values()]
         roots += [(node, request.span) for request in model.requests.values() for node in request.nodes()]
@@ -134,7 +128,7 @@ class CheckedCase:
         return roots + self._checker.top_level.distribution_arguments
 
     def _restore_written_order(self) -> None:
-        """Definitions are evaluated on demand, but a report lists them as the author did."""
+        """Sorts the definitions as the author wrote them, since they are evaluated on demand."""
         model = self.model
         place = {name: index for index, name in enumerate(self.scope.slots)}
 
@@ -148,7 +142,7 @@ class CheckedCase:
 
 
 def _target_name(target: tree.Expression) -> str:
-    """As the parser reads it, which may differ from the text: the micro sign is the letter mu."""
+    """Gives a setting's name as the parser reads it. That may differ from the text: the micro sign is the letter mu."""
     if isinstance(target, tree.Member):
         return f"{_target_name(target.owner)}.{target.name.name}"
     return target.name if isinstance(target, tree.Name) else target.span.one_line
@@ -161,7 +155,7 @@ def _in_order(checker: Checker) -> list[Diagnostic]:
 def check_cases(
     file: tree.File, sources: Sources, settings: Sequence[tree.Setting] = ()
 ) -> dict[str, CheckedCase]:
-    """`settings` come from the command line, and apply on top of every case."""
+    """Checks every case. `settings` come from the command line, and apply on top of each."""
     cases: dict[str, CheckedCase] = {}
     problems: dict[tuple[Span, str], Diagnostic] = {}
     written = [statement for statement in file.statements if isinstance(statement, tree.Case)]

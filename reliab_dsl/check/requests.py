@@ -23,7 +23,7 @@ _SUBJECTS = {"limit": "a limit", "equation": "an equation", "any": "an analysis"
 
 
 class _Columns(NamedTuple):
-    """A list as the subject of a sweep. It reaches the analysis as these two options."""
+    """Holds a list that is the subject of a sweep. It reaches the analysis as these two options."""
 
     columns: tuple[TypedNode, ...]
     labels: tuple[str, ...]

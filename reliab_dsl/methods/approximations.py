@@ -47,4 +47,4 @@ class Fosm(LimitAnalysis):
     def run(self) -> Fields:
         from reliab_dsl.analyses.approximations.fosm import fosm
 
-        return fosm(self.problem(), self.request.unit, self.diagnostics)
+        return fosm(self.problem(), self.diagnostics)

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Literal
 
 from reliab_dsl.diagnostics import AnalysisFailedError, Diagnostic, ModelError
-from reliab_dsl.graph.nodes import EXTERNAL
-from reliab_dsl.model.checked import Request, Variable
+from reliab_dsl.graph.nodes import Node
+from reliab_dsl.model.checked import Request, TypedNode, Variable
 from reliab_dsl.model.fields import Field, Fields, detail
 from reliab_dsl.model.method import SAMPLES, Method, Option
 
@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from reliab_dsl.analyses.external.metering import Meter
     from reliab_dsl.analyses.runtime.context import Context
     from reliab_dsl.analyses.runtime.result import Diagnostics
+    from reliab_dsl.model.joint import StandardSpace
 
 METHODS: dict[str, type[Method]] = {}
 """Every subclass of `Analysis` that has a name, by that name."""
@@ -34,15 +35,18 @@ GAMMA_M = Field("gamma_M", "factor", "partial factor")
 DESIGN_POINTS = (detail("design_points"), detail("importance"), detail("sensitivities"))
 SCHEME = Option[Literal["random", "latin_hypercube", "sobol"]]("word", "random", "latin_hypercube", "sobol")
 """The option `sampling`."""
+SCHEMES = {"random": "independent", "latin_hypercube": "Latin hypercube", "sobol": "scrambled Sobol"}
+"""What a note calls the draws of each."""
 FEW_DRAWS = 40
 """The draws of an external function unless `samples` says more. A choice: they give an sd to about 11 %."""
 
 
 class Analysis(Method):
-    """The base of every method. A subclass states a `name`, its options and its `fields`, and defines `run`."""
+    """Serves as the base of every method. A subclass states a `name`, its options and `fields`, and defines `run`."""
 
     context: Context
     diagnostics: Diagnostics
+    meter: Meter
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
@@ -55,32 +59,29 @@ class Analysis(Method):
         return cls.fields if RUNS in cls.fields else (*cls.fields, RUNS._replace(readable=False))
 
     def run(self) -> Fields:
-        """Gives the fields of the result. Doubts, notes and figures go to `diagnostics`."""
+        """Gives the fields of the result, in SI numbers. Doubts, notes and figures go to `diagnostics`."""
         raise NotImplementedError
 
-    def run_external(self, meter: Meter) -> Fields:
+    def run_external(self) -> Fields:
         """Stands in for `run` where each draw costs a run of an external function. The meter stops either."""
         return self.run()
 
-    def execute(self) -> Fields:
+    def execute(self, is_external: bool) -> Fields:
         """Runs the method, within a budget if its subject calls an external function."""
-        from reliab_dsl.analyses.runtime import dependencies
-
-        nodes = dependencies.nodes(self.context.model, self.request)
-        if self.subject in ("equation", "any", "none") or not any(node.flags & EXTERNAL for node in nodes):
+        if self.subject in ("equation", "any", "none") or not is_external:
             return self.run()
         from reliab_dsl.analyses.external.metering import within_budget
 
         return within_budget(self)
 
-    def run_metered(self, meter: Meter) -> Fields:
+    def run_metered(self) -> Fields:
         """Takes `run_external` where a call has random arguments, and else `run`."""
-        with meter.serving(self.context, spares_branches=self.points != "adaptive") as self.context:
-            return self.run_external(meter) if meter.per_draw else self.run()
+        with self.meter.serving(self.context, self.points != "adaptive") as self.context:
+            return self.run_external() if self.meter.per_draw else self.run()
 
 
 class LimitAnalysis(Analysis):
-    """A method that gives the failure probability of a limit."""
+    """Serves as the base of a method that gives the failure probability of a limit."""
 
     subject = "limit"
     headline = ("pf", "beta")
@@ -95,19 +96,29 @@ class LimitAnalysis(Analysis):
 
 
 class Sampling(Analysis):
-    """A method that takes a fixed number of draws."""
+    """Serves as the base of a method that takes a fixed number of draws."""
 
     samples = SAMPLES
     seed = Option[int]("seed", 1)
 
-    def run_external(self, meter: Meter) -> Fields:
+    def in_standard_space(self, quantity: TypedNode) -> tuple[Node, StandardSpace]:
+        """Gives a quantity's node for these params, and the standard normal space of its variables."""
+        from reliab_dsl.model.joint import StandardSpace
+
+        node = self.context.specialize(quantity.node)
+        return node, StandardSpace(self.context.joint, [node])
+
+    def run_external(self) -> Fields:
         """Runs with as many draws as `draws` gives."""
-        self.samples = self.draws(meter)
+        self.samples = self.draws()
         return self.run()
 
 
 class DesignValue(Analysis):
-    """A method that gives a design value. The defaults are EN 1990's for a dominant resistance and 50 years."""
+    """Serves as the base of a method that gives a design value.
+
+    The defaults are those of EN 1990 for a dominant resistance, consequence class 2 and 50 years.
+    """
 
     alpha_R, beta = Option[float]("positive", 0.8), Option[float]("positive", 3.8)
 

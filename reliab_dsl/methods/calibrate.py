@@ -11,6 +11,7 @@ from reliab_dsl.units import PLAIN
 
 _SUMMARY = (*several("beta_min beta_max beta_mean", "index"), Field("rms"))
 _SITUATION = (Field("params", "group"), Field("weight"), *several("beta_before beta_after", "index"))
+_SITUATIONS = group("situations", _SITUATION)._replace(readable=False)
 
 
 class Calibrate(Analysis):
@@ -27,12 +28,7 @@ class Calibrate(Analysis):
             Field(one.param.name, unit=one.param.quantity.unit) for one in request.axes if one.is_interval
         ]
         value = Field("value", unit=factors[0].unit if factors else None)
-        return (
-            *cls.fields,
-            value,
-            group("factors", factors),
-            group("situations", _SITUATION)._replace(readable=False),
-        )
+        return *cls.fields, value, group("factors", factors), _SITUATIONS
 
     @classmethod
     def verify(cls, request: Request, model: CheckedModel) -> None:

@@ -1,41 +1,39 @@
-"""`ecov`, `ecov_mod`, `safety_formats` and `partial_factor`: a design resistance from a few evaluations."""
+"""`ecov`, `ecov_mod` and `safety_formats`: a design resistance from a few evaluations."""
 
 from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
 from reliab_dsl.diagnostics import did_you_mean, error
-from reliab_dsl.methods.base import FEW_DRAWS, GAMMA_M, PF, RUNS, DesignValue, Sampling, require_records
+from reliab_dsl.methods.base import FEW_DRAWS, PF, RUNS, DesignValue, Sampling, require_records
 from reliab_dsl.model.checked import CheckedModel, Request, Variable
-from reliab_dsl.model.fields import Field, Fields, detail, group, several
+from reliab_dsl.model.fields import Field, Fields, detail, group
 from reliab_dsl.model.method import Option
 
 if TYPE_CHECKING:
     from reliab_dsl.analyses.design_values.resistance import Basis, Resistance
-    from reliab_dsl.analyses.external.metering import Meter
 
-_RM, _RD = Field("Rm", "quantity", "mean resistance"), Field("Rd", "quantity", "design resistance")
-_RK = Field("Rk", "quantity", "characteristic resistance")
-_V_R = Field("V_R", meaning="coefficient of variation of the resistance")
-_FACTORS = (
-    Field("gamma_R", "factor", "global safety factor"),
-    Field("gamma_Rd", "factor", "model factor"),
-    RUNS,
-)
-_ECOV, _ECOV_MOD = (_V_R, _RM, _RD, _RK), (_V_R, Field("V_rt"), _RM, _RD, detail("shares"))
+RM, RD = Field("Rm", "quantity", "mean resistance"), Field("Rd", "quantity", "design resistance")
+RK = Field("Rk", "quantity", "characteristic resistance")
+V_R = Field("V_R", meaning="coefficient of variation of the resistance")
+_GAMMA_R = Field("gamma_R", "factor", "global safety factor")
+_FACTORS = (_GAMMA_R, Field("gamma_Rd", "factor", "model factor"), RUNS)
+_ECOV, _ECOV_MOD = (V_R, RM, RD, RK), (V_R, Field("V_rt"), RM, RD, detail("shares"))
+_REACHED = (*_FACTORS, PF, Field("beta_R", "index"))
 _BY_ROLE = ("partial_factors", "mc2010", "mancini", "draft_en1992")
 _FORMATS = {
     **dict.fromkeys(
-        _BY_ROLE, (Field("factor"), _RM, _RD, Field("R", "quantity"), _V_R._replace(readable=False))
+        _BY_ROLE, (Field("factor"), RM, RD, Field("R", "quantity"), V_R._replace(readable=False))
     ),
     "ecov": _ECOV,
-    **dict.fromkeys(("split", "schlune", "probabilistic"), (_V_R, _RM, _RD)),
+    **dict.fromkeys(("split", "schlune", "probabilistic"), (V_R, RM, RD)),
     "ecov_mod": _ECOV_MOD,
 }
 """The fields of each format, beside its factors and the reliability that it reaches."""
 
 
-def _variables(request: Request, model: CheckedModel, *but: str) -> list[Variable]:
+def variables_of(request: Request, model: CheckedModel, *but: str) -> list[Variable]:
+    """Gives the variables of the subject, without those of these roles."""
     return [one for one in model.variables_in([request.quantity.node]) if one.role not in but]
 
 
@@ -53,7 +51,7 @@ class Ecov(DesignValue):
             hint = "write ecov(R), or ecov(Rm = ..., Rk = ...)"
             raise error(request.span, "'ecov' takes either a resistance, or both Rm and Rk", hint)
         if request.subject:
-            require_records(request, _variables(request, model, "geometry", "model"), "characteristic")
+            require_records(request, variables_of(request, model, "geometry", "model"), "characteristic")
 
     def run(self) -> Fields:
         from reliab_dsl.analyses.design_values import formats, resistance
@@ -66,8 +64,8 @@ class Ecov(DesignValue):
         return {**formats.ecov_from(self.Rm, self.Rk, basis, unit, self.diagnostics).fields(unit), "runs": 2}
 
 
-class _WithModelError(DesignValue):
-    """A method whose options add the scatter that the resistance's own variables do not hold."""
+class WithModelError(DesignValue):
+    """Serves as the base of a method whose options add scatter that the resistance's own variables do not hold."""
 
     points = "fixed"
     model_cov = Option[float | None]("cov")
@@ -77,7 +75,7 @@ class _WithModelError(DesignValue):
 
     @classmethod
     def verify(cls, request: Request, model: CheckedModel) -> None:
-        for one in _variables(request, model):
+        for one in variables_of(request, model):
             if one.role == "model" and "model_bias" in request.options:
                 message = (
                     f"model error counts once, and both 'model_bias' and the mean of '{one.name}' state it"
@@ -98,7 +96,7 @@ class _WithModelError(DesignValue):
         return Resistance(self.request, self.context, self.diagnostics, self.basis())
 
 
-class EcovMod(_WithModelError):
+class EcovMod(WithModelError):
     """Takes the c.o.v. of a resistance from its derivatives at the means."""
 
     name, headline = "ecov_mod", ("Rd", "gamma_R")
@@ -110,26 +108,7 @@ class EcovMod(_WithModelError):
         return ecov_mod(self.resistance())
 
 
-class PartialFactor(_WithModelError):
-    """Gives the factor on a characteristic resistance, and its extremes over ranges of params."""
-
-    name, axes, plotted = "partial_factor", (0, 12), ("gamma_M",)
-    fields = (GAMMA_M, *several("gamma_min gamma_max", "factor"), Field("bias"), _V_R, _RM, _RK, _RD)
-
-    @classmethod
-    def verify(cls, request: Request, model: CheckedModel) -> None:
-        require_records(request, _variables(request, model, "geometry"), "characteristic")
-        super().verify(request, model)
-
-    def run(self) -> Fields:
-        from reliab_dsl.analyses.design_values.partial_factor import partial_factor
-
-        return partial_factor(
-            self.request, self.context, self.diagnostics, lambda *at: PartialFactor(*at).resistance()
-        )
-
-
-class SafetyFormats(_WithModelError, Sampling):
+class SafetyFormats(WithModelError, Sampling):
     """Sets the formats side by side, with the reliability that each design value really has."""
 
     name, plotted = "safety_formats", ("probabilistic.Rd", "ecov.Rd")
@@ -137,10 +116,7 @@ class SafetyFormats(_WithModelError, Sampling):
     gamma_gl = Option[float]("positive", 1.2)
     step = Option[float | None]("positive")
     formats = Option[tuple[str, ...] | None]("any")
-    _groups = (
-        group(key, (*_FACTORS, PF, Field("beta_R", "index"), *own), "Rd") for key, own in _FORMATS.items()
-    )
-    fields = (_RM, Field("target"), *_groups)
+    fields = (RM, Field("target"), *(group(key, (*_REACHED, *own), "Rd") for key, own in _FORMATS.items()))
 
     @classmethod
     def verify(cls, request: Request, model: CheckedModel) -> None:
@@ -151,7 +127,7 @@ class SafetyFormats(_WithModelError, Sampling):
             if name not in _FORMATS:
                 hint = did_you_mean(name, _FORMATS) or f"the formats are {', '.join(_FORMATS)}"
                 raise error(request.span, f"unknown format '{name}'", hint)
-        variables = _variables(request, model, "geometry", "model")
+        variables = variables_of(request, model, "geometry", "model")
         records = ["characteristic"] if {*_BY_ROLE, "ecov", "split"} & set(chosen) else []
         require_records(request, variables, *records, *(["role"] if set(_BY_ROLE) & set(chosen) else []))
         if "partial_factors" in chosen:
@@ -169,16 +145,15 @@ class SafetyFormats(_WithModelError, Sampling):
         tail = None if resistance.is_external else lambda: sampled_tail(resistance, self.samples, self.seed)
         return compare_formats(resistance, self.formats, tail)
 
-    def draws(self, meter: Meter) -> int:
+    def draws(self) -> int:
         # Nobody wants forty runs by hand unasked.
-        is_wanted = "probabilistic" in (self.formats or _FORMATS) and all(
-            one.runs_code for one in meter.per_draw
-        )
-        return self.samples or (min(FEW_DRAWS, meter.draws_left // 2) if is_wanted else 0)
+        by_hand = not all(one.runs_code for one in self.meter.per_draw)
+        is_wanted = "probabilistic" in (self.formats or _FORMATS) and not by_hand
+        return self.samples or (min(FEW_DRAWS, self.meter.draws_left // 2) if is_wanted else 0)
 
-    def run_external(self, meter: Meter) -> Fields:
+    def run_external(self) -> Fields:
         from reliab_dsl.analyses.external import hypercube
 
-        if not self.samples and self.draws(meter) < hypercube.FEWEST:
+        if not self.samples and self.draws() < hypercube.FEWEST:
             return self.run()
-        return hypercube.safety_formats(self.resistance(), self.formats, self.draws(meter), self.seed)
+        return hypercube.safety_formats(self.resistance(), self.formats, self.draws(), self.seed)

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
+from importlib.util import find_spec
 from typing import TYPE_CHECKING
 
+from reliab_dsl.diagnostics import AnalysisFailedError
 from reliab_dsl.methods import base
 from reliab_dsl.model.fields import Field, Fields, Numbers, detail
 from reliab_dsl.model.method import BUDGET, SAMPLES, Option
 
 if TYPE_CHECKING:
-    from reliab_dsl.analyses.external.metering import Meter
     from reliab_dsl.analyses.simulation.budget import StoppingRule
 
 _LEFT_FOR_GRADIENTS = 0.2
@@ -21,6 +22,7 @@ def _error_of_pf(number: Numbers) -> float:
 
 
 def _error_of_beta(number: Numbers) -> float:
+    """Carries the standard error of pf over to beta, to first order."""
     from reliab_dsl.numerics.normal import density
 
     return _error_of_pf(number) / derivative if (derivative := density(number("beta"))) else 0.0
@@ -43,18 +45,28 @@ class MonteCarlo(base.Sampling, base.LimitAnalysis):
     sampling = base.SCHEME
 
     def run(self) -> Fields:
-        from reliab_dsl.analyses.simulation.monte_carlo import monte_carlo
+        from reliab_dsl.analyses.sampling import estimate, margin_plots, sampler
+        from reliab_dsl.analyses.simulation import monte_carlo
 
-        return monte_carlo(
-            self.request, self.context, self.diagnostics, self.samples, self.seed, self.sampling
-        )
+        limit, diagnostics, seed = self.request.limit, self.diagnostics, self.seed
+        samples, scheme = self.samples or monte_carlo.DEFAULT_SAMPLES, self.sampling
+        margin, space = self.in_standard_space(limit.margin)
+        source, tally = sampler.sampler(space, [margin], seed, scheme), monte_carlo.Tally()
+        for chunk in sampler.summaries(self.context.session, source, samples, monte_carlo.count_failures):
+            tally.add(chunk)
+        draws = f"{samples:,} {base.SCHEMES[scheme]} draws"
+        diagnostics.notes.append(f"{tally.failures:,} of {draws} fail (seed {seed}).")
+        margin_plots.show_scatter(limit, self.context, space, margin, seed, diagnostics)
+        found = tally.estimate(from_repeats=scheme != "random")
+        fields = estimate.fields_of(found, space, margin, self.request.span, diagnostics)
+        return {**monte_carlo.check_failure_count(tally, fields, diagnostics), "seed": seed}
 
-    def draws(self, meter: Meter) -> int:
-        return self.samples or meter.affordable
+    def draws(self) -> int:
+        return self.samples or self.meter.affordable
 
 
 class _ToCov(base.LimitAnalysis):
-    """A method that samples until pf has the c.o.v. asked for."""
+    """Serves as the base of a method that samples until pf has the c.o.v. asked for."""
 
     cov = Option[float]("probability", 0.02)
     budget = BUDGET
@@ -66,8 +78,8 @@ class _ToCov(base.LimitAnalysis):
 
         return StoppingRule(self.cov, self.seed, self.budget, route, samples)
 
-    def run_external(self, meter: Meter) -> Fields:
-        self.budget = max(1, int((1 - _LEFT_FOR_GRADIENTS) * meter.affordable))
+    def run_external(self) -> Fields:
+        self.budget = max(1, int((1 - _LEFT_FOR_GRADIENTS) * self.meter.affordable))
         return self.run()
 
 
@@ -80,9 +92,8 @@ class ImportanceSampling(_ToCov):
     def run(self) -> Fields:
         from reliab_dsl.analyses.simulation import drivers, probability
 
-        return probability.pf_by_rule(
-            self.problem(), self.rule(drivers.IMPORTANCE, self.samples), self.diagnostics
-        )
+        rule = self.rule(drivers.IMPORTANCE, self.samples)
+        return probability.pf_by_rule(self.problem(), rule, self.diagnostics)
 
 
 class Subset(_ToCov):
@@ -113,10 +124,14 @@ class Reliability(_ToCov):
 
         return reliability(self.problem(), self.request.limit, self.rule(), self.diagnostics)
 
-    def run_external(self, meter: Meter) -> Fields:
+    def run_external(self) -> Fields:
         from reliab_dsl.analyses.external.metering import PLENTY
+
+        if self.meter.draws_left >= PLENTY:
+            return super().run_external()
+        if find_spec("sklearn") is None:
+            need = "a surrogate of an external function needs scikit-learn"
+            raise AnalysisFailedError(f"{need}: pip install 'reliab-dsl[surrogate]'; or use 'form'")
         from reliab_dsl.analyses.surrogate.surrogate_reliability import reliability
 
-        if meter.draws_left >= PLENTY:
-            return super().run_external(meter)
-        return reliability(self.problem(), meter, self.diagnostics, self.cov, self.seed)
+        return reliability(self.problem(), self.meter, self.diagnostics, self.cov, self.seed)

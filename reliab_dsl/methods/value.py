@@ -1,20 +1,21 @@
 """`value`: an expression with every variable at one representative value."""
 
-from typing import Literal
+import math
+from typing import Literal, get_args
 
 from reliab_dsl.methods.base import Analysis, require_records
 from reliab_dsl.model.checked import CheckedModel, Request
 from reliab_dsl.model.fields import Field, Fields
 from reliab_dsl.model.method import Option
 
+_At = Literal["mean", "median", "characteristic", "design"]
+
 
 class Value(Analysis):
     """Evaluates an expression once."""
 
     name, points, headline = "value", "fixed", ("value",)
-    at = Option[Literal["mean", "median", "characteristic", "design"]](
-        "word", "mean", "median", "characteristic", "design"
-    )
+    at = Option[_At]("word", *get_args(_At))
     fields = (Field("value", "exact"),)
 
     @classmethod
@@ -30,6 +31,20 @@ class Value(Analysis):
             )
 
     def run(self) -> Fields:
-        from reliab_dsl.analyses.statistics.representative import value
+        from reliab_dsl.analyses.statistics.representative import is_load, representative, value_at
 
-        return value(self.request, self.context, self.diagnostics, self.at)
+        context, diagnostics, at = self.context, self.diagnostics, self.at
+        node = context.specialize(self.request.quantity.node)
+        variables = context.model.variables_in([node])
+        values = {variable.name: representative(variable, at, context.joint) for variable in variables}
+        number = value_at(context, node, values, self.request.span)
+        for variable in (one for one in variables if at == "design" and one.role is None):
+            kind = "a load" if is_load(variable, context.joint) else "a resistance"
+            diagnostics.warnings.append(
+                f"'{variable.name}' has no role. By its characteristic value against its mean it is taken as {kind}"
+            )
+        if variables:
+            diagnostics.notes.append(f"The variables are at their {at} values.")
+        if math.isinf(number):
+            diagnostics.warnings.append("the value is infinite")
+        return {"value": number}

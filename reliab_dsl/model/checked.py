@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import product
 from typing import Any, Literal, NamedTuple, get_args
 
 from reliab_dsl.diagnostics import AnalysisFailedError, Diagnostic, Source, Span
@@ -21,13 +22,14 @@ Role = Literal["concrete", "reinforcement", "prestress", "steel", "geometry", "m
 ROLES: tuple[Role, ...] = get_args(Role)
 CorrelationKind = Literal["pearson", "rank", "copula"]
 _POINTS_WITHOUT_STEP = 11
+"""The values of a range without a step, unless it is one of whole numbers: its ends and ten equal steps."""
 
 
 class TypedNode(NamedTuple):
-    """A node in SI numbers. `dimension` is None for a bare 0, which fits any.
+    """Holds a node in SI numbers. `dimension` is None for a bare 0, which fits any.
 
-    `written_unit` is the unit that the author used or asked for. A condition is 1 or 0, and a single
-    comparison keeps its `sides`, the one that should be larger first.
+    `written_unit` is the unit that the author used or asked for. A condition is 1 or 0, and a single comparison
+    keeps its `sides`, the one that should be larger first.
     """
 
     node: Node
@@ -38,18 +40,24 @@ class TypedNode(NamedTuple):
 
     @property
     def unit(self) -> Unit:
+        """Gives the unit to show it in."""
         return self.written_unit or default_unit(self.dimension or PLAIN)
 
     def with_node(self, node: Node) -> TypedNode:
+        """Gives another node of the same type."""
         return TypedNode(node, self.dimension, self.written_unit, self.is_condition)
 
 
 class Side(NamedTuple):
+    """Holds one side of a comparison."""
+
     node: Node
     span: Span
 
 
 class Param(NamedTuple):
+    """Holds a `param` line."""
+
     name: str
     quantity: TypedNode
     span: Span
@@ -57,7 +65,7 @@ class Param(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Variable:
-    """`node` is the variable's value, computed from `scores`, its own standard normal leaves.
+    """Holds a random variable. `node` is its value, computed from `scores`, its own standard normal leaves.
 
     `distribution` is conditional on the distribution's arguments, so moments are read from `marginal`.
     """
@@ -106,7 +114,7 @@ class Variable:
 
 
 class Correlation(NamedTuple):
-    """One `correlate` line."""
+    """Holds a `correlate` line."""
 
     first: Variable
     second: Variable
@@ -122,7 +130,7 @@ class Correlation(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class LimitState:
-    """Safe where `condition` holds, which is where `margin` is not negative."""
+    """Holds a limit, which is safe where `condition` holds, and so where `margin` is not negative."""
 
     name: str
     condition: TypedNode
@@ -131,7 +139,7 @@ class LimitState:
 
 
 class Assumption(NamedTuple):
-    """The `value` of a guard node. `site` is where the user's file enters the library, if it does."""
+    """Describes an `assume` line in a guard node. `site` is where the user's file enters the library, if it does."""
 
     span: Span
     message: str
@@ -139,7 +147,7 @@ class Assumption(NamedTuple):
 
 
 class Rule(NamedTuple):
-    """A condition on the params, such as sd >= 0. The model is in error when it does not hold."""
+    """Holds a condition on the params, such as sd >= 0. The model is in error when it does not hold."""
 
     condition: Node
     diagnostic: Diagnostic
@@ -147,7 +155,7 @@ class Rule(NamedTuple):
 
 @dataclass(frozen=True)
 class Axis:
-    """The values that a param takes in a sweep, a design or a property: a list, or else a range."""
+    """Holds the values that a param takes in a sweep, a design or a property: a list, or else a range."""
 
     param: Param
     span: Span
@@ -176,6 +184,7 @@ class Axis:
         return steps_between(lower, upper, 1) if whole else _POINTS_WITHOUT_STEP
 
     def points(self, constants: ScalarEvaluator) -> list[float]:
+        """Gives its values in SI numbers."""
         if self.bounds is None:
             return [constants[value] for value in self.values]
         lower, upper = (constants[bound] for bound in self.bounds)
@@ -184,24 +193,34 @@ class Axis:
         return [step_value(lower, step, index) for index in range(count)]
 
 
+def count_combinations(axes: Iterable[Axis], constants: ScalarEvaluator) -> float:
+    """Counts the combinations of the axes' values without making them."""
+    return math.prod(axis.count(constants) for axis in axes)
+
+
+def combinations(axes: Iterable[Axis], constants: ScalarEvaluator) -> list[dict[str, float]]:
+    """Gives every combination of the axes' values, as SI values by param. The last axis runs fastest."""
+    return list(map(dict, product(*([(one.param.name, x) for x in one.points(constants)] for one in axes))))
+
+
 def steps_between(lower: float, upper: float, step: float) -> float:
-    """How many values `lower .. upper step step` has; infinite when it never ends."""
+    """Counts the values of `lower .. upper step step`, which are infinitely many when it never ends."""
     steps = (upper - lower) / step + 1e-9 if step else math.inf
     return max(0, math.floor(steps) + 1) if math.isfinite(steps) else math.inf
 
 
 def step_value(lower: float, step: float, index: int) -> float:
-    """Rounded, so that 0.1 + 2 * 0.1 is the 0.3 that the author means."""
+    """Gives one value of a range, rounded so that 0.1 + 2 * 0.1 is the 0.3 that the author means."""
     value = lower + index * step
     return 0.0 if abs(value) < 1e-12 * abs(step) else float(f"{value:.15g}")
 
 
 @dataclass(frozen=True, eq=False)
 class Request:
-    """One call of an analysis method. An option is a TypedNode, a word, or whatever else its method accepts.
+    """Holds one call of a method. An option is a TypedNode, a word, or whatever else the method accepts.
 
-    `subject` is what is analysed. For `sweep` and `design` it is what is computed at each point of `axes`.
-    `unit` is that of the subject, or else of the options that are sizes.
+    `subject` is what is analysed. For `sweep` and `design` it is what is computed at each point of `axes`. `unit`
+    is that of the subject, or else of the options that are sizes.
     """
 
     declaration: type[Method]
@@ -229,11 +248,13 @@ class Request:
 
     @property
     def limit(self) -> LimitState:
+        """Gives the subject of a method that takes a limit."""
         assert isinstance(self.subject, LimitState)
         return self.subject
 
     @property
     def quantity(self) -> TypedNode:
+        """Gives the subject of a method that takes a number."""
         assert isinstance(self.subject, TypedNode)
         return self.subject
 
@@ -252,7 +273,7 @@ class Request:
 
 
 class ResultField(NamedTuple):
-    """The `value` of a field node: `risk.beta` is the path ("beta",) of the request named risk."""
+    """Names what a field node reads: `risk.beta` is the path ("beta",) of the request named risk."""
 
     request: Request
     path: tuple[str, ...]
@@ -265,11 +286,15 @@ def field_read_by(node: Node) -> Field:
 
 
 class Requirement(NamedTuple):
+    """Holds a `require` line."""
+
     condition: TypedNode
     span: Span
 
 
 class Property(NamedTuple):
+    """Holds a `property` line."""
+
     name: str
     condition: TypedNode
     axes: tuple[Axis, ...]
@@ -278,7 +303,7 @@ class Property(NamedTuple):
 
 @dataclass(eq=False)
 class CheckedModel:
-    """One case of a model. Names from a used module start with its alias, as in `steel.fy`.
+    """Holds one case of a model. Names from a used module start with its alias, as in `steel.fy`.
 
     `quantities` holds the `let` values, those of named sections as `col.N_u`. `structural` names the params
     that fixed the graph's shape, such as the length of a sum; `recheck` builds the model for other values.
@@ -302,15 +327,16 @@ class CheckedModel:
     warnings: list[Diagnostic] = field(default_factory=list)
 
     def guarded(self, node: Node) -> Node:
-        """The node, undefined wherever a top-level `assume` is broken."""
+        """Gives the node, undefined wherever a top-level `assume` is broken."""
         return guarded(node, self.assumptions)
 
     def variables_in(self, nodes: Iterable[Node]) -> list[Variable]:
-        """Sorted by name, so that the order of statements changes no result."""
+        """Gives the variables that the nodes read, by name, so that the order of statements changes no result."""
         return [self.variables[name] for name in sorted(node.value for node in find(nodes, "variable"))]
 
 
 def guarded(node: Node, assumptions: Iterable[tuple[Node, Assumption]]) -> Node:
+    """Gives the node, undefined wherever one of the assumptions is broken."""
     for condition, assumption in assumptions:
         node = node.graph.apply("guard", node, condition, value=assumption)
     return node

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Container, Iterable, Mapping
 from typing import Any, Literal, NamedTuple, TypeVar
 
@@ -76,6 +77,11 @@ def detail(name: str, kind: Kind = "group", meaning: str = "") -> Field:
 def group(name: str, members: Iterable[Field], summary: str = "", pinned: bool = True) -> Field:
     """Declares a group of fields."""
     return Field(name, "group", members={one.name: one for one in members}, summary=summary, pinned=pinned)
+
+
+def finite_or_none(number: float) -> float | None:
+    """Gives the value of a field that has none unless it is finite."""
+    return number if math.isfinite(number) else None
 
 
 def beside(params: Container[str], fields: Mapping[str, Item]) -> dict[str, Item]:

@@ -49,7 +49,7 @@ SAMPLES, BUDGET = Option[int | None]("count"), Option[int | None]("count")
 
 
 class Method:
-    """A subclass declares a method, and an instance is one run of it.
+    """Declares a method, by a subclass. An instance is one run of it.
 
     This is the part that the checker and the runtime see. Its `Any` are types of `analyses/`, which lies above the
     model. `methods.base.Analysis` names them, and every method derives from that.
@@ -75,6 +75,9 @@ class Method:
     """Where it runs an external function. "fixed" points are all chosen before a result is seen, so they can be
     counted beforehand and spared in a branch that is not taken. "draws" are fixed too, and number `samples`."""
 
+    meter: Any
+    """Counts the runs of external functions, where the subject calls one."""
+
     def __init_subclass__(cls) -> None:
         attributes = [item for base in cls.__mro__ for item in vars(base).items()]
         cls.options = {name: one for name, one in attributes if isinstance(one, Option)}
@@ -96,15 +99,15 @@ class Method:
     def verify(cls, request: Request, model: CheckedModel) -> None:
         """Raises ModelError where the request does not suit the finished model."""
 
-    def execute(self) -> Fields:
-        """Gives the fields of the result."""
+    def execute(self, is_external: bool) -> Fields:
+        """Gives the fields of the result. `is_external` says whether it reads a call of an external function."""
         raise NotImplementedError
 
-    def run_metered(self, meter: Any) -> Fields:
-        """Gives the fields of the result, with every run of an external function going through the meter."""
+    def run_metered(self) -> Fields:
+        """Gives the fields of the result, with every run of an external function going through `meter`."""
         raise NotImplementedError
 
-    def draws(self, meter: Any) -> int:
+    def draws(self) -> int:
         """Gives the number of draws that it takes of an external function, where that is fixed beforehand."""
         return 0
 

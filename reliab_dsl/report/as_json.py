@@ -13,6 +13,7 @@ from reliab_dsl.units import PLAIN
 from reliab_dsl.version import __version__
 
 SCHEMA = 1
+"""The version of the document's layout."""
 
 
 def plain(value: Any) -> Any:

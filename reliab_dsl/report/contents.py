@@ -132,11 +132,9 @@ def result_blocks(name: str, result: Result, call: str | None = None, level: int
     yield Heading(level, f"{name} = {call}", result.status, _TONES[result.status])
     for warning in result.warnings:
         yield Paragraph(warning, "bad" if result.status == "failed" else "doubt", "warning")
+    headline = result.declaration.headline
     rows = [
-        Row(
-            [key, digits.shown(value, field.kind), field.meaning],
-            "strong" if key in result.declaration.headline else "plain",
-        )
+        Row([key, digits.shown(value, field.kind), field.meaning], "strong" if key in headline else "plain")
         for key, value in result.fields.items()
         if _is_summary(field := result.declared.at(key), value)
     ]
@@ -165,13 +163,8 @@ def grid(table: Table) -> Grid:
         columns = [one for one in columns if one[2] != "status"]
     align = "".join("<" if any(isinstance(cell, str) for cell in cells) else ">" for _, cells, _ in columns)
     shown = [digits.column(*one) for one in columns]
-    rows = [
-        Row(
-            [cells[index] for _, cells in shown],
-            "plain" if status == "ok" else _TONES.get(str(status), "plain"),
-        )
-        for index, status in enumerate(statuses)
-    ]
+    tones: list[Tone] = ["plain" if one == "ok" else _TONES.get(str(one), "plain") for one in statuses]
+    rows = [Row([cells[index] for _, cells in shown], tone) for index, tone in enumerate(tones)]
     return Grid(align, rows, [heading for heading, _ in shown], table.title)
 
 

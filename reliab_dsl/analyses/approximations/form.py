@@ -22,8 +22,11 @@ from reliab_dsl.numerics.arrays import Array
 
 CURVED = "the limit surface is curved"
 _CHECK_COV = 0.04
+"""Of the sampling that checks an approximation. It is a choice, well below the departures that cause a doubt."""
 _CHECK_NUMBERS = 20_000_000
+"""The check draws at most this many numbers, so that it stays quick with many variables. It is a choice."""
 _CHECK_BUDGET = 400_000
+"""The most evaluations of the check. It is a choice that trades its reach against FORM's speed."""
 
 
 def form(problem: LimitStateProblem, limit: LimitState, diagnostics: Diagnostics) -> Fields:
@@ -56,7 +59,10 @@ def form(problem: LimitStateProblem, limit: LimitState, diagnostics: Diagnostics
 def find_design_points(
     problem: LimitStateProblem, method: str, diagnostics: Diagnostics
 ) -> tuple[list[DesignPoint], Estimate | None]:
-    """The design points, and a rough sampled pf to judge an approximation by. The sampling may find further points."""
+    """Gives the design points, and a rough sampled pf to judge an approximation by.
+
+    The sampling may find further points.
+    """
     space = problem.space
     for variable in space.variables:
         if variable.distribution.discrete:
@@ -90,6 +96,7 @@ def find_design_points(
 
 
 def _sampled(problem: LimitStateProblem, diagnostics: Diagnostics) -> Estimate | None:
+    """Gives a rough pf by sampling, unless the approximation is exact or sampling is out of reach."""
     region = problem.far_side
     if region.is_external:
         diagnostics.warnings.append(
@@ -122,14 +129,13 @@ def _sampled(problem: LimitStateProblem, diagnostics: Diagnostics) -> Estimate |
 def _mind_undefined(
     problem: LimitStateProblem, pf: float, sampled: Estimate | None, diagnostics: Diagnostics
 ) -> None:
+    """Doubts pf where the limit is undefined with a probability that matters beside it."""
     space, share = problem.space, 0.0
     if sampled and sampled.undefined:
         share, scores = sampled.undefined, sampled.examples
     elif points := problem.undefined_points:
-        share, scores = (
-            normal.tail(points[0].distance),
-            space.scores((points[0].u + 1e-3 * points[0].direction)[:, None]),
-        )
+        share = normal.tail(points[0].distance)
+        scores = space.scores((points[0].u + 1e-3 * points[0].direction)[:, None])
     if share > UNDEFINED_THAT_MATTERS * pf:
         cause = undefined.causes(space, problem.margin, scores, problem.span)
         diagnostics.doubts.append(
@@ -138,7 +144,7 @@ def _mind_undefined(
 
 
 def _curvature_factor(problem: LimitStateProblem, points: list[DesignPoint]) -> float:
-    """NaN unless there is one smooth surface with one design point."""
+    """Gives line sampling's pf over FORM's, or NaN unless there is one smooth surface with one design point."""
     region, point, sign = problem.far_side, points[0], problem.sign
     if len(points) > 1 or len(region.components) > 1 or point.weights is None or not point.weights[0]:
         return math.nan
@@ -146,13 +152,14 @@ def _curvature_factor(problem: LimitStateProblem, points: list[DesignPoint]) -> 
     def margins(rows: Array) -> Array:
         return sign * region.margins(rows.reshape(-1, point.u.size)).reshape(rows.shape[:-1])
 
-    beta, alpha, slopes = sign * point.distance, sign * point.direction, 1 / point.weights
+    beta, alpha, lengths = sign * point.distance, sign * point.direction, 1 / point.weights
     if region.is_external:
-        return line_sampling.from_few_runs(margins, beta, alpha, float(slopes[0]))
-    return float(line_sampling.along_lines(margins, np.array([beta]), alpha[None], slopes)[0])
+        return line_sampling.from_few_runs(margins, beta, alpha, float(lengths[0]))
+    return float(line_sampling.along_lines(margins, np.array([beta]), alpha[None], lengths)[0])
 
 
 def why_not_flat(problem: LimitStateProblem, points: list[DesignPoint]) -> str:
+    """Says why the failure region is no half-space."""
     if len(points) > 1:
         return f"{len(points)} design points matter"
     if points[0].kind in ("corner", "kink"):

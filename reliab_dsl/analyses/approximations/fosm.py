@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from reliab_dsl.analyses.design_point.problem import LimitStateProblem
-from reliab_dsl.analyses.runtime.figures import Bars, measure
+from reliab_dsl.analyses.runtime.figures import Bars
 from reliab_dsl.analyses.runtime.result import Diagnostics, Fields
 from reliab_dsl.analyses.simulation import line_sampling
 from reliab_dsl.analyses.simulation.budget import StoppingRule
@@ -16,35 +16,35 @@ from reliab_dsl.graph.derivatives import gradient
 from reliab_dsl.graph.nodes import EXTERNAL
 from reliab_dsl.kernel.compiler import compile_kernel
 from reliab_dsl.numerics import normal
-from reliab_dsl.units import Unit
 
 _CHECK = StoppingRule(cov=0.04, budget=200_000)
 
 
-def fosm(problem: LimitStateProblem, unit: Unit, diagnostics: Diagnostics) -> Fields:
+def fosm(problem: LimitStateProblem, diagnostics: Diagnostics) -> Fields:
     """Gives the mean and the sd of the margin to first order, and the pf that they imply for a normal margin."""
     space, margin, context = problem.space, problem.margin, problem.context
     means = np.array([context.joint.mean(one) for one in space.variables])
     sds = np.array([context.joint.finite_sd(one, "; use reliability(...)") for one in space.variables])
     names = [variable.name for variable in space.variables]
     mean = value_at(context, margin, dict(zip(names, means.tolist(), strict=True)), problem.span)
-    slopes = gradient(margin, space.nodes)
-    spreads = compile_kernel(slopes, space.nodes, context.constants)(means[:, None])[:, 0] * sds
+    derivatives = gradient(margin, space.nodes)
+    spreads = compile_kernel(derivatives, space.nodes, context.constants)(means[:, None])[:, 0] * sds
     parts = context.joint.variance_parts(space.variables, spreads)
     sd = math.sqrt(max(parts.sum(), 0))
     if space.size and not 0 < sd < math.inf:
         raise AnalysisFailedError("the margin has no slope at the means; use reliability(...)")
     beta = mean / sd if sd else math.inf if mean >= 0 else -math.inf
     all_normal = all(variable.distribution.name == "normal" for variable in space.variables)
-    if space.size and (not all_normal or any(slope.is_random for slope in slopes) or problem.undefined):
+    if space.size and (not all_normal or any(one.is_random for one in derivatives) or problem.undefined):
         _check(problem, normal.tail(beta), diagnostics)
     if space.size and context.detailed:
         shares = sorted(zip(names, (100 * parts / sd**2).tolist(), strict=True), key=lambda one: -abs(one[1]))
         diagnostics.show(Bars("Share of the margin's variance", "%", tuple(shares[:30])))
-    return {"pf": normal.tail(beta), "beta": beta, "mean": measure(mean, unit), "sd": measure(sd, unit)}
+    return {"pf": normal.tail(beta), "beta": beta, "mean": mean, "sd": sd}
 
 
 def _check(problem: LimitStateProblem, pf: float, diagnostics: Diagnostics) -> None:
+    """Holds FOSM's pf against sampling, and doubts it where that cannot be done."""
     why = "the margin is not a linear function of normal variables"
     estimate = None if problem.margin.flags & EXTERNAL else simulate(problem, _CHECK, Diagnostics()).estimate
     if estimate is None or estimate.cov > 0.2:

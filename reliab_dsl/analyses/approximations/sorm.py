@@ -21,14 +21,18 @@ from reliab_dsl.numerics import normal
 from reliab_dsl.numerics.arrays import Array
 
 _MOST_VARIABLES = 3000
+"""The Hessian is dense, and its eigenvalues cost the cube of its size. The limit is a choice."""
 
 
 def hessian(component: Node, space: StandardSpace, u: Array) -> Array:
-    """Exact. Its product with a vector is a graph no larger than the gradient's, and each column is a lane."""
+    """Gives the exact Hessian in standard normal space.
+
+    Its product with a vector is a graph no larger than the gradient's, and each column is a lane.
+    """
     graph = component.graph
     vector = [graph.input("direction", index) for index in range(space.size)]
     along = graph.total(
-        slope * part for slope, part in zip(gradient(component, space.leaves), vector, strict=True)
+        one * part for one, part in zip(gradient(component, space.leaves), vector, strict=True)
     )
     product = compile_kernel(gradient(along, space.leaves), [*space.leaves, *vector], space.constants)
     factor = space.scores(np.eye(space.size))
@@ -36,7 +40,7 @@ def hessian(component: Node, space: StandardSpace, u: Array) -> Array:
 
 
 def curvatures(space: StandardSpace, point: DesignPoint) -> Array:
-    """The principal ones, positive where the surface bends away from the origin."""
+    """Gives the principal curvatures, positive where the surface bends away from the origin."""
     assert point.weights is not None
     active = int(point.weights.argmax())
     matrix = point.weights[active] * hessian(point.mode.components[active], space, point.u)
@@ -47,7 +51,10 @@ def curvatures(space: StandardSpace, point: DesignPoint) -> Array:
 
 
 def paraboloid_probabilities(beta: float, kappa: Array) -> dict[str, float]:
-    """Breitung (1984), Hohenbichler and Rackwitz (1988), Tvedt (1983). NaN where one does not apply."""
+    """Gives pf after Tvedt (1983), Hohenbichler and Rackwitz (1988) and Breitung (1984).
+
+    A formula that does not apply gives NaN.
+    """
 
     def factor(shift: complex) -> float:
         terms = 1 + shift * kappa + 0j

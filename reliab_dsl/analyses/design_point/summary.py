@@ -17,13 +17,19 @@ from reliab_dsl.numerics.normal import log_tail
 from reliab_dsl.units import ONE, Unit
 
 _VARIABLES_SHOWN = 30
+"""How many variables a table lists, so that it stays readable."""
 _POINTS_SHOWN = 8
+"""How many design points a table lists."""
 _POINTS_WEIGHED = 32
+"""With more design points than this the sensitivities are skipped, for speed. It is a choice."""
 
 
 def alphas(space: StandardSpace, directions: Array) -> Array:
-    """From directions towards failure in u, as rows. Under correlation u depends on the order of the variables,
-    so this is the direction of the gradient in their own scores (Der Kiureghian's importance vector)."""
+    """Gives the importance vectors for directions towards failure in u, as rows.
+
+    Under correlation u depends on the order of the variables, so this is the direction of the gradient in their own
+    scores (Der Kiureghian's importance vector).
+    """
     if not space.cholesky:
         return space.by_variable(directions + 0.0)
     in_scores = space.cholesky.gradient_in_scores(directions.T).T
@@ -33,6 +39,7 @@ def alphas(space: StandardSpace, directions: Array) -> Array:
 def point_fields(
     space: StandardSpace, beta: float, x: Sequence[float], alpha: Sequence[float]
 ) -> dict[str, Any]:
+    """Gives one design point as fields of a result."""
     return {
         "beta": beta,
         "x": {one.name: measure(value, one.unit) for one, value in zip(space.variables, x, strict=True)},
@@ -46,7 +53,10 @@ def describe_design_points(
     weighed: Sequence[DesignPoint],
     diagnostics: Diagnostics,
 ) -> dict[str, Any]:
-    """Importance and sensitivities are those of the `weighed` points together, each by its first-order probability."""
+    """Lists the design points. Outside a study it adds importance, partial factors and sensitivities.
+
+    Importance and sensitivities are those of the `weighed` points together, each by its first-order probability.
+    """
     space, context = problem.space, problem.context
     u, directions = np.array([point.u for point in points]), np.array([point.direction for point in points])
     # Below the search's tolerance a coordinate is zero, and should read so.
@@ -59,7 +69,8 @@ def describe_design_points(
     weights = np.exp([log_tail(point.distance) - log_tail(points[0].distance) for point in weighed])
     weights /= weights.sum()
     importance = dict(zip(listed[0]["x"], (weights @ alpha[: len(weighed)] ** 2).tolist(), strict=True))
-    slopes = sensitivities(problem, weighed, weights) if len(weighed) <= _POINTS_WEIGHED else None
+    found = sensitivities(problem, weighed, weights) if len(weighed) <= _POINTS_WEIGHED else None
+    derivatives = found and _sensitivity_fields(problem, found)
     factors = _implied_factors(space, values[0], alpha[0])
     if context.detailed:
         ranked = sorted(importance, key=lambda name: -importance[name])[:_VARIABLES_SHOWN]
@@ -68,12 +79,12 @@ def describe_design_points(
         )
         diagnostics.show(_design_point_table(listed[0], ranked, factors, len(points)))
         diagnostics.show(_points_table(listed, ranked[:4]) if len(points) > 1 else None)
-        diagnostics.show(_sensitivity_table(problem, slopes, ranked) if slopes else None)
+        diagnostics.show(_sensitivity_table(derivatives, ranked) if derivatives else None)
     return {
         "design_points": listed,
         "importance": importance,
         "partial_factors": factors,
-        "sensitivities": slopes and _sensitivity_fields(problem, slopes),
+        "sensitivities": derivatives,
     }
 
 
@@ -91,22 +102,22 @@ def _implied_factors(space: StandardSpace, values: Array, alpha: Array) -> dict[
 
 
 def _per(unit: Unit) -> Unit:
+    """Gives the reciprocal of a unit."""
     text = f"1/({unit.text})" if any(sign in unit.text for sign in "*/") else f"1/{unit.text}"
     return Unit(text, 1 / unit.scale, unit.dimension**-1) if unit.text else ONE
 
 
-def _slope(value: float, unit: Unit) -> Cell:
+def _per_unit(value: float, unit: Unit) -> Cell:
+    """Gives a derivative of beta by a quantity in this unit."""
     return measure(value, _per(unit)) if math.isfinite(value) else None
 
 
-def _sensitivity_fields(problem: LimitStateProblem, slopes: Sensitivities) -> dict[str, dict[str, Cell]]:
+def _sensitivity_fields(problem: LimitStateProblem, found: Sensitivities) -> dict[str, dict[str, Cell]]:
     variables, params = problem.space.variables, problem.context.model.params
     return {
-        "mean": {
-            one.name: _slope(slope, one.unit) for one, slope in zip(variables, slopes.mean, strict=True)
-        },
-        "sd": {one.name: _slope(slope, one.unit) for one, slope in zip(variables, slopes.sd, strict=True)},
-        "param": {name: _slope(slope, params[name].quantity.unit) for name, slope in slopes.param.items()},
+        "mean": {one.name: _per_unit(by, one.unit) for one, by in zip(variables, found.mean, strict=True)},
+        "sd": {one.name: _per_unit(by, one.unit) for one, by in zip(variables, found.sd, strict=True)},
+        "param": {name: _per_unit(by, params[name].quantity.unit) for name, by in found.param.items()},
     }
 
 
@@ -114,31 +125,20 @@ def _design_point_table(
     point: dict[str, Any], names: Sequence[str], factors: dict[str, float], count: int
 ) -> Table:
     columns = ("variable", "design value", "alpha", *(["partial factor"] if factors else []))
-    rows = [
-        (name, point["x"][name], point["alpha"][name], factors.get(name))[: len(columns)] for name in names
-    ]
+    rows = ((name, point["x"][name], point["alpha"][name], factors.get(name)) for name in names)
     title = "Design point" if count == 1 else "Nearest design point"
-    return Table(
-        title + f" ({len(names)} most important variables)" * (len(names) < len(point["x"])),
-        columns,
-        tuple(rows),
-        ("text", "quantity", "factor"),
-    )
+    title += f" ({len(names)} most important variables)" * (len(names) < len(point["x"]))
+    return Table(title, columns, tuple(row[: len(columns)] for row in rows), ("text", "quantity", "factor"))
 
 
 def _points_table(points: Sequence[dict[str, Any]], names: Sequence[str]) -> Table:
     shown = points[:_POINTS_SHOWN]
     rows = tuple((point["beta"], *(point["x"][name] for name in names)) for point in shown)
-    return Table(
-        f"Design points ({len(shown)} of {len(points)})" if len(shown) < len(points) else "Design points",
-        ("beta", *names),
-        rows,
-        ("index",),
-    )
+    title = "Design points" + f" ({len(shown)} of {len(points)})" * (len(shown) < len(points))
+    return Table(title, ("beta", *names), rows, ("index",))
 
 
-def _sensitivity_table(problem: LimitStateProblem, slopes: Sensitivities, names: Sequence[str]) -> Table:
-    fields = _sensitivity_fields(problem, slopes)
+def _sensitivity_table(fields: dict[str, dict[str, Cell]], names: Sequence[str]) -> Table:
     rows = [(name, fields["mean"][name], fields["sd"][name]) for name in names]
-    rows += [(name, slope, None) for name, slope in list(fields["param"].items())[:_VARIABLES_SHOWN]]
+    rows += [(name, by, None) for name, by in list(fields["param"].items())[:_VARIABLES_SHOWN]]
     return Table("Sensitivities of beta, to first order", ("to", "mean or value", "sd"), tuple(rows))

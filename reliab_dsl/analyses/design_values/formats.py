@@ -21,7 +21,9 @@ from reliab_dsl.units import Unit
 from reliab_dsl.units.number_text import with_unit
 
 _FRACTILE_FACTOR = 1.65
+"""The distance of the 5 % fractile from the mean, in sds, rounded as ECOV has it."""
 _NOT_DOMINANT = 0.4
+"""EN 1990 Annex C takes this share of alpha for a variable that is not the dominant one."""
 _BARS = 12
 """How many shares a chart shows, so that it stays readable."""
 _USUAL_FRACTILE = 1.0
@@ -29,7 +31,7 @@ _USUAL_FRACTILE = 1.0
 
 
 class Design(NamedTuple):
-    """In every format Rd = Rm / (gamma_R * gamma_Rd). `more` holds the fields that only this format has."""
+    """Holds what a format gives: Rd = Rm / (gamma_R * gamma_Rd). `more` are the fields that only it has."""
 
     Rm: float
     V_R: float | None
@@ -39,15 +41,17 @@ class Design(NamedTuple):
 
     @property
     def Rd(self) -> float:
+        """Gives the design resistance."""
         return self.Rm / (self.gamma_R * self.gamma_Rd)
 
     def fields(self, unit: Unit) -> dict[str, Any]:
+        """Gives the format's fields, with the resistances in this unit."""
         factors = {"V_R": self.V_R, "gamma_R": self.gamma_R, "gamma_Rd": self.gamma_Rd}
         return {"Rm": measure(self.Rm, unit), **factors, "Rd": measure(self.Rd, unit), **self.more}
 
 
 class SafetyFormat(NamedTuple):
-    """`design` reads the resistance at `points`, which are run beforehand."""
+    """Describes a format. `design` reads the resistance at `points`, which are run beforehand."""
 
     points: Callable[[Resistance], list[Point]]
     design: Callable[[Resistance], Design]
@@ -59,6 +63,7 @@ def _characteristic(resistance: Resistance, variable: Variable) -> float:
 
 
 def characteristic_point(resistance: Resistance) -> Point:
+    """Gives the point at the characteristic values, with model errors at their means."""
     return resistance.point({one.name: _characteristic(resistance, one) for one in resistance.variables})
 
 
@@ -69,6 +74,8 @@ def _design_value(resistance: Resistance, variable: Variable) -> float:
 def _single_run(
     value_of: Callable[[Resistance, Variable], float], factor_of: Callable[[Resistance], float]
 ) -> SafetyFormat:
+    """Makes a format that divides the resistance at one set of strengths by a factor."""
+
     def points(resistance: Resistance) -> list[Point]:
         return [resistance.point({one.name: value_of(resistance, one) for one in resistance.variables})]
 
@@ -83,7 +90,7 @@ def _single_run(
 def _scaled(
     concrete: float | None, bars: float | None, tendons: float | None
 ) -> Callable[[Resistance, Variable], float]:
-    """Multiples of the characteristic strengths. None stands for the mean."""
+    """Sets the strengths to multiples of their characteristic values. None stands for the mean."""
     multiples = {"concrete": concrete, "reinforcement": bars, "steel": bars, "prestress": tendons}
 
     def value_of(resistance: Resistance, variable: Variable) -> float:
@@ -98,6 +105,7 @@ def _scaled(
 def ecov_from(
     mean: float, characteristic: float, basis: Basis, unit: Unit, diagnostics: Diagnostics
 ) -> Design:
+    """Applies ECOV to a mean and a characteristic resistance."""
     if not 0 < characteristic <= mean * (1 + 1e-12):
         shown = [with_unit(value, unit) for value in (characteristic, mean)]
         raise AnalysisFailedError(f"ECOV needs 0 < Rk <= Rm, and here Rk is {shown[0]} and Rm is {shown[1]}")
@@ -139,11 +147,12 @@ def _schlune(resistance: Resistance) -> Design:
 
 
 def model_errors(resistance: Resistance) -> list[Variable]:
+    """Gives the variables with the role `model` whose scatter counts."""
     return [one for one in resistance.varying if one.role == "model"]
 
 
 def model_factor(basis: Basis, cov: float) -> float:
-    """gamma_Rd, for an uncertainty that is not the dominant one."""
+    """Gives gamma_Rd, for an uncertainty that is not the dominant one."""
     return basis.gamma_Rd or basis.factor(_NOT_DOMINANT * cov) / basis.model_bias
 
 
@@ -178,7 +187,7 @@ def _ecov_mod(resistance: Resistance) -> Design:
 
 
 def _product_variance(resistance: Resistance, effects: Array) -> float:
-    """Exact for independent factors, and for correlated ones that are lognormal."""
+    """Gives the squared c.o.v. of a product, exactly for independent factors and for correlated lognormal ones."""
     variables, basis = resistance.varying, resistance.basis
     for variable, effect in zip(variables, effects, strict=True):
         power = effect * resistance.means[variable.name] / resistance.joint.finite_sd(variable)
@@ -236,3 +245,14 @@ def share_bars(shares: Mapping[str, float]) -> Bars | None:
         others = bars[_BARS - 1 :]
         bars[_BARS - 1 :] = [(f"{len(others)} others", sum(share for _, share in others))]
     return Bars("Shares of V_R^2 in ECOV-mod", "%", tuple(bars)) if bars else None
+
+
+def characteristic_factor(resistance: Resistance) -> Fields:
+    """Gives the factor that takes the resistance at the characteristic values to ECOV-mod's design value."""
+    values = {
+        one.name: representative(one, "characteristic", resistance.joint) for one in resistance.variables
+    }
+    resistance.run([nominal := resistance.point(values), *first_order.tangent_points(resistance)])
+    design, Rk = _ecov_mod(resistance), resistance.positive_at(nominal, "the characteristic values")
+    factors = {"gamma_M": Rk / design.Rd, "bias": design.Rm * resistance.basis.model_bias / Rk}
+    return {**factors, "V_R": design.V_R, "Rm": design.Rm, "Rk": Rk, "Rd": design.Rd}

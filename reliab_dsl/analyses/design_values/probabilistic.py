@@ -22,12 +22,13 @@ from reliab_dsl.probability.distributions import lognormal
 from reliab_dsl.units import ONE
 
 _COV_OF_PF = 0.03
+"""Of the pf behind beta_R. It is a choice, which leaves about 0.01 in an index near 3."""
 _MODEL_ERROR = "model error"
 """No name in a model holds a space."""
 
 
 class Tail(NamedTuple):
-    """`quantile` is that of R at Phi(-alpha_R * beta). `shortfall(Rd)` is P(model error * R < Rd)."""
+    """Holds R's `quantile` at Phi(-alpha_R * beta), and `shortfall(Rd)`, which is P(model error * R < Rd)."""
 
     quantile: float
     runs: int

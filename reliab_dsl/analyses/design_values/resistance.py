@@ -36,10 +36,11 @@ class Basis(NamedTuple):
 
     @property
     def added_cov(self) -> float:
-        """The scatter that the resistance's own variables do not hold."""
+        """Gives the scatter that the resistance's own variables do not hold."""
         return math.hypot(self.model_cov, self.geometry_cov)
 
     def factor(self, cov: float) -> float:
+        """Gives the global safety factor exp(alpha_R * beta * cov)."""
         exponent = self.target * cov
         if not exponent < 700:
             raise AnalysisFailedError(f"a c.o.v. of {cov:g} gives no design value; for percent write %")
@@ -47,7 +48,10 @@ class Basis(NamedTuple):
 
 
 class Resistance:
-    """The scatter of the `varying` variables counts. That of the `held` ones is replaced by model_cov."""
+    """Evaluates a resistance at chosen points, each once.
+
+    The scatter of the `varying` variables counts. That of the `held` ones is replaced by model_cov.
+    """
 
     def __init__(self, request: Request, context: Context, diagnostics: Diagnostics, basis: Basis) -> None:
         self.request, self.context, self.diagnostics = request, context, diagnostics
@@ -86,13 +90,15 @@ class Resistance:
         )
 
     def point(self, values: Mapping[str, float]) -> Point:
+        """Gives the point at which the variables have these SI values."""
         return frozenset((name, float(value)) for name, value in values.items() if value != self.means[name])
 
     def shifted(self, variable: Variable, sds: float) -> Point:
+        """Gives the point at which one variable lies this many sds from its mean."""
         return self.point({variable.name: self.means[variable.name] + sds * self.joint.finite_sd(variable)})
 
     def run(self, points: Iterable[Point]) -> None:
-        """All in one call, so that an outside program runs them side by side."""
+        """Evaluates the points in one call, so that an external function runs them side by side."""
         new = [point for point in dict.fromkeys(points) if point not in self._values]
         function = compile_kernel([self.node], list(self.inputs.values()), self.context.constants)
         rows = {name: row for row, name in enumerate(self.inputs)}
@@ -106,10 +112,11 @@ class Resistance:
             self._values.update(zip(part, function(inputs)[0].tolist(), strict=True))
 
     def at(self, point: Point) -> float:
-        """The result of a run that has been made, which may be NaN."""
+        """Gives the result of a run that has been made, which may be NaN."""
         return self._values[point]
 
     def defined_at(self, point: Point, where: str) -> float:
+        """Gives the result of a run, and fails with the cause where it is not finite."""
         value = self.at(point)
         if math.isfinite(value):
             return value
@@ -122,6 +129,7 @@ class Resistance:
         raise AnalysisFailedError(f"the resistance is undefined at {where}: {cause}")
 
     def positive_at(self, point: Point, where: str) -> float:
+        """Gives the result of a run, and fails where it is not positive."""
         value = self.defined_at(point, where)
         if value <= 0:
             raise AnalysisFailedError(
@@ -131,8 +139,9 @@ class Resistance:
 
     @property
     def mean(self) -> float:
-        """Rm, the resistance at the means."""
+        """Gives Rm, the resistance at the means."""
         return self.positive_at(MEANS, "the mean values")
 
     def shown(self, value: float) -> str:
+        """Writes a value of the resistance for a message."""
         return with_unit(value, self.request.quantity.unit)

@@ -16,6 +16,7 @@ from reliab_dsl.numerics.normal import beta_of
 _PROBABILISTIC = "probabilistic"
 _COLUMNS = ("Rd", "V_R", "gamma_R", "gamma_Rd", "runs", "beta_R")
 _NOISE_IN_BETA = 0.05
+"""A format misses the target only by more than this. It is a choice, several times the noise in beta_R."""
 
 
 def compare_formats(
@@ -60,6 +61,7 @@ def compare_formats(
 
 
 def _probabilistic(resistance: Resistance, tail: Tail) -> Design:
+    """Makes the format whose design value is the sampled quantile over gamma_Rd."""
     if not tail.quantile > 0:
         what = "undefined" if math.isnan(tail.quantile) else resistance.shown(tail.quantile)
         raise AnalysisFailedError(f"the design quantile of the resistance is {what}")
@@ -84,6 +86,7 @@ def _show(resistance: Resistance, designs: dict[str, Design], found: Fields) -> 
 
 
 def _judge(resistance: Resistance, tail: Tail | None, found: Fields) -> None:
+    """Says which formats miss the target, and whether the resistance is lognormal, as most assume."""
     diagnostics, basis = resistance.diagnostics, resistance.basis
     if not (basis.model_cov or basis.gamma_Rd or model_errors(resistance)):
         diagnostics.notes.append("No model uncertainty is stated; give 'model_cov' for it.")

@@ -10,13 +10,10 @@ import numpy as np
 from reliab_dsl.analyses.design_values.probabilistic import Tail
 from reliab_dsl.analyses.design_values.resistance import Resistance
 from reliab_dsl.analyses.design_values.safety_formats import compare_formats
-from reliab_dsl.analyses.runtime.context import Context
-from reliab_dsl.analyses.runtime.figures import measure
-from reliab_dsl.analyses.runtime.result import Diagnostics, Fields
+from reliab_dsl.analyses.runtime.result import Fields
 from reliab_dsl.analyses.statistics.quantile import samples_needed
 from reliab_dsl.analyses.statistics.shape import not_lognormal
 from reliab_dsl.diagnostics import AnalysisFailedError
-from reliab_dsl.model.checked import Request
 from reliab_dsl.model.joint import StandardSpace
 from reliab_dsl.numerics import normal
 from reliab_dsl.numerics.arrays import Array, scipy_special
@@ -31,7 +28,7 @@ _CONFIDENCE = 0.95
 
 
 def design(space: StandardSpace, size: int, seed: int) -> Array:
-    """Points in u, at the middles of equally probable strata, paired so that the variables hardly correlate.
+    """Gives points in u, at the middles of equally probable strata, paired so that the variables hardly correlate.
 
     Chance correlation is the main error in the sd from a small hypercube (Iman and Conover, 1982).
     """
@@ -45,7 +42,7 @@ def design(space: StandardSpace, size: int, seed: int) -> Array:
 
 
 class Fit(NamedTuple):
-    """The mean and the sd of `size` results, or of their logarithms if all are positive."""
+    """Holds the mean and the sd of `size` results, or of their logarithms if all are positive."""
 
     mean: float
     sd: float
@@ -54,6 +51,7 @@ class Fit(NamedTuple):
 
     @classmethod
     def of(cls, results: Array) -> Fit:
+        """Fits the finite results."""
         values = results[np.isfinite(results)]
         if values.size < FEWEST:
             raise AnalysisFailedError(
@@ -64,17 +62,22 @@ class Fit(NamedTuple):
         return cls(float(values.mean()), float(values.std(ddof=1)), values.size, is_logarithmic)
 
     def at(self, score: float) -> float:
+        """Gives the value at a standard normal score."""
         value = self.mean + score * self.sd
         return float(np.exp(min(value, 700))) if self.is_logarithmic else value
 
+    def quantile(self, p: float) -> float:
+        """Gives the p-quantile of the fitted distribution."""
+        return self.at(-normal.beta_of(p))
+
     def bound(self, p: float, confidence: float) -> float:
-        """The one-sided tolerance limit on the outer side of the p-quantile, by the noncentral t law."""
+        """Gives the one-sided tolerance limit on the outer side of the p-quantile, by the noncentral t distribution."""
         root, outwards = math.sqrt(self.size), -1 if p <= 0.5 else 1
         factor = scipy_special().nctdtrit(self.size - 1, abs(normal.beta_of(p)) * root, confidence) / root
         return self.at(outwards * float(factor))
 
     def worth(self, p: float, confidence: float, unit: Unit) -> str:
-        """What confidence so few runs buy."""
+        """Says what confidence so few runs buy."""
         share, bound = min(p, 1 - p), with_unit(self.bound(p, confidence), unit, 4)
         distribution = "lognormal" if self.is_logarithmic else "normal"
         side, percent = "least" if p <= 0.5 else "most", f"{100 * confidence:g} %"
@@ -85,34 +88,6 @@ class Fit(NamedTuple):
             f"{-100 * math.expm1(self.size * math.log1p(-share)):.2g} % confidence in a bound, and "
             f"{percent} needs {samples_needed(share, confidence):,}"
         )
-
-
-def quantile(
-    request: Request,
-    context: Context,
-    diagnostics: Diagnostics,
-    p: float,
-    confidence: float,
-    samples: int,
-    seed: int,
-) -> Fields:
-    """Extrapolates a quantile. Its bounds stay empty: they must hold for any distribution, and few runs give none."""
-    node, unit = context.specialize(request.quantity.node), request.quantity.unit
-    space = StandardSpace(context.joint, [node])
-    fit = Fit.of(space.function([node])(design(space, samples, seed))[0])
-    diagnostics.doubts.append(fit.worth(p, confidence, unit))
-    if fit.size < samples:
-        diagnostics.doubts.append(
-            f"{samples - fit.size} of {samples} draws are undefined, and the fit leaves them out"
-        )
-    return {
-        "value": measure(fit.at(-normal.beta_of(p)), unit),
-        **dict.fromkeys(("lower_bound", "upper_bound", "rank")),
-        "samples_needed": samples_needed(min(p, 1 - p), confidence),
-        "evaluations": samples,
-        "undefined": 1 - fit.size / samples,
-        "seed": seed,
-    }
 
 
 def safety_formats(resistance: Resistance, chosen: tuple[str, ...] | None, samples: int, seed: int) -> Fields:

@@ -60,9 +60,8 @@ class Meter(Service):
 
     def __init__(self, request: Request, context: Context, service: Service) -> None:
         self._service = service
-        self.calls = calls_in(
-            map(context.constants.partially_evaluate, dependencies.nodes(context.model, request))
-        )
+        nodes = dependencies.nodes(context.model, request)
+        self.calls = calls_in(map(context.constants.partially_evaluate, nodes))
         self.per_draw = Counter(external for node, external in self.calls.items() if node.is_random)
         """How many random calls of each external there are."""
         samples = SAMPLES.read(request, context.constants) or 0
@@ -81,9 +80,7 @@ class Meter(Service):
     @property
     def draws_left(self) -> int:
         """Gives how many more draws the budgets allow, if each call costs one run."""
-        return min(
-            (self.budgets[one] - len(self.results[one])) // count for one, count in self.per_draw.items()
-        )
+        return min((self.budgets[one] - len(self.results[one])) // n for one, n in self.per_draw.items())
 
     @property
     def affordable(self) -> int:
@@ -129,9 +126,9 @@ class Meter(Service):
 
 def within_budget(method: Method) -> Fields:
     """Runs a method whose subject calls an external function, and reports the runs that it takes."""
-    meter = Meter(method.request, method.context, current_service())
+    meter = method.meter = Meter(method.request, method.context, current_service())
     try:
-        fields = method.run_metered(meter)
+        fields = method.run_metered()
     except RunsUnavailableError as reason:
         raise AnalysisFailedError(str(reason)) from None
     finally:

@@ -14,7 +14,7 @@ from dataclasses import dataclass, field
 
 from reliab_dsl.analyses.external.metering import PLENTY, Meter, calls_in, runs_text
 from reliab_dsl.analyses.runtime import dependencies
-from reliab_dsl.analyses.runtime.context import Context
+from reliab_dsl.analyses.runtime.context import Context, Values
 from reliab_dsl.analyses.runtime.result import Diagnostics
 from reliab_dsl.diagnostics import AnalysisFailedError
 from reliab_dsl.external.errors import BudgetSpentError
@@ -23,7 +23,7 @@ from reliab_dsl.external.runs import Runs
 from reliab_dsl.external.solvers import Arguments
 from reliab_dsl.graph.nodes import EXTERNAL
 from reliab_dsl.kernel.scalar import ScalarEvaluator
-from reliab_dsl.model.checked import Request
+from reliab_dsl.model.checked import Request, combinations, count_combinations
 from reliab_dsl.model.method import SAMPLES
 
 _ROWS_REHEARSED = 1000
@@ -87,6 +87,7 @@ def needs(context: Context) -> list[tuple[Request, Need]]:
 
 
 def _need(context: Context, request: Request, above: tuple[Request, ...], counted: set[object]) -> Need:
+    """Gives the need of a request and of the results that it reads, without those already `counted`."""
     need = Need()
     if context.key(request) in counted:
         return need
@@ -117,42 +118,39 @@ def _calls_external(context: Context, request: Request) -> bool:
 def _need_of_study(
     context: Context, request: Request, above: tuple[Request, ...], counted: set[object], waits: bool
 ) -> Need:
-    def need_at(rows: Sequence[Sequence[float]]) -> Need:
+    """Gives the need of every row of a short sweep, or else a bound for each row or trial."""
+
+    def need_at(rows: Sequence[Values]) -> Need:
         need = Need()
-        for row, inner in itertools.product(rows, dependencies.inner(request, request.nodes())):
-            values = {axis.param.name: value for axis, value in zip(request.axes, row, strict=False)}
+        for values, inner in itertools.product(rows, dependencies.inner(request, request.nodes())):
             need.add(_need(context.varied(values), inner, above, counted))
         return need
 
-    if request.declaration.has_rows and not waits:
-        count = math.prod(axis.count(context.constants) for axis in request.axes)
-        if count <= _ROWS_REHEARSED:
-            return need_at(
-                list(itertools.product(*(axis.points(context.constants) for axis in request.axes)))
-            )
+    is_table = request.declaration.has_rows
+    if is_table and not waits and count_combinations(request.axes, context.constants) <= _ROWS_REHEARSED:
+        return need_at(combinations(request.axes, context.constants))
     counted = set()
-    each = need_at([()]).as_bounds()
-    unit = "row" if request.declaration.has_rows else "trial"
+    each = need_at([{}]).as_bounds()
+    unit = "row" if is_table else "trial"
     return Need({}, each.bounds, {f"for each {unit} of the {request.method}": None} | each.remarks)
 
 
 def _own_need(context: Context, request: Request, waits: bool) -> Need:
-    meter = Meter(request, context, _MadeUp())
+    """Rehearses a request whose points are fixed, and else gives its budget."""
     method = request.declaration(request, context, Diagnostics())
+    meter = method.meter = Meter(request, context, _MadeUp())
     is_fixed = not waits and not any(node.free or calls_in(node.args) for node in meter.calls)
     try:
         if is_fixed and not meter.per_draw:
             with serving(meter):
                 for node in meter.calls:
                     ScalarEvaluator(context.constants.given)[node]
-        elif is_fixed and method.points != "adaptive" and method.draws(meter) <= PLENTY:
+        elif is_fixed and method.points != "adaptive" and method.draws() <= PLENTY:
             with suppress(AnalysisFailedError):
-                method.run_metered(meter)
+                method.run_metered()
         elif is_fixed and method.points == "draws" and (draws := SAMPLES.read(request, context.constants)):
-            calls = [one.name for node, one in meter.calls.items() if not node.is_random]
-            return Need(
-                {}, Counter(calls) + Counter({one.name: draws * n for one, n in meter.per_draw.items()})
-            )
+            once = Counter(one.name for node, one in meter.calls.items() if not node.is_random)
+            return Need({}, once + Counter({one.name: draws * n for one, n in meter.per_draw.items()}))
         else:
             return Need({}, Counter({one.name: budget for one, budget in meter.budgets.items()}))
     except BudgetSpentError:

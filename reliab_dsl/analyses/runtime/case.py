@@ -100,19 +100,20 @@ def cell(context: Context, quantity: TypedNode) -> Cell:
     return None if math.isnan(number) else cell_of(number, quantity)
 
 
-def _summary(context: Context, variable: Variable) -> VariableSummary:
-    def sized(node: Node | None, unit: Unit) -> Cell:
-        return None if node is None else cell(context, TypedNode(node, unit.dimension, unit))
+def _in_unit(context: Context, node: Node | None, unit: Unit) -> Cell:
+    return None if node is None else cell(context, TypedNode(node, unit.dimension, unit))
 
+
+def _summary(context: Context, variable: Variable) -> VariableSummary:
     known, unit = variable.distribution if variable.has_marginal else None, variable.unit
     mean, sd = (context.joint.mean(variable), context.joint.sd(variable)) if known else (math.nan, math.nan)
     return VariableSummary(
         variable.name,
         variable.distribution.name,
-        sized(known.mean if known else None, unit),
-        sized(known.sd if known else None, unit),
+        _in_unit(context, known.mean if known else None, unit),
+        _in_unit(context, known.sd if known else None, unit),
         sd / abs(mean) if abs(mean) > 1e-9 * sd else None,
-        sized(variable.characteristic, unit),
+        _in_unit(context, variable.characteristic, unit),
         context.constants[variable.partial_factor] if variable.partial_factor else None,
         variable.role,
     )
@@ -127,15 +128,10 @@ def _verdict(context: Context, requirement: Requirement) -> Verdict:
         context.resolve(read, diagnostics)
     except AnalysisFailedError as failure:
         return Verdict(text, False, str(failure), failed=True)
-    unit = condition.unit
     sides = tuple(
-        (
-            side.span.one_line,
-            cell(context, TypedNode(side.node, unit.dimension, unit)),
-            field_read_by(side.node).kind,
-        )
-        for side in condition.sides or ()
-        if dependencies.fields([side.node])
+        (span.one_line, _in_unit(context, node, condition.unit), field_read_by(node).kind)
+        for node, span in condition.sides or ()
+        if dependencies.fields([node])
     )
     truth = context.constants[condition.node]
     detail = next(iter(diagnostics.doubts), "the condition is undefined" if math.isnan(truth) else "")
@@ -150,10 +146,8 @@ def _hangs_on_noise(context: Context, condition: Node) -> bool:
     known = context.constants
     for field in dependencies.fields([condition]):
         half_width = Z_95 * context.run(field.request).standard_error(field.path)
-        moved = (
-            ScalarEvaluator(known.given | {field: known.given[field] + way})
-            for way in (half_width, -half_width)
-        )
+        ends = known.given[field] + half_width, known.given[field] - half_width
+        moved = (ScalarEvaluator(known.given | {field: end}) for end in ends)
         if half_width and any(other[condition] != known[condition] for other in moved):
             return True
     return False

@@ -39,7 +39,7 @@ def run_here(context: Context, jobs: Sequence[tuple[Request, Values]]) -> Iterat
 
 @dataclass
 class Session:
-    """What all analyses of one case share. `run_jobs` runs requests for other params, here or elsewhere."""
+    """Holds what all analyses of one case share. `run_jobs` runs requests for other params, here or elsewhere."""
 
     executor: Executor = field(default_factory=Threads)
     progress: Progress = no_progress
@@ -141,8 +141,9 @@ class Context:
         diagnostics = Diagnostics(self.detailed)
         try:
             request = self.own(request)
-            self.resolve(dependencies.nodes(self.model, request), diagnostics)
-            return diagnostics.result(request, request.declaration(request, self, diagnostics).execute())
+            self.resolve(nodes := dependencies.nodes(self.model, request), diagnostics)
+            method = request.declaration(request, self, diagnostics)
+            return diagnostics.result(request, method.execute(any(node.flags & EXTERNAL for node in nodes)))
         except AnalysisFailedError as failure:
             return failed(request, str(failure), diagnostics)
 

@@ -13,11 +13,14 @@ from reliab_dsl.diagnostics import ModelError, error, whole_text
 from reliab_dsl.version import __version__
 
 _SECONDS_TO_CONNECT = 10
+"""How long to wait for the scheduler. It is a choice."""
 _QUEUED = 512
 """Enough waiting runs for a cluster that grows with its queue to see the need."""
 
 
 class Cluster:
+    """Runs work on the workers of a Dask scheduler, which must all have this version of reliab."""
+
     def __init__(self, address: str) -> None:
         self._address = address
         try:
@@ -38,29 +41,33 @@ class Cluster:
 
     @property
     def threads(self) -> int:
-        """How many tasks the workers that are there now can do at once."""
+        """Gives how many tasks the workers that are there now can do at once."""
         with self._connected():
             return int(sum(self._client.nthreads().values()))
 
     @property
     def workers(self) -> int:
+        """Gives the number of threads, and at least 1."""
         return max(1, self.threads)
 
     def map(self, work: Callable[[Item], Done], items: Iterable[Item]) -> Iterator[Done]:
+        """Gives the results in the order of the items."""
         with self._connected():
             yield from in_order(partial(self._submit, work), items, 4 * self.workers)
 
     def as_finished(self, work: Callable[[Item], Done], items: Iterable[Item]) -> Iterator[Done]:
+        """Gives each result as soon as it is there."""
         with self._connected():
             yield from in_any_order(partial(self._submit, work), items, max(_QUEUED, 2 * self.workers))
 
     def on_every_worker(self, action: Callable[[], None]) -> None:
-        """For cleaning up, so a worker that has gone is no error."""
+        """Runs a clean-up on every worker. One that has gone is no error."""
         with suppress(OSError, RuntimeError):
             if self._client.status == "running":
                 self._client.run(action, on_error="ignore")
 
     def close(self) -> None:
+        """Closes the connection."""
         with suppress(OSError):
             self._client.close()
 

@@ -13,23 +13,25 @@ Done = TypeVar("Done")
 
 
 class Executor(Protocol):
-    """Items are taken as needed. The work and the items must pickle."""
+    """Runs work on items, which it takes as needed. The work and the items must pickle."""
 
     @property
     def workers(self) -> int: ...
 
     def map(self, work: Callable[[Item], Done], items: Iterable[Item]) -> Iterator[Done]:
-        """Results in the order of the items."""
+        """Gives the results in the order of the items."""
 
     def as_finished(self, work: Callable[[Item], Done], items: Iterable[Item]) -> Iterator[Done]:
-        """Each result as soon as it is there, for work that is too costly to lose."""
+        """Gives each result as soon as it is there, for work that is too costly to lose."""
 
 
 def available_cores() -> int:
+    """Gives the number of cores that this process may use."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def in_order(submit: Callable[[Item], Future[Done]], items: Iterable[Item], ahead: int) -> Iterator[Done]:
+    """Submits up to `ahead` items in advance, and gives their results in order."""
     waiting: deque[Future[Done]] = deque()
     try:
         for item in items:
@@ -46,6 +48,7 @@ def in_order(submit: Callable[[Item], Future[Done]], items: Iterable[Item], ahea
 def in_any_order(
     submit: Callable[[Item], Future[Done]], items: Iterable[Item], at_once: int
 ) -> Iterator[Done]:
+    """Keeps `at_once` items running, and gives each result as it comes."""
     remaining = iter(items)
     running: set[Future[Done]] = set()
     try:
@@ -65,6 +68,7 @@ class Threads:
         self.workers = workers or available_cores()
 
     def map(self, work: Callable[[Item], Done], items: Iterable[Item]) -> Iterator[Done]:
+        """Gives the results in the order of the items."""
         remaining = iter(items)
         first = list(islice(remaining, 2))
         if self.workers == 1 or len(first) < 2:
@@ -74,6 +78,7 @@ class Threads:
             yield from in_order(_submitter(pool, work), chain(first, remaining), 4 * self.workers)
 
     def as_finished(self, work: Callable[[Item], Done], items: Iterable[Item]) -> Iterator[Done]:
+        """Gives each result as soon as it is there."""
         if self.workers == 1:
             yield from map(work, items)
             return
@@ -86,5 +91,5 @@ class Threads:
 
 
 def _submitter(pool: ThreadPoolExecutor, work: Callable[[Item], Done]) -> Callable[[Item], Future[Done]]:
-    """The work keeps the caller's context, and with it the leave to call external functions."""
+    """Makes a function that submits work in the caller's context, which holds the leave to call external functions."""
     return lambda item: pool.submit(copy_context().run, work, item)

@@ -11,22 +11,26 @@ from reliab_dsl.units import Unit
 from reliab_dsl.units.number_text import VALUE_DIGITS, trimmed, with_unit
 
 _BINS = 40
+"""The bins of a histogram, few enough for a terminal."""
 _SPREAD = 5
+"""How many sds a histogram spans on each side of the mean. It is a choice."""
 
 
 @dataclass(frozen=True)
 class Measure:
-    """A number and the unit to show it in."""
+    """Holds a number and the unit to show it in."""
 
     si: float
     unit: Unit
 
     @property
     def value(self) -> float:
+        """Gives the number in its unit."""
         return float(self.unit.from_si(self.si))
 
 
 def measure(si: float, unit: Unit) -> Measure | float:
+    """Gives an SI number with its unit, or bare where the unit has no text."""
     return Measure(float(si), unit) if unit.text else float(si)
 
 
@@ -51,6 +55,8 @@ class Table:
 
 
 class Series(NamedTuple):
+    """Holds one labelled set of points."""
+
     label: str
     x: tuple[float, ...]
     y: tuple[float, ...]
@@ -58,7 +64,7 @@ class Series(NamedTuple):
 
 @dataclass(frozen=True)
 class Histogram:
-    """In each series, x holds the centres of the bins and y their shares of the draws. `marks` are fixed values."""
+    """Holds series whose x are the centres of bins and whose y are shares of the draws. `marks` are fixed values."""
 
     title: str
     unit: str
@@ -68,7 +74,7 @@ class Histogram:
 
 @dataclass(frozen=True)
 class Bars:
-    """With the unit "%" the values are already percentages."""
+    """Holds a bar chart. With the unit "%" the values are already percentages."""
 
     title: str
     unit: str
@@ -78,7 +84,7 @@ class Bars:
 
 @dataclass(frozen=True)
 class Curves:
-    """`target` is a horizontal line. Curves that are not `in_terminal` appear only in files."""
+    """Holds a line chart. `target` is a horizontal line. Curves that are not `in_terminal` appear only in files."""
 
     title: str
     x_label: str
@@ -94,6 +100,7 @@ Figure = Table | Histogram | Bars | Curves
 
 
 def series(label: str, x: Array | list[float], y: Array | list[float]) -> Series:
+    """Makes a series of plain floats."""
     return Series(label, tuple(map(float, x)), tuple(map(float, y)))
 
 

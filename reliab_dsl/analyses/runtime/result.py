@@ -7,12 +7,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
-from reliab_dsl.analyses.runtime.figures import Figure, Measure
+from reliab_dsl.analyses.runtime.figures import Figure, Measure, measure
 from reliab_dsl.diagnostics import AnalysisFailedError
 from reliab_dsl.model.checked import Request
 from reliab_dsl.model.fields import Field
 from reliab_dsl.model.fields import Fields as Fields
 from reliab_dsl.model.method import Method
+from reliab_dsl.units import Unit
 
 Status = Literal["ok", "doubtful", "failed"]
 UNDEFINED_THAT_MATTERS = 0.01
@@ -24,9 +25,10 @@ It is a choice: below it they move that probability by less than half the defaul
 
 @dataclass(frozen=True)
 class Result:
-    """What an analysis gives. `notes` say what was done. The warnings of one that is not ok begin with the reason.
+    """Holds what an analysis gives. The warnings of one that is not ok begin with the reason.
 
-    `declared` says what the `fields` are. `errors` holds their SI standard errors, nested as they are.
+    `declared` says what the `fields` are, and `errors` holds their SI standard errors, nested as they are. `notes`
+    say what was done.
     """
 
     declaration: type[Method]
@@ -72,9 +74,9 @@ def _number(value: Any) -> float:
 
 @dataclass
 class Diagnostics:
-    """What an analysis notices as it runs. Any doubt makes the result doubtful.
+    """Collects what an analysis notices as it runs. Any doubt makes the result doubtful.
 
-    `detailed` is false where only the numbers are read, so that costly figures can be skipped.
+    `detailed` is false where only the numbers are read, so that slow figures can be skipped.
     """
 
     detailed: bool = False
@@ -104,7 +106,7 @@ class Diagnostics:
         (self.doubts if share > UNDEFINED_THAT_MATTERS * probability else self.warnings).append(text)
 
     def result(self, request: Request, fields: Fields, failure: str | None = None) -> Result:
-        """Makes the result. Its standard errors are those that its fields declare, and those set in `errors`."""
+        """Makes the result, in which SI numbers get their declared units and standard errors."""
 
         def number(name: str) -> float:
             return _number(fields.get(name))
@@ -116,5 +118,11 @@ class Diagnostics:
         errors = {name: error for name, error in errors.items() if 0 < error < math.inf}
         status: Status = "failed" if failure else "doubtful" if self.doubts else "ok"
         warnings = tuple(dict.fromkeys([*([failure] if failure else []), *self.doubts, *self.warnings]))
+        units = {name: unit for name, unit in request.fields.items() if isinstance(unit, Unit) and unit.text}
+        sized = {
+            name: measure(fields[name], units[name]) for name in units if isinstance(fields.get(name), float)
+        }
         head = request.declaration, request.declared, request.subject_text, status, warnings
-        return Result(*head, fields, errors | self.errors, tuple(self.notes), tuple(self.figures))
+        return Result(
+            *head, {**fields, **sized}, errors | self.errors, tuple(self.notes), tuple(self.figures)
+        )

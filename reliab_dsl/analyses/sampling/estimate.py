@@ -18,13 +18,15 @@ from reliab_dsl.numerics.arrays import Array, scipy_special
 from reliab_dsl.numerics.normal import Z_95, beta_of
 
 _POINTS_ON_CURVE = 60
+"""How many points the curve of convergence keeps."""
 
 
 @dataclass
 class Estimate:
-    """`pf` counts undefined draws as failures. `undefined` is their probability, and `examples` hold their scores.
+    """Holds a sampled pf, which counts undefined draws as failures.
 
-    `history` pairs the evaluations so far with the estimate so far.
+    `undefined` is their probability, and `examples` hold their scores. `history` pairs the evaluations so far with
+    the estimate so far.
     """
 
     pf: float
@@ -37,18 +39,22 @@ class Estimate:
 
     @property
     def cov(self) -> float:
+        """Gives the standard error over pf."""
         return self.error / self.pf if self.pf > 0 else math.inf
 
 
 def binomial_interval(count: int, samples: int) -> tuple[float, float]:
-    """Clopper and Pearson's exact 95 % interval."""
+    """Gives Clopper and Pearson's exact 95 % interval."""
     inverse = scipy_special().betaincinv
     lower = inverse(count, samples - count + 1, 0.025) if count else 0.0
     return float(lower), float(inverse(count + 1, samples - count, 0.975) if count < samples else 1.0)
 
 
 def interval_around(pf: float, error: float, repeats: int | None = None) -> tuple[float, float]:
-    """95 %, symmetric in the logarithm, since such estimates lean to the right. Student's t for few repeats."""
+    """Gives a 95 % interval, by Student's t for few repeats.
+
+    It is symmetric in the logarithm, since such estimates lean to the right.
+    """
     if pf <= 0:
         return 0.0, 0.0
     factor = Z_95 if repeats is None else float(scipy_special().stdtrit(repeats - 1, 0.975))
@@ -59,6 +65,7 @@ def interval_around(pf: float, error: float, repeats: int | None = None) -> tupl
 def fields_of(
     estimate: Estimate, space: StandardSpace, margin: Node, span: Span, diagnostics: Diagnostics
 ) -> dict[str, Any]:
+    """Gives an estimate as the fields of a result, and reports its undefined draws."""
     pf, share = min(estimate.pf, 1.0), min(estimate.undefined, 1.0)
     bounds = (max(pf - share, 0.0), pf)
     if share > 0:

@@ -1,4 +1,4 @@
-"""`monte_carlo`: counts failures among draws from the model, in constant memory."""
+"""Counts failures among draws from the model, in constant memory."""
 
 from __future__ import annotations
 
@@ -8,26 +8,27 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from reliab_dsl.analyses.runtime.context import Context
 from reliab_dsl.analyses.runtime.result import Diagnostics, Fields
-from reliab_dsl.analyses.sampling.estimate import Estimate, binomial_interval, fields_of, interval_around
-from reliab_dsl.analyses.sampling.margin_plots import show_scatter
-from reliab_dsl.analyses.sampling.sampler import REPEATS, SampleBlock, sampler, summaries
+from reliab_dsl.analyses.sampling.estimate import Estimate, binomial_interval, interval_around
+from reliab_dsl.analyses.sampling.sampler import REPEATS, SampleBlock
 from reliab_dsl.analyses.sampling.undefined import EXAMPLES
-from reliab_dsl.model.checked import Request
-from reliab_dsl.model.joint import StandardSpace
 from reliab_dsl.numerics.arrays import Array
 from reliab_dsl.numerics.normal import beta_of
 
 DEFAULT_SAMPLES = 1_000_000
+"""A choice: it gives a pf of 1e-3 with a c.o.v. of about 3 %."""
 FEW_FAILURES = 10
+"""Fewer failures make pf doubtful: 10 leave it a c.o.v. of 1 / sqrt(10), about 30 %."""
 _FAILURES_FOR_REPEATS = 200
-SCHEMES = {"random": "independent", "latin_hypercube": "Latin hypercube", "sobol": "scrambled Sobol"}
+"""With fewer failures the scatter between repeats is too rough to replace the binomial error. A choice."""
 
 
 @dataclass
 class Tally:
-    """`failures` include the `undefined` draws. The sums of products over chunks give the scatter between them."""
+    """Counts draws and `failures`, which include the `undefined` draws.
+
+    The sums of products over chunks give the scatter between them.
+    """
 
     samples: int = 0
     failures: int = 0
@@ -38,6 +39,7 @@ class Tally:
     history: list[tuple[int, float]] = field(default_factory=list)
 
     def add(self, chunk: Tally) -> None:
+        """Takes in the count of one chunk."""
         self.samples += chunk.samples
         self.failures += chunk.failures
         self.undefined += chunk.undefined
@@ -49,6 +51,7 @@ class Tally:
             self.history.append((self.samples, self.failures / self.samples))
 
     def estimate(self, from_repeats: bool = False) -> Estimate:
+        """Gives pf with its binomial error, or with the error from the scatter between repeats."""
         pf = self.failures / self.samples
         error = math.sqrt(pf * (1 - pf) / self.samples)
         interval = binomial_interval(self.failures, self.samples)
@@ -66,6 +69,7 @@ class Tally:
 
 
 def count_failures(blocks: Iterator[SampleBlock]) -> Tally:
+    """Counts the draws of one chunk whose margin is negative or undefined."""
     tally = Tally()
     for block in blocks:
         margin = block.outputs[0]
@@ -96,20 +100,3 @@ def check_failure_count(tally: Tally, fields: Fields, diagnostics: Diagnostics) 
             "every draw fails; check that the limit states the condition for being safe"
         )
     return fields
-
-
-def monte_carlo(
-    request: Request, context: Context, diagnostics: Diagnostics, samples: int | None, seed: int, scheme: str
-) -> Fields:
-    """Estimates pf as the share of the draws that fail."""
-    margin, samples = context.specialize(request.limit.margin.node), samples or DEFAULT_SAMPLES
-    space = StandardSpace(context.joint, [margin])
-    tally = Tally()
-    for chunk in summaries(context.session, sampler(space, [margin], seed, scheme), samples, count_failures):
-        tally.add(chunk)
-    diagnostics.notes.append(f"{tally.failures:,} of {samples:,} {SCHEMES[scheme]} draws fail (seed {seed}).")
-    show_scatter(request.limit, context, space, margin, seed, diagnostics)
-    fields = fields_of(
-        tally.estimate(from_repeats=scheme != "random"), space, margin, request.span, diagnostics
-    )
-    return {**check_failure_count(tally, fields, diagnostics), "seed": seed}

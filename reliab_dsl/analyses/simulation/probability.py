@@ -19,7 +19,7 @@ BEYOND_FLOATS = 37.0
 
 
 def trivial_pf(problem: LimitStateProblem, diagnostics: Diagnostics) -> float | None:
-    """pf, where it is 0 or 1 for a reason that needs no sampling."""
+    """Gives pf where it is 0 or 1 for a reason that needs no sampling."""
     if not problem.space.size:
         if math.isnan(problem.at_origin):
             cause = undefined.cause_at(problem.space.constants, problem.margin, {}, problem.span)
@@ -36,6 +36,7 @@ def trivial_pf(problem: LimitStateProblem, diagnostics: Diagnostics) -> float | 
 
 
 def estimate_pf(problem: LimitStateProblem, rule: StoppingRule, diagnostics: Diagnostics) -> Simulation:
+    """Estimates pf, by sampling unless it is trivial."""
     if (pf := trivial_pf(problem, diagnostics)) is not None:
         return Simulation(Estimate(pf, 0.0, (pf, pf), 0), EXACT)
     return simulate(problem, rule, diagnostics)
@@ -44,6 +45,7 @@ def estimate_pf(problem: LimitStateProblem, rule: StoppingRule, diagnostics: Dia
 def sampled_fields(
     problem: LimitStateProblem, found: Simulation, rule: StoppingRule, diagnostics: Diagnostics
 ) -> dict[str, Any]:
+    """Gives a simulation as the fields of a result, also where no draw failed."""
     fields = fields_of(found.estimate, problem.space, problem.margin, problem.span, diagnostics)
     if found.estimate.pf < 1e-299 and found.route != EXACT and problem.sign > 0:
         points = problem.region.design_points
@@ -52,12 +54,8 @@ def sampled_fields(
             diagnostics.warnings.append(
                 "pf is below 1e-299, too small to represent; beta is that of the design point"
             )
-            return fields | {
-                "pf": 0.0,
-                "beta": points[0].distance,
-                "interval": (0.0, 1e-299),
-                "seed": rule.seed,
-            }
+            fields |= {"pf": 0.0, "beta": points[0].distance, "interval": (0.0, 1e-299)}
+            return fields | {"seed": rule.seed}
     if found.tally is not None:
         fields = dict(check_failure_count(found.tally, fields, diagnostics))
     elif not found.estimate.pf and found.route != EXACT:

@@ -16,6 +16,9 @@ from reliab_dsl.model.checked import LimitState
 from reliab_dsl.numerics import normal
 
 _MODES_SHOWN = 12
+"""How many modes a table lists, so that it stays readable."""
+_WORTH_A_RATIO = 0.05
+"""FORM's pf is set against the result where they differ by more than this, a choice above the default noise."""
 
 
 def failure_probability(problem: LimitStateProblem, rule: StoppingRule, diagnostics: Diagnostics) -> Estimate:
@@ -35,16 +38,14 @@ def reliability(
     fields["route"] = found.route
     if problem.context.in_study or found.route == probability.EXACT:
         return fields
-    return (
-        fields
-        | _modes(problem, found, rule.seed, diagnostics)
-        | _first_order(problem, fields["pf"], diagnostics)
-    )
+    fields |= _modes(problem, found, rule.seed, diagnostics)
+    return fields | _first_order(problem, fields["pf"], diagnostics)
 
 
 def _modes(
     problem: LimitStateProblem, found: Simulation, seed: int, diagnostics: Diagnostics
 ) -> dict[str, Any]:
+    """Gives each failure mode's share of pf."""
     shares = mode_shares(problem, found, seed)
     if not problem.region.is_complete:
         diagnostics.notes.append(
@@ -59,6 +60,7 @@ def _modes(
 
 
 def _first_order(problem: LimitStateProblem, pf: float, diagnostics: Diagnostics) -> dict[str, Any]:
+    """Gives what FORM alone says, with the design points."""
     discrete = [variable.name for variable in problem.space.variables if variable.distribution.discrete]
     points = [] if discrete else problem.far_side.design_points
     if not points or points[0].kind == "unsettled":
@@ -66,14 +68,9 @@ def _first_order(problem: LimitStateProblem, pf: float, diagnostics: Diagnostics
         diagnostics.notes.append(f"FORM has no answer: {reason}.")
         return {"beta_form": None, "pf_form": None, "design_points": ()}
     beta = problem.sign * points[0].distance
-    ratio = (
-        f", {normal.tail(beta) / pf:.3g} times the result"
-        if pf and abs(normal.tail(beta) / pf - 1) > 0.05
-        else ""
+    pf_form = normal.tail(beta)
+    ratio = f", {pf_form / pf:.3g} times the result" if pf and abs(pf_form / pf - 1) > _WORTH_A_RATIO else ""
+    diagnostics.notes.append(f"FORM alone gives beta = {beta:.3f} and pf = {pf_form:.3g}{ratio}.")
+    return {"beta_form": beta, "pf_form": pf_form} | describe_design_points(
+        problem, points, points, diagnostics
     )
-    diagnostics.notes.append(f"FORM alone gives beta = {beta:.3f} and pf = {normal.tail(beta):.3g}{ratio}.")
-    return {
-        "beta_form": beta,
-        "pf_form": normal.tail(beta),
-        **describe_design_points(problem, points, points, diagnostics),
-    }

@@ -1,36 +1,33 @@
-"""`statistics`: the moments and the shape of an expression's distribution, from draws."""
+"""The moments and the shape of an expression's distribution, from draws."""
 
 import math
 
 import numpy as np
 
-from reliab_dsl.analyses.runtime.context import Context
-from reliab_dsl.analyses.runtime.figures import histogram, measure
+from reliab_dsl.analyses.runtime.figures import histogram
 from reliab_dsl.analyses.runtime.result import Diagnostics, Fields
-from reliab_dsl.analyses.sampling.sample_summary import Draws, draw
-from reliab_dsl.analyses.sampling.sampler import sampler
-from reliab_dsl.analyses.simulation.monte_carlo import DEFAULT_SAMPLES, SCHEMES
+from reliab_dsl.analyses.sampling.sample_summary import Draws
 from reliab_dsl.analyses.statistics.shape import not_lognormal, shape_fields
 from reliab_dsl.diagnostics import AnalysisFailedError
+from reliab_dsl.graph.nodes import Node
 from reliab_dsl.model.checked import Request
 from reliab_dsl.model.joint import StandardSpace
 
-_LONGEST_TAIL = 1000
+LONGEST_TAIL = 1000
+"""The most draws kept at each end for Hill's estimate. It is a choice."""
 _SHORTEST_TAIL = 20
+"""Hill's estimate from fewer draws is too rough to go by. It is a choice."""
 _SETTLED_SD = 0.01
+"""An sd with a smaller relative error is believed whatever its tail. It is a choice."""
 _ROUGH_SD = 0.05
+"""An sd with a larger relative error gets a warning. It is a choice."""
 
 
-def statistics(
-    request: Request, context: Context, diagnostics: Diagnostics, samples: int | None, seed: int, scheme: str
+def moment_fields(
+    request: Request, space: StandardSpace, node: Node, draws: Draws, diagnostics: Diagnostics
 ) -> Fields:
-    """Gives the moments of the subject with their standard errors, and tests of its distribution."""
-    node, samples = context.specialize(request.quantity.node), samples or DEFAULT_SAMPLES
-    space = StandardSpace(context.joint, [node])
-    tail = min(_LONGEST_TAIL, math.isqrt(samples)) + 1
-    draws = draw(context.session, sampler(space, [node], seed, scheme), samples, tail, tail)
-    diagnostics.notes.append(f"From {samples:,} {SCHEMES[scheme]} draws (seed {seed}).")
-    moments, unit, name = draws.moments, request.quantity.unit, request.subject_text
+    """Gives the moments of the draws with their standard errors, and tests of their distribution."""
+    moments, name = draws.moments, request.subject_text
     if draws.undefined:
         share = draws.undefined_share(space, node, request.span)
         diagnostics.doubts.append(f"{share}. The statistics are those of the other draws")
@@ -45,7 +42,7 @@ def statistics(
     if abs(moments.mean) < 3 * mean_error:
         diagnostics.notes.append("The mean cannot be told from 0, so the c.o.v. says nothing.")
     if diagnostics.detailed:
-        diagnostics.show(histogram(f"Distribution of {name}", unit, {name: draws.first}))
+        diagnostics.show(histogram(f"Distribution of {name}", request.unit, {name: draws.first}))
     if statement := not_lognormal(name, draws.first):
         roles = {variable.role for variable in space.variables}
         if roles - {None} and "load" not in roles:
@@ -53,21 +50,20 @@ def statistics(
         else:
             diagnostics.notes.append(f"{statement}.")
     return {
-        "mean": measure(moments.mean, unit),
-        "sd": measure(moments.sd, unit),
+        "mean": float(moments.mean),
+        "sd": float(moments.sd),
         "cov": float(moments.sd / abs(moments.mean)) if moments.mean else None,
         "skewness": moments.skewness if math.isfinite(moments.skewness) else None,
-        "mean_error": measure(mean_error, unit),
-        "sd_error": measure(moments.sd * moments.sd_error, unit),
+        "mean_error": mean_error,
+        "sd_error": moments.sd * moments.sd_error,
         **shape_fields(draws.first, diagnostics),
         "evaluations": draws.samples,
         "undefined": draws.undefined / draws.samples,
-        "seed": seed,
     }
 
 
 def _tail_index(draws: Draws) -> tuple[float, int]:
-    """Hill's estimate of the order from which moments do not exist, and from how many draws it comes."""
+    """Gives Hill's estimate of the order from which moments do not exist, and from how many draws it comes."""
     low, high = draws.tails()
     count = low.size - 1
     far = np.sort(np.abs(np.concatenate([low, high]) - np.median(draws.first)))[::-1][: count + 1]
@@ -76,7 +72,7 @@ def _tail_index(draws: Draws) -> tuple[float, int]:
 
 
 def _judge_tails(space: StandardSpace, draws: Draws, diagnostics: Diagnostics) -> None:
-    """A sample has an sd even where its distribution has none, and then the number means nothing."""
+    """Doubts moments that may not exist. A sample has an sd even where its distribution has none."""
     index, count = _tail_index(draws)
     error = draws.moments.sd_error if math.isfinite(draws.moments.m4) else math.inf
     wild = [

@@ -4,13 +4,11 @@ import math
 from collections.abc import Mapping
 
 from reliab_dsl.analyses.runtime.context import Context
-from reliab_dsl.analyses.runtime.figures import measure
-from reliab_dsl.analyses.runtime.result import Diagnostics, Fields
 from reliab_dsl.analyses.sampling.undefined import cause_at
 from reliab_dsl.diagnostics import AnalysisFailedError, Span
 from reliab_dsl.graph.nodes import Node
 from reliab_dsl.kernel.scalar import ScalarEvaluator
-from reliab_dsl.model.checked import Request, Variable
+from reliab_dsl.model.checked import Variable
 from reliab_dsl.model.joint import JointDistribution
 
 _PARTIAL_FACTORS = {"concrete": 1.5, "reinforcement": 1.15, "prestress": 1.15}
@@ -46,28 +44,10 @@ def factored(variable: Variable, value: float, joint: JointDistribution) -> floa
 
 
 def value_at(context: Context, node: Node, values: Mapping[str, float], span: Span) -> float:
-    """The prepared node where the variables have these SI values. Fails where it is undefined."""
+    """Gives a specialized node's value where the variables have these SI values, and fails where it is undefined."""
     number = ScalarEvaluator(context.constants.given | dict(values.items()))[node]
     if math.isnan(number):
         raise AnalysisFailedError(
             f"the value is undefined: {cause_at(context.constants, node, values, span)}"
         )
     return number
-
-
-def value(request: Request, context: Context, diagnostics: Diagnostics, at: str) -> Fields:
-    """Evaluates the subject with every variable at its mean, median, characteristic or design value."""
-    node = context.specialize(request.quantity.node)
-    variables = context.model.variables_in([node])
-    values = {variable.name: representative(variable, at, context.joint) for variable in variables}
-    number = value_at(context, node, values, request.span)
-    for variable in (one for one in variables if at == "design" and one.role is None):
-        kind = "a load" if is_load(variable, context.joint) else "a resistance"
-        diagnostics.warnings.append(
-            f"'{variable.name}' has no role. By its characteristic value against its mean it is taken as {kind}"
-        )
-    if variables:
-        diagnostics.notes.append(f"The variables are at their {at} values.")
-    if math.isinf(number):
-        diagnostics.warnings.append("the value is infinite")
-    return {"value": measure(number, request.quantity.unit)}

@@ -22,6 +22,7 @@ def _fields(goodness: Goodness | None) -> dict[str, Any]:
 
 
 def shape_fields(values: Array, diagnostics: Diagnostics) -> dict[str, dict[str, Any]]:
+    """Tests the draws against a normal and a lognormal distribution, and shows the outcome."""
     found = {"normal": _fields(normality(values)), "lognormal": _fields(lognormality(values))}
     if found["normal"]["fits"] is not None:
         found["lognormal"]["fits"] = bool(found["lognormal"]["fits"])
@@ -32,7 +33,7 @@ def shape_fields(values: Array, diagnostics: Diagnostics) -> dict[str, dict[str,
 
 
 def not_lognormal(name: str, values: Array) -> str | None:
-    """The plain statement, where the draws refute a lognormal distribution."""
+    """Says so where the draws refute a lognormal distribution."""
     goodness = lognormality(values)
     if goodness is None:
         if normality(values) is None:

@@ -3,18 +3,18 @@
 import math
 from collections.abc import Callable
 from functools import cache
-from itertools import product
 from typing import Any
 
 import numpy as np
 
 from reliab_dsl import size_limits
 from reliab_dsl.analyses.runtime.context import Context
-from reliab_dsl.analyses.runtime.figures import Cell, Curves, Table, cell_text, measure, series
+from reliab_dsl.analyses.runtime.figures import Cell, Curves, Table, measure, series
 from reliab_dsl.analyses.runtime.result import Diagnostics, Fields, Result
+from reliab_dsl.analyses.studies.display import row_text
 from reliab_dsl.analyses.studies.rows import run_rows
 from reliab_dsl.diagnostics import AnalysisFailedError
-from reliab_dsl.model.checked import Request, TypedNode
+from reliab_dsl.model.checked import Request, TypedNode, combinations, count_combinations
 from reliab_dsl.model.fields import Kind
 from reliab_dsl.numerics.arrays import Array
 
@@ -23,31 +23,31 @@ Weight = Callable[..., TypedNode | tuple[TypedNode, ...]]
 _EXACT_STEP, _SAMPLED_STEP = 1e-4, 2e-2
 """Of the differences, as shares of a factor's range. A sampled beta needs a step that outweighs its noise."""
 _ROUNDS = 40
+"""The most trials of the fit. It is a choice, and reaching it is a doubt."""
 _AT_THE_END = 1e-3
+"""A factor within this share of its range from an end has stopped there. It is a choice."""
 _UNDETERMINED = 2e-3
+"""A smaller singular value of the normalized Jacobian counts as 0. It is a choice above its noise."""
 
 
 class _Problem:
-    """A factor is handled as its share of the way through its range."""
+    """Runs the design situations for trial factors. A factor is handled as its share of the way through its range."""
 
-    def __init__(self, request: Request, context: Context) -> None:
+    def __init__(self, request: Request, context: Context, diagnostics: Diagnostics) -> None:
         assert isinstance(request.subject, Request)
         index = request.subject.declaration.index()
         assert index
-        self.context, self.analysis, self.beta = context, request.subject, index
+        self.context, self.diagnostics = context, diagnostics
+        self.analysis, self.beta = request.subject, index
         self.factors = [axis.param for axis in request.axes if axis.is_interval]
         self.axes = [axis for axis in request.axes if not axis.is_interval]
-        ends = [
-            [context.constants[end] for end in one.bounds or ()] for one in request.axes if one.is_interval
-        ]
+        ends = [[context.constants[end] for end in one.nodes] for one in request.axes if one.is_interval]
         self.lower, self.upper = np.sort(ends).T
         if not np.all(np.isfinite(ends)) or not np.all(self.lower < self.upper):
             raise AnalysisFailedError("the range of a factor needs two different, finite ends")
-        if not 0 < math.prod(axis.count(context.constants) for axis in self.axes) <= size_limits.SWEEP_ROWS:
+        if not 0 < count_combinations(self.axes, context.constants) <= size_limits.SWEEP_ROWS:
             raise AnalysisFailedError(f"there must be from 1 to {size_limits.SWEEP_ROWS:,} design situations")
-        names = [axis.param.name for axis in self.axes]
-        points = product(*(axis.points(context.constants) for axis in self.axes))
-        self.situations = [dict(zip(names, point, strict=True)) for point in points]
+        self.situations = combinations(self.axes, context.constants)
         self.written = np.array([context.constants[one.quantity.node] for one in self.factors])
 
     def values(self, shares: Array) -> Array:
@@ -61,7 +61,7 @@ class _Problem:
         return run_rows(self.context, self.analysis, rows)
 
     def linearized(self, shares: Array, step: float) -> tuple[Array, Array]:
-        """The betas, and their slopes with a column per factor. All rows go in one batch, for speed."""
+        """Gives the betas, and their derivatives with a column per factor. All rows go in one batch, for speed."""
         steps = np.where(shares + step > 1, -step, step)
         trials = [self.values(one) for one in (shares, *(shares + np.diag(steps)))]
         results = self.results(*trials)
@@ -73,18 +73,21 @@ class _Problem:
         betas = betas.reshape(len(trials), -1)
         return betas[0], (betas[1:] - betas[0]).T / steps
 
+    def cells(self, values: dict[str, float]) -> dict[str, Cell]:
+        """Gives SI values of params in their units."""
+        return {name: measure(x, self.context.model.params[name].quantity.unit) for name, x in values.items()}
+
     def place(self, factors: Array, index: int) -> str:
-        params = self.context.model.params
-        return ", ".join(
-            f"{name} = {cell_text(measure(value, params[name].quantity.unit))}"
-            for name, value in self.row(factors, self.situations[index]).items()
-        )
+        cells = self.cells(self.row(factors, self.situations[index]))
+        return row_text(cells, list(cells))
 
     def betas(self, results: list[Result]) -> Array:
         return np.array([result.number([self.beta.name]) for result in results])
 
 
 def _weights(request: Request, problem: _Problem, weight_at: Weight, diagnostics: Diagnostics) -> Array:
+    """Gives the weights of the design situations, which sum to 1."""
+
     def weight(index: int) -> float:
         context = problem.context.varied(problem.situations[index])
         stated = weight_at(context.own(request), context, diagnostics)
@@ -109,15 +112,15 @@ def calibrate(
     """Finds the factors that minimise the weighted squares of beta's distance from the target."""
     from scipy.optimize import least_squares
 
-    problem = _Problem(request, context)
+    problem = _Problem(request, context, diagnostics)
     weights = _weights(request, problem, weight_at, diagnostics)
     before = problem.results(problem.written)
     step, tolerance = (_SAMPLED_STEP, 1e-3) if problem.beta.error else (_EXACT_STEP, 1e-5)
 
     @cache
     def weighted(shares: tuple[float, ...]) -> tuple[Array, Array]:
-        betas, slopes = problem.linearized(np.array(shares), step)
-        return np.sqrt(weights) * (betas - target), np.sqrt(weights)[:, None] * slopes
+        betas, jacobian = problem.linearized(np.array(shares), step)
+        return np.sqrt(weights) * (betas - target), np.sqrt(weights)[:, None] * jacobian
 
     start = np.clip((problem.written - problem.lower) / (problem.upper - problem.lower), 0.05, 0.95)
     fit = least_squares(
@@ -135,47 +138,37 @@ def calibrate(
     if not fit.success:
         diagnostics.doubts.append(f"the factors have not settled after {_ROUNDS} rounds")
     _judge(problem, fit.x, fit.jac, diagnostics)
-    for index, result in enumerate(after):
-        if result.status != "ok":
-            diagnostics.doubts.append(
-                f"beta is doubtful at {problem.place(factors, index)}: {result.warnings[0]}"
-            )
-            break
+    if doubtful := [index for index, result in enumerate(after) if result.status != "ok"]:
+        place, reason = problem.place(factors, doubtful[0]), after[doubtful[0]].warnings[0]
+        diagnostics.doubts.append(f"beta is doubtful at {place}: {reason}")
     if any(result.status != "ok" for result in before):
         diagnostics.warnings.append("some of the betas before the calibration are doubtful or missing")
     betas = {"before": problem.betas(before), "after": problem.betas(after)}
-    return _fields(problem, factors, weights, betas, target, diagnostics)
+    return _fields(problem, factors, weights, betas, target)
 
 
-def _judge(problem: _Problem, shares: Array, slopes: Array, diagnostics: Diagnostics) -> None:
+def _judge(problem: _Problem, shares: Array, jacobian: Array, diagnostics: Diagnostics) -> None:
+    """Doubts factors that stop at the end of their range, or that the situations do not determine."""
     for factor, share in zip(problem.factors, shares, strict=True):
         if not _AT_THE_END < share < 1 - _AT_THE_END:
             diagnostics.doubts.append(
                 f"'{factor.name}' stops at the end of its range, and the best fit lies beyond"
             )
-    lengths = np.linalg.norm(slopes, axis=0)
-    if idle := [
-        factor.name for factor, length in zip(problem.factors, lengths, strict=True) if length < 1e-6
-    ]:
-        diagnostics.doubts.append(f"beta does not change with '{idle[0]}'")
-    elif np.linalg.matrix_rank(slopes / lengths, _UNDETERMINED) < len(problem.factors):
+    lengths = np.linalg.norm(jacobian, axis=0)
+    if (is_idle := lengths < 1e-6).any():
+        diagnostics.doubts.append(f"beta does not change with '{problem.factors[is_idle.argmax()].name}'")
+    elif np.linalg.matrix_rank(jacobian / lengths, _UNDETERMINED) < len(problem.factors):
         diagnostics.doubts.append(
             "these situations do not determine all the factors: other values fit as well. Fix one factor"
         )
 
 
 def _fields(
-    problem: _Problem,
-    factors: Array,
-    weights: Array,
-    betas: dict[str, Array],
-    target: float,
-    diagnostics: Diagnostics,
+    problem: _Problem, factors: Array, weights: Array, betas: dict[str, Array], target: float
 ) -> Fields:
-    found = {
-        one.name: measure(value, one.quantity.unit)
-        for one, value in zip(problem.factors, factors, strict=True)
-    }
+    """Gives the fields of the result, and shows its tables."""
+    diagnostics = problem.diagnostics
+    written, found = (problem.cells(problem.row(values, {})) for values in (problem.written, factors))
     summaries = {
         when: {
             "beta_min": float(beta.min()),
@@ -186,19 +179,11 @@ def _fields(
         for when, beta in betas.items()
     }
     situations: tuple[dict[str, Any], ...] = tuple(
-        {
-            "params": {
-                one.param.name: measure(at[one.param.name], one.param.quantity.unit) for one in problem.axes
-            },
-            "weight": float(weights[index]),
-            **{f"beta_{when}": float(beta[index]) for when, beta in betas.items()},
-        }
+        {"params": problem.cells(at), "weight": float(weights[index])}
+        | {f"beta_{when}": float(beta[index]) for when, beta in betas.items()}
         for index, at in enumerate(problem.situations)
     )
-    rows: list[tuple[Cell, ...]] = [
-        (one.name, measure(value, one.quantity.unit), found[one.name])
-        for one, value in zip(problem.factors, problem.written, strict=True)
-    ]
+    rows: list[tuple[Cell, ...]] = [(name, written[name], found[name]) for name in found]
     rows += [(name, *(summary[name] for summary in summaries.values())) for name in summaries["after"]]
     diagnostics.show(Table("Calibration", ("", *betas), tuple(rows)))
     columns = (*(axis.param.name for axis in problem.axes), "weight", "beta_before", "beta_after")

@@ -17,9 +17,12 @@ from reliab_dsl.numerics import normal
 
 _CLOSE_ENOUGH = 0.1
 """In standard errors of the results: solving more finely would only follow their noise."""
-_SLOPE_STEP = 0.02
+_DIFFERENCE_STEP = 0.02
+"""The first step of the difference that turns the results' error into the param's, as a share of its range."""
 _JUMP = 1e-4
+"""A gap that stays above this share of the smaller one at the ends marks a jump. It is a choice."""
 _FAR = 1e3
+"""Stands in for an infinite gap, which a root search cannot interpolate."""
 
 
 class _Trial(NamedTuple):
@@ -62,14 +65,12 @@ class _Equation:
         known = inner.constants
         if math.isnan(known[left] - known[right]):
             raise AnalysisFailedError(f"{self.request.subject_text} is undefined")
-        variance = 0.0
+        variance, gap = 0.0, self._gap(known[left], known[right])
         for field in dependencies.fields([left, right]):
             shift = inner.run(field.request).standard_error(field.path)
             if shift > 0:
                 shifted = ScalarEvaluator(known.given | {field: known.given[field] + shift})
-                variance += (
-                    self._gap(shifted[left], shifted[right]) - self._gap(known[left], known[right])
-                ) ** 2
+                variance += (self._gap(shifted[left], shifted[right]) - gap) ** 2
         return _Trial(known[left], known[right], math.sqrt(variance), diagnostics)
 
     def _gap(self, left: float, right: float) -> float:
@@ -122,9 +123,8 @@ def design(request: Request, context: Context, diagnostics: Diagnostics) -> Fiel
     value = min(equation.trials, key=lambda tried: abs(equation.gap(tried)))
     solution = equation.at(value)
     diagnostics.doubts += solution.diagnostics.doubts
-    if abs(equation.gap(value)) > 2 * solution.error + _JUMP * min(map(abs, ends)) + 1e-12 * max(
-        map(abs, ends)
-    ):
+    smaller, larger = sorted(map(abs, ends))
+    if abs(equation.gap(value)) > 2 * solution.error + _JUMP * smaller + 1e-12 * larger:
         raise _jump(equation)
     uncertainty = solution.error and _uncertainty(equation, value, lower, upper)
     if uncertainty > upper - lower:
@@ -133,13 +133,9 @@ def design(request: Request, context: Context, diagnostics: Diagnostics) -> Fiel
         )
     _warn_of_turns(equation, ends[1] - ends[0], diagnostics)
     diagnostics.notes.append(f"After {len(equation.trials)} trials: {equation.state(value)}.")
-    unit, reach = axis.param.quantity.unit, normal.Z_95 * uncertainty
-    return {
-        "value": measure(value, unit),
-        "uncertainty": measure(uncertainty, unit),
-        "interval": (measure(value - reach, unit), measure(value + reach, unit)),
-        "param": axis.param.name,
-    }
+    half_width = normal.Z_95 * uncertainty
+    interval = measure(value - half_width, request.unit), measure(value + half_width, request.unit)
+    return {"value": value, "uncertainty": uncertainty, "interval": interval, "param": axis.param.name}
 
 
 def _jump(equation: _Equation) -> AnalysisFailedError:
@@ -152,8 +148,8 @@ def _jump(equation: _Equation) -> AnalysisFailedError:
 
 
 def _uncertainty(equation: _Equation, value: float, lower: float, upper: float) -> float:
-    """The results' standard error over their slope, taken across a step on which the slope outweighs the noise."""
-    error, step = equation.at(value).error, _SLOPE_STEP * (upper - lower)
+    """Gives the results' standard error over their derivative, across a step whose rise outweighs the noise."""
+    error, step = equation.at(value).error, _DIFFERENCE_STEP * (upper - lower)
     while True:
         before, after = max(lower, value - step), min(upper, value + step)
         rise = abs(equation.gap(after) - equation.gap(before))
@@ -163,6 +159,7 @@ def _uncertainty(equation: _Equation, value: float, lower: float, upper: float) 
 
 
 def _warn_of_turns(equation: _Equation, rise: float, diagnostics: Diagnostics) -> None:
+    """Warns where the trials are not monotonic beyond their noise."""
     tried = sorted(equation.trials)
     for before, after in pairwise(tried):
         back = math.copysign(1, rise) * (equation.gap(before) - equation.gap(after))

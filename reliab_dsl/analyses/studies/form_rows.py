@@ -28,9 +28,13 @@ from reliab_dsl.numerics import normal, sqp
 from reliab_dsl.numerics.arrays import Array
 
 _MOST_VARIABLES = 40
+"""With more variables the rows are run one by one. It is a choice that limits the batch's memory."""
 _NUMBERS_AT_ONCE = 6000
+"""Rows times variables in one batch. It is a choice that limits memory."""
 _RAYS = 48
+"""The directions, beside the axes, in which a second design point is looked for. It is a choice."""
 _LARGEST_BETA = 9.0
+"""A row with a larger beta is left to `form`, which takes care of tiny probabilities. It is a choice."""
 
 
 def form_rows(context: Context, request: Request, rows: Sequence[Values]) -> dict[int, Result]:
@@ -56,6 +60,7 @@ def form_rows(context: Context, request: Request, rows: Sequence[Values]) -> dic
 
 
 def _copula_varies(space: StandardSpace, varying: set[Node]) -> bool:
+    """Tells whether the correlation of the scores may differ between rows."""
     for one in space.joint.correlations:
         pair = one.first, one.second
         fixed_shapes = one.kind != "pearson" or all(part.distribution.name == "normal" for part in pair)
@@ -71,14 +76,14 @@ class _Batch:
     ) -> None:
         self.space, self.request = space, request
         leaves, constants = [*space.leaves, *params], space.constants
-        self._atom = ComponentKernel([without_guards(margin)], space, params)
+        self._component = ComponentKernel([without_guards(margin)], space, params)
         self._margin = compile_kernel([margin], leaves, constants)
         edges = [edge for edge, _ in edges_of([margin], Intervals(constants)) if edge.is_random]
         self._edges = compile_kernel(edges, leaves, constants)
         self._variables = compile_kernel(variables, leaves, constants)
 
     def _margins(self, points: Array, params: Array) -> Array:
-        """At points (row, point, coordinate)."""
+        """Gives the margins at points that are indexed by row, point and coordinate."""
         return self._margin(self._inputs(points, params)).reshape(points.shape[:2])
 
     def _inputs(self, points: Array, params: Array) -> Array:
@@ -89,7 +94,7 @@ class _Batch:
         space, count = self.space, params.shape[1]
 
         def constraints(points: Array, lanes: sqp.Indices) -> tuple[Array, Array]:
-            values, gradients = self._atom(points, params[:, lanes % count])
+            values, gradients = self._component(points, params[:, lanes % count])
             return values[:, :1], gradients[:, :1]
 
         # The second start lies in general position, so it does not end on a saddle as the first can.
@@ -119,7 +124,10 @@ class _Batch:
         }
 
     def _is_alone(self, betas: Array, towards: Array, params: Array) -> np.ndarray:
-        """On the sphere out to which another design point would matter, only points near the known one may fail."""
+        """Tells for each row whether no other design point matters.
+
+        On the sphere out to which another would matter, only points near the known one may fail.
+        """
         size = self.space.size
         rays = np.vstack([np.eye(size), -np.eye(size), directions(size, _RAYS, "rays")])
         radii = np.sqrt(betas**2 + 9)

@@ -1,6 +1,5 @@
 """`sweep`: an analysis, or expressions of results, for every combination of some params' values."""
 
-import itertools
 import math
 from collections.abc import Iterator, Sequence
 
@@ -12,7 +11,7 @@ from reliab_dsl.analyses.runtime.result import Diagnostics, Fields, Result
 from reliab_dsl.analyses.studies.display import row_text, show_sweep
 from reliab_dsl.analyses.studies.rows import plainly_valid, run_rows
 from reliab_dsl.diagnostics import AnalysisFailedError
-from reliab_dsl.model.checked import Request
+from reliab_dsl.model.checked import Request, combinations, count_combinations
 from reliab_dsl.model.fields import beside
 
 _ROWS_NAMED = 3
@@ -27,12 +26,8 @@ def sweep(request: Request, context: Context, diagnostics: Diagnostics) -> Field
             f"the ranges make {count:.6g} rows; a sweep has from 1 to {size_limits.SWEEP_ROWS:,}"
         )
     names = [axis.param.name for axis in request.axes]
-    points = [axis.points(context.constants) for axis in request.axes]
-    values = [dict(zip(names, point, strict=True)) for point in itertools.product(*points)]
-    cells = (
-        [cell_of(x, axis.param.quantity) for x in xs] for axis, xs in zip(request.axes, points, strict=True)
-    )
-    shown = (dict(zip(names, point, strict=True)) for point in itertools.product(*cells))
+    values, params = combinations(request.axes, context.constants), [axis.param for axis in request.axes]
+    shown = ({one.name: cell_of(row[one.name], one.quantity) for one in params} for row in values)
     if isinstance(request.subject, Request):
         results = run_rows(context, request.subject, values)
     else:
@@ -47,7 +42,7 @@ def sweep(request: Request, context: Context, diagnostics: Diagnostics) -> Field
 
 def _row_count(request: Request, context: Context) -> float:
     """Counts the rows, with those of a sweep within this one, as far as they are known before it starts."""
-    count = math.prod(axis.count(context.constants) for axis in request.axes)
+    count = count_combinations(request.axes, context.constants)
     if isinstance(request.subject, Request) and request.subject.declaration.has_rows:
         inner = _row_count(request.subject, context)
         return count * inner if 0 < inner < math.inf else count

@@ -4,8 +4,6 @@ The idea is that of AK-MCS (Echard, Gayton and Lemaire, 2011). Only the external
 of the limit stays exact.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -33,20 +31,27 @@ SDS = 2.0
 MOST_RUNS = 600
 """The cost of a fit grows with the cube of the runs."""
 _FIRST_DRAWS = 12
+"""The fewest runs of the first design. AK-MCS starts with about a dozen."""
 _FIRST_REACH = 2.0
+"""Widens the first design by this factor, so that it reaches into the tails. It is a choice."""
 _BATCH = 4
 """Fixed, because a batch that followed the number of workers would change the result."""
 _CANDIDATES = 300
+"""How many draws compete for each batch. It is a choice that trades time against the best pick."""
 _NEGLIGIBLE = 0.01
 """The probes lie so far out that what is beyond one holds this share of pf."""
 _MOST_AXES = 16
+"""The most axes that are probed, in both directions. It is a choice that limits the runs."""
 _DIAGONALS = 4
+"""The diagonals that are probed, in both directions. It is a choice."""
 _ROUNDS_IN_A_ROW = 2
+"""The bounds must hold this often in a row, since once may be chance."""
 _ROUNDS_WITHOUT_FAILURE = 4
+"""Learning ends after this many rounds in which nothing may fail. It is a choice."""
 
 
 class PfBounds(NamedTuple):
-    """The probability of failure with the surrogate at its safe bound, its mean and its unsafe bound."""
+    """Holds the probability of failure with the surrogate at its safe bound, its mean and its unsafe bound."""
 
     least: float
     central: float
@@ -54,20 +59,22 @@ class PfBounds(NamedTuple):
 
     @property
     def width(self) -> float:
-        """As a share of the smaller of pf and 1 - pf."""
+        """Gives the distance between the bounds as a share of the smaller of pf and 1 - pf."""
         share = min(self.central, 1 - self.central)
         return (self.most - self.least) / share if share > 0 else 0.0 if self.least == 1 else math.inf
 
 
 class Learner:
+    """Trains a surrogate of each external function in a margin, batch by batch."""
+
     def __init__(self, space: StandardSpace, margin: Node, meter: Meter, seed: int) -> None:
         self._space, self._meter, self._seed = space, meter, seed
         self._slots = {one: CurrentKriging(Kriging(one)) for one in meter.per_draw}
         self._real = space.function([only_where_needed(margin)])
-        self.margin = self._replaced(margin, lambda call, predict: predict("value"))
+        self.margin = self._replaced(margin, lambda call, predict: predict(Kriging.value))
         """The margin with the surrogate in the place of each external."""
         calls = [call for call in calls_in([margin]) if call.is_random]
-        central = self._replaced(margin, lambda call, predict: predict("mean") * predict("defined"))
+        central = self._replaced(margin, lambda _, predict: predict(Kriging.mean) * predict(Kriging.defined))
         shifted = [self._shifted(margin, call, side * SDS) for call in calls for side in (-1, 1)]
         self._predicted = space.function([central, *shifted])
         self.bounds = PfBounds(0.0, 0.0, 1.0)
@@ -76,7 +83,7 @@ class Learner:
         """How many of the points that were really run fail."""
 
     def learn(self, tolerance: float, advance: Callable[[float], None]) -> bool:
-        """Whether the bounds came within the tolerance, and stayed there after further runs."""
+        """Learns, and tells whether the bounds came within the tolerance and stayed there after further runs."""
         draws = min(max(_FIRST_DRAWS, 2 * self._random_arguments() + 2), self._meter.draws_left - 1)
         first = _FIRST_REACH * hypercube.design(self._space, max(draws, 1), self._seed)
         batch, settled, fruitless = np.hstack([np.zeros((self._space.size, 1)), first]), 0, 0
@@ -104,7 +111,7 @@ class Learner:
                 batch = self._most_telling(points, size)
 
     def _probes(self) -> Array:
-        """Far points in directions that look safe. A steep failure mode gives no hint until a run lands in it."""
+        """Gives far points in directions that look safe. A steep failure mode shows only when a run lands in it."""
         feeding = set(find([call for call in self._meter.calls if call.is_random], "normal"))
         rows = [row for row, leaf in enumerate(self._space.leaves) if leaf in feeding]
         random = stream(self._seed, "probes")
@@ -120,7 +127,7 @@ class Learner:
         return len({arg for call in self._meter.calls for arg in call.args if arg.is_random or arg.free})
 
     def _range(self, u: Array) -> tuple[Array, Array, Array]:
-        """The margin's low bound, its central value and its high bound. What is undefined counts as -inf."""
+        """Gives the margin's low bound, its central value and its high bound. What is undefined counts as -inf."""
         rows = self._predicted(u)
         rows[np.isnan(rows)] = -np.inf
         central, pairs = rows[0], rows[1:].reshape(-1, 2, u.shape[1])
@@ -143,7 +150,7 @@ class Learner:
         return points[:, random.permutation(points.shape[1])]
 
     def _most_telling(self, points: Array, count: int) -> Array:
-        """Draws whose margin is widely uncertain about 0. They follow the density, so they matter to pf."""
+        """Picks draws whose margin is widely uncertain about 0. They follow the density, so they matter to pf."""
         low, _, high = self._range(points)
         candidates = points[:, np.argsort(~((low < 0) & (high >= 0)), kind="stable")[:_CANDIDATES]]
         learnt = {slot: slot.kriging for slot in self._slots.values()}
@@ -159,9 +166,10 @@ class Learner:
         return candidates[:, chosen]
 
     def _shifted(self, margin: Node, moved: Node, sds: float) -> Node:
-        return self._replaced(
-            margin, lambda call, predict: predict("mean") + (sds * predict("sd") if call is moved else 0)
-        )
+        def stand_in(call: Node, predict: Callable[[Output], Node]) -> Node:
+            return predict(Kriging.mean) + (sds * predict(Kriging.sd) if call is moved else 0)
+
+        return self._replaced(margin, stand_in)
 
     def _replaced(self, root: Node, stand_in: Callable[[Node, Callable[..., Node]], Node]) -> Node:
         graph, done = root.graph, dict[Node, Node]()
@@ -178,8 +186,8 @@ class Learner:
         return done[root]
 
 
-def _predicted(slot: CurrentKriging, args: list[Node], kind: Output) -> Node:
-    return args[0].graph.apply("call", *args, value=Prediction(slot, kind))
+def _predicted(slot: CurrentKriging, args: list[Node], output: Output) -> Node:
+    return args[0].graph.apply("call", *args, value=Prediction(slot, output))
 
 
 class _Believer(Service):

@@ -5,11 +5,13 @@ from __future__ import annotations
 import copy
 import math
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
+from scipy.linalg import solve_triangular
+from scipy.spatial.distance import cdist
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import ConstantKernel, Matern, WhiteKernel
 
@@ -19,16 +21,23 @@ from reliab_dsl.external.solvers import Arguments
 from reliab_dsl.numerics.arrays import Array, ArrayOrFloat
 
 _BLOCK = 2048
+"""The points predicted at once, which limits the size of the covariance matrix."""
 _SURPRISES_KEPT = 12
+"""How many of the latest prediction errors widen the sd. It is a choice."""
 _IGNORANCE = 1e9
 """The sd, in the result's unit, before there are two results."""
 _STEP = 1e-3
+"""Of the finite differences across the surrogate, as a share of an argument's spread. It is a choice."""
 
-Output = Literal["value", "mean", "sd", "defined"]
+Output = Callable[["Kriging", Array], Array]
+"""One of the methods `value`, `mean`, `sd` and `defined`."""
 
 
 class Kriging:
-    """In SI numbers. Matern 5/2, since a smoother kernel is too sure of itself where the mode changes."""
+    """Predicts an external function, in SI numbers.
+
+    The kernel is Matern 5/2, since a smoother one is too sure of itself where the mode changes.
+    """
 
     def __init__(self, external: External) -> None:
         self.external = external
@@ -47,7 +56,7 @@ class Kriging:
         return max(1.0, math.sqrt(sum(one**2 for one in recent) / max(len(recent), 1)))
 
     def learn(self, runs: Mapping[Arguments, float]) -> None:
-        """`runs` are all that have been made, in the order in which they were asked for."""
+        """Fits the process to all runs that have been made, in the order in which they were asked for."""
         if len(runs) == len(self._results):
             return
         inputs = np.array(list(runs)) * self._units
@@ -67,7 +76,7 @@ class Kriging:
             self._process = self._fitted(self._process.kernel_, None)
 
     def believing(self, inputs: Array) -> Kriging:
-        """As it would be if runs at these points gave what it predicts. That spreads a batch out."""
+        """Gives the process as it would be if runs at these points gave what it predicts. That spreads a batch out."""
         other = copy.copy(self)
         if self._process is not None and len(inputs):
             other._inputs = np.vstack([self._inputs, inputs])
@@ -76,35 +85,31 @@ class Kriging:
         return other
 
     def mean(self, inputs: Array) -> Array:
+        """Gives the predicted mean at each row of inputs."""
         if self._process is None:
             return np.zeros(len(inputs))
         mean: Array = self._level + self._range * (self._covariances(inputs) @ self._process.alpha_)
         return mean
 
     def sd(self, inputs: Array) -> Array:
-        from scipy.linalg import solve_triangular
-
+        """Gives the sd of the prediction, widened by `caution`."""
         if self._process is None:
             return np.full(len(inputs), _IGNORANCE * float(self.external.result.unit.scale))
-        explained = solve_triangular(
-            self._process.L_, self._covariances(inputs).T, lower=True, check_finite=False
-        )
-        variance = self._process.kernel_.diag(self._scaled(inputs[:1])) - np.einsum(
-            "ij,ij->j", explained, explained
-        )
+        process, first = self._process, self._scaled(inputs[:1])
+        explained = solve_triangular(process.L_, self._covariances(inputs).T, lower=True, check_finite=False)
+        variance = process.kernel_.diag(first) - np.einsum("ij,ij->j", explained, explained)
         sd: Array = self.caution * self._range * np.sqrt(np.maximum(variance, 0))
         return sd
 
     def defined(self, inputs: Array) -> Array:
-        """1, or NaN where the nearest run failed: the process itself would call such a place safe."""
-        from scipy.spatial.distance import cdist
-
+        """Gives 1, or NaN where the nearest run failed: the process itself would call such a place safe."""
         if np.isfinite(self._results).all():
             return np.ones(len(inputs))
         nearest = cdist(self._scaled(inputs), self._scaled(self._inputs), "sqeuclidean").argmin(axis=1)
         return np.where(np.isfinite(self._results[nearest]), 1.0, np.nan)
 
     def value(self, inputs: Array) -> Array:
+        """Gives the predicted mean where the function is taken to be defined, and else NaN."""
         return self.mean(inputs) * self.defined(inputs)
 
     def _scaled(self, inputs: Array) -> Array:
@@ -123,20 +128,16 @@ class Kriging:
         self._range = float(results.std()) or abs(self._level) or 1.0
         # The white term is the solver's own noise, such as that of a finite load step.
         shape = Matern(np.full(self._units.size, 2.0), (0.1, 50), nu=2.5) + WhiteKernel(1e-6, (1e-11, 0.1))
-        starts = [
-            ConstantKernel(1.0, (1e-2, 1e5)) * shape,
-            *([self._process.kernel_] if self._process else []),
-        ]
+        first = ConstantKernel(1.0, (1e-2, 1e5)) * shape
+        starts = [first, self._process.kernel_] if self._process else [first]
         fits = [self._fitted(kernel, "fmin_l_bfgs_b") for kernel in starts]
         self._process = max(fits, key=lambda fit: fit.log_marginal_likelihood_value_)
         self._tuned_at = len(results)
 
     def _fitted(self, kernel: Any, optimizer: str | None) -> Any:
         defined = np.isfinite(self._results)
-        inputs, results = (
-            self._scaled(self._inputs[defined]),
-            (self._results[defined] - self._level) / self._range,
-        )
+        inputs = self._scaled(self._inputs[defined])
+        results = (self._results[defined] - self._level) / self._range
         # scikit-learn warns when a length ends at its bound, which only means that the function is smooth.
         with warnings.catch_warnings(action="ignore"):
             return GaussianProcessRegressor(kernel, optimizer=optimizer).fit(inputs, results)
@@ -144,7 +145,7 @@ class Kriging:
 
 @dataclass(eq=False)
 class CurrentKriging:
-    """Where the calls in a compiled kernel find the current process."""
+    """Holds the current process, where the calls in a compiled kernel find it."""
 
     kriging: Kriging
 
@@ -154,10 +155,11 @@ class Prediction:
     """Takes the place of an external in a `call` node."""
 
     slot: CurrentKriging
-    kind: Output
+    output: Output
 
     @property
     def name(self) -> str:
+        """Gives the name of the external function."""
         return self.slot.kriging.external.name
 
     def __call__(self, *arguments: ArrayOrFloat) -> Array:
@@ -165,10 +167,11 @@ class Prediction:
         lanes, results = np.flatnonzero(np.isfinite(inputs).all(axis=1)), np.full(len(inputs), np.nan)
         for start in range(0, lanes.size, _BLOCK):
             block = lanes[start : start + _BLOCK]
-            results[block] = getattr(self.slot.kriging, self.kind)(inputs[block])
+            results[block] = self.output(self.slot.kriging, inputs[block])
         return results
 
     def partial(self, position: int) -> FiniteDifference:
+        """Gives the derivative by one argument."""
         kriging = self.slot.kriging
         units = tuple(float(one.unit.scale) for one in kriging.external.arguments)
         return FiniteDifference(self, position, _STEP, tuple(kriging.spreads.tolist()), units)

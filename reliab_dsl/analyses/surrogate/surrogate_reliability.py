@@ -1,11 +1,9 @@
 """`reliability` for an external solver: the ordinary method, applied to a surrogate of the solver."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import replace
-from importlib.util import find_spec
-from typing import TYPE_CHECKING
+
+from threadpoolctl import threadpool_limits  # type: ignore[import-untyped]
 
 from reliab_dsl.analyses.design_point.problem import LimitStateProblem
 from reliab_dsl.analyses.external.metering import Meter, runs_text
@@ -13,32 +11,22 @@ from reliab_dsl.analyses.runtime.figures import Curves, series
 from reliab_dsl.analyses.runtime.result import Diagnostics, Fields
 from reliab_dsl.analyses.sampling.estimate import Estimate, fields_of
 from reliab_dsl.analyses.simulation.budget import StoppingRule
+from reliab_dsl.analyses.simulation.reliability import failure_probability
+from reliab_dsl.analyses.surrogate.active_learning import SDS, Learner, PfBounds
 from reliab_dsl.diagnostics import AnalysisFailedError
-
-if TYPE_CHECKING:
-    from reliab_dsl.analyses.surrogate.active_learning import PfBounds
 
 _WIDTH_PER_COV = 5
 """The bounds may lie this many of the asked c.o.v. apart, which about matches the sampling error."""
 _AGREEMENT = 2.0
 """The bounds come from a small population, whose own pf is good to well within this factor."""
 _FEWEST_DRAWS = 6
+"""The smallest budget with which a surrogate is tried. It is a choice."""
 
 
 def reliability(
     problem: LimitStateProblem, meter: Meter, diagnostics: Diagnostics, cov: float, seed: int
 ) -> Fields:
     """Trains a surrogate near the limit surface, and estimates pf on it with bounds for the surrogate's error."""
-    if find_spec("sklearn") is None:
-        raise AnalysisFailedError(
-            "a surrogate of an external function needs scikit-learn: pip install 'reliab-dsl[surrogate]'; "
-            "or use 'form'"
-        )
-    from threadpoolctl import threadpool_limits  # type: ignore[import-untyped]
-
-    from reliab_dsl.analyses.simulation.reliability import failure_probability
-    from reliab_dsl.analyses.surrogate.active_learning import SDS, Learner
-
     context, space, margin = problem.context, problem.space, problem.margin
     if meter.draws_left < _FEWEST_DRAWS:
         raise AnalysisFailedError(
@@ -53,19 +41,14 @@ def reliability(
             raise AnalysisFailedError(
                 "the budget is spent before the first design of the surrogate; raise 'budget'"
             )
-        if (
-            all(math.isnan(value) for runs in meter.results.values() for value in runs.values())
-            and meter.runs
-        ):
+        results = [value for runs in meter.results.values() for value in runs.values()]
+        if results and all(map(math.isnan, results)):
             raise AnalysisFailedError("no run of the external function gives a result")
-        sampled = Diagnostics()
-        estimate = failure_probability(
-            LimitStateProblem(context, learner.margin, problem.span), StoppingRule(cov, seed), sampled
-        )
+        surrogate, sampled = LimitStateProblem(context, learner.margin, problem.span), Diagnostics()
+        estimate = failure_probability(surrogate, StoppingRule(cov, seed), sampled)
         bounds = _around(estimate.pf, learner.bounds)
-        fields = fields_of(
-            _widened(estimate, bounds, meter.runs), space, learner.margin, problem.span, sampled
-        )
+        widened = _widened(estimate, bounds, meter.runs)
+        fields = fields_of(widened, space, learner.margin, problem.span, sampled)
     diagnostics.notes.append(
         f"A Gaussian process stands in for {' and '.join(one.name for one in meter.per_draw)}. "
         f"Within {SDS:g} of its standard deviations, pf lies between {bounds[0]:.3g} and {bounds[1]:.3g}; "
@@ -93,22 +76,19 @@ def reliability(
 
 
 def _around(pf: float, bounds: PfBounds) -> tuple[float, float]:
-    """The population knows the bounds' ratios far better than their size."""
+    """Scales the bounds to pf, since the population knows their ratios far better than their size."""
     if not bounds.central or not pf:
         return 0.0, max(pf, bounds.most)
     return pf * bounds.least / bounds.central, min(1.0, pf * bounds.most / bounds.central)
 
 
 def _widened(estimate: Estimate, bounds: tuple[float, float], runs: int) -> Estimate:
+    """Adds the surrogate's error to the sampling error. Its bounds lie 2 sds to each side."""
     pf, (lower, upper) = estimate.pf, estimate.interval
-    interval = pf - math.hypot(pf - lower, pf - bounds[0]), pf + math.hypot(upper - pf, bounds[1] - pf)
-    return replace(
-        estimate,
-        error=math.hypot(estimate.error, (bounds[1] - bounds[0]) / 4),
-        interval=(max(0.0, interval[0]), min(1.0, interval[1])),
-        evaluations=runs,
-        history=[],
-    )
+    least, most = pf - math.hypot(pf - lower, pf - bounds[0]), pf + math.hypot(upper - pf, bounds[1] - pf)
+    error = math.hypot(estimate.error, (bounds[1] - bounds[0]) / (2 * SDS))
+    interval = max(0.0, least), min(1.0, most)
+    return replace(estimate, error=error, interval=interval, evaluations=runs, history=[])
 
 
 def _learning_curves(history: list[tuple[int, PfBounds]], pf: float) -> Curves:

@@ -32,10 +32,8 @@ def entries_of(result: Result, everything: bool = False) -> dict[str, tuple[Entr
             for index, item in enumerate(value):
                 yield from entries(f"{path}[{index + 1}]", field, item, error and error[index])
         else:
-            yield (
-                path,
-                (_number(value, error or 0.0) if isinstance(value, Measure | float) else value, field.kind),
-            )
+            entry = _number(value, error or 0.0) if isinstance(value, Measure | float) else value
+            yield path, (entry, field.kind)
 
     fields = {"method": result.method, "status": result.status, **result.fields}
     return dict(entries("", result.declared, fields, result.errors))

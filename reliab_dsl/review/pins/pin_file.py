@@ -12,11 +12,14 @@ from reliab_dsl.files.text import decode, why_unreadable
 from reliab_dsl.units import UnitError, parse_unit
 
 FORMAT = 1
+"""The version of the file's layout."""
 _LEVELS_WITH_LINES = 5
+"""The file, its cases, a case, its analyses and an analysis give each entry a line."""
 _PIN_AGAIN = "restore the file, or pin every case again with 'reliab run --pin'"
 
 
 def as_text(cases: dict[str, Any]) -> str:
+    """Writes the pins of all cases."""
     return _laid_out({"format": FORMAT, "cases": dict(sorted(cases.items()))}, 0) + "\n"
 
 
@@ -29,7 +32,10 @@ def _laid_out(value: Any, level: int) -> str:
 
 
 def read_cases(path: Path, may_be_damaged: bool = False) -> dict[str, Any]:
-    """A damaged file that is about to be replaced whole reads as empty. A newer format is always refused."""
+    """Reads the pins by case. A damaged file that is about to be replaced whole reads as empty.
+
+    A newer format is always refused.
+    """
     text, position, document = "", 0, None
     try:
         text = decode(path.read_bytes())
