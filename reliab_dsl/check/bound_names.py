@@ -1,6 +1,5 @@
 """The binders, which bind a name: `solve`, `integral`, and `sum`, `min` and `max` over a range."""
 
-from reliab_dsl import size_limits
 from reliab_dsl.check import arguments, quantities
 from reliab_dsl.check.context import CheckContext
 from reliab_dsl.check.values import BROKEN, AlreadyReportedError, ListValue, Operand, Scope, Value
@@ -8,6 +7,7 @@ from reliab_dsl.diagnostics import Span, error
 from reliab_dsl.graph import binders
 from reliab_dsl.graph.nodes import Node
 from reliab_dsl.model.checked import Assumption, TypedNode, step_value, steps_between
+from reliab_dsl.size_limits import RANGE_TERMS, SOLVER_NESTING
 from reliab_dsl.syntax import tree
 
 BINDERS = {
@@ -64,8 +64,8 @@ def binder_call(checker: CheckContext, name: str, call: tree.Call, scope: Scope)
 
 
 def _refuse_deep_nesting(variable: Node, body: Node, call: tree.Call) -> None:
-    if binders.nesting(variable, body) > size_limits.SOLVER_NESTING:
-        message = f"solve and integral are nested more than {size_limits.SOLVER_NESTING} deep here"
+    if binders.nesting(variable, body) > SOLVER_NESTING:
+        message = f"solve and integral are nested more than {SOLVER_NESTING} deep here"
         raise error(call.span, message, "each level multiplies the work; do an inner one by hand")
 
 
@@ -90,9 +90,8 @@ def _residual(checker: CheckContext, body: tree.Expression, inner: Scope, unknow
     left, right = checker.numbers(equation(body, BINDERS["solve"]), inner)
     residual = quantities.common([left, right], left.quantity.node - right.quantity.node, "equate").node
     if unknown not in residual.free and not checker.call_sites():
-        raise error(
-            body.span, f"this equation does not depend on '{name}'", f"use '{name}' on one of its sides"
-        )
+        hint = f"use '{name}' on one of its sides"
+        raise error(body.span, f"this equation does not depend on '{name}'", hint)
     return residual
 
 
@@ -104,12 +103,10 @@ def _reduce(checker: CheckContext, name: str, call: tree.Call, body: tree.Expres
         for outer in scopes:
             items = checker.attempt(lambda: items_of(checker, binder.values, outer))  # noqa: B023
             nested += [
-                outer.child({binder.name.name: item}) for item in ([BROKEN] if items is BROKEN else items)
+                outer.child({binder.name.name: one}) for one in ([BROKEN] if items is BROKEN else items)
             ]
-            if len(nested) > size_limits.RANGE_TERMS:
-                raise error(
-                    call.span, f"this '{name}' has more than the limit of {size_limits.RANGE_TERMS:,} terms"
-                )
+            if len(nested) > RANGE_TERMS:
+                raise error(call.span, f"this '{name}' has more than the limit of {RANGE_TERMS:,} terms")
         scopes = nested
     terms = [checker.number(body, inner) for inner in scopes]
     if any(
@@ -122,9 +119,8 @@ def _reduce(checker: CheckContext, name: str, call: tree.Call, body: tree.Expres
         return quantities.extreme(name, terms)
     if checker.in_dead_branch:
         raise AlreadyReportedError
-    raise error(
-        call.binders[0].values.span, f"this range is empty, so it has no {name}", "put the smaller end first"
-    )
+    message = f"this range is empty, so it has no {name}"
+    raise error(call.binders[0].values.span, message, "put the smaller end first")
 
 
 def items_of(checker: CheckContext, values: tree.Expression, scope: Scope) -> list[Value]:
@@ -139,18 +135,13 @@ def items_of(checker: CheckContext, values: tree.Expression, scope: Scope) -> li
     like = quantities.common(operands, operands[0].quantity.node, "span a range between")
     lower, upper, step = [*[checker.known_number(operand, "a range") for operand in operands], 1.0][:3]
     if values.step is None and (like.unit.text or not lower.is_integer() or not upper.is_integer()):
-        raise error(
-            values.span, "a range without a step runs over whole numbers", "add a step: a .. b step s"
-        )
+        hint = "add a step: a .. b step s"
+        raise error(values.span, "a range without a step runs over whole numbers", hint)
     if step == 0:
         raise error(operands[-1].span, "the step of a range cannot be zero")
     count = steps_between(lower, upper, step)
-    if count > size_limits.RANGE_TERMS:
-        raise error(
-            values.span, f"this range has {count:.3g} values, past the limit of {size_limits.RANGE_TERMS:,}"
-        )
+    if count > RANGE_TERMS:
+        raise error(values.span, f"this range has {count:.3g} values, past the limit of {RANGE_TERMS:,}")
     checker.spend(int(count), values.span)
     like = like if like.dimension else TypedNode(like.node)
-    return [
-        like.with_node(checker.graph.const(step_value(lower, step, index))) for index in range(int(count))
-    ]
+    return [like.with_node(checker.graph.const(step_value(lower, step, k))) for k in range(int(count))]

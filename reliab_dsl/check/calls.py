@@ -7,14 +7,16 @@ from reliab_dsl.check import arguments, bound_names, literals, quantities, reque
 from reliab_dsl.check.context import CheckContext
 from reliab_dsl.check.methods import METHODS
 from reliab_dsl.check.random_variables import DISTRIBUTIONS
-from reliab_dsl.check.values import BROKEN, Closure, Namespace, Native, Scope, Slot, Value
+from reliab_dsl.check.values import BROKEN, Closure, Namespace, Native, Operand, Scope, Slot, Value
 from reliab_dsl.diagnostics import ModelError, Span, did_you_mean, error, foreign_letter, latin_twin
 from reliab_dsl.graph.nodes import Node
+from reliab_dsl.graph.operation import Spelling
 from reliab_dsl.graph.operations import SPELLINGS
 from reliab_dsl.model.checked import Assumption, TypedNode, guarded
 from reliab_dsl.syntax import tree
 
-FUNCTIONS = (*SPELLINGS, "clamp")
+FUNCTIONS = SPELLINGS | {"clamp": Spelling("alike", 1, parameters=("x", "lower", "upper"))}
+"""The built-in functions: those of the table of operations, and one that the checker writes out."""
 _RESERVED = ("if", "not", "true", "false")
 _CALLABLE = (tree.Function, tree.SectionKind, tree.External, tree.Unparsed)
 # Names from other languages, for which the nearest spelling would mislead: sign is not sin.
@@ -38,9 +40,8 @@ def call(checker: CheckContext, written: tree.Call, scope: Scope, prefix: str | 
         if isinstance(target, TypedNode) and not written.binders:
             hint = "to multiply, write '*' before the bracket"
             raise error(callee.span, f"'{callee.span.one_line[:40]}' is not a function", hint)
-        raise quantities.wrong_kind(
-            target, callee.span, "a function or a kind of section before the brackets"
-        )
+        wanted = "a function or a kind of section before the brackets"
+        raise quantities.wrong_kind(target, callee.span, wanted)
     parameters = target.parameters if isinstance(target, Native) else target.definition.parameters
     names = [parameter.name.name for parameter in parameters]
     required = [parameter.name.name for parameter in parameters if parameter.default is None]
@@ -52,22 +53,19 @@ def call(checker: CheckContext, written: tree.Call, scope: Scope, prefix: str | 
         values[name] = (checker.evaluate(value, own), value.span)
     inner = bind(checker, parameters, values, target.scope, prefix)
     if isinstance(target, Native):
-        return target.apply(
-            {name: checker.read(name, inner, written.span) for name in inner.slots}, written.span
-        )
+        bound = {name: checker.read(name, inner, written.span) for name in inner.slots}
+        return target.apply(bound, written.span)
     return checker.expand(target, inner, written.span)
 
 
 def _is_users(name: str, scope: Scope) -> bool:
     """Tells whether a call means the user's definition. A `let max` leaves the built-in of that name callable."""
-    owner = scope.owner(name)
-    if owner is None:
+    if (owner := scope.owner(name)) is None:
         return False
     slot = owner.slots[name]
     is_built_in = name in FUNCTIONS or name in METHODS or name in bound_names.BINDERS
-    return (
-        not is_built_in or isinstance(slot.definition, _CALLABLE) or isinstance(slot.value, Closure | Native)
-    )
+    is_callable = isinstance(slot.definition, _CALLABLE) or isinstance(slot.value, Closure | Native)
+    return is_callable or not is_built_in
 
 
 def _with_earlier_arguments(
@@ -196,9 +194,9 @@ def with_assumptions(
         result = checker.expand(member, member.scope.child(values), site)
         if isinstance(result, Namespace):
             return replace(result, assumptions=[*assumptions, *result.assumptions])
-        return (
-            result.with_node(guarded(result.node, assumptions)) if isinstance(result, TypedNode) else result
-        )
+        if isinstance(result, TypedNode):
+            return result.with_node(guarded(result.node, assumptions))
+        return result
 
     return Native(member.definition.name.name, member.definition.parameters, member.scope, apply)
 
@@ -211,9 +209,7 @@ def _built_in(checker: CheckContext, callee: tree.Name, written: tree.Call, scop
     if name in bound_names.BINDERS and (written.binders or name not in FUNCTIONS):
         return bound_names.binder_call(checker, name, written, scope)
     if name in FUNCTIONS and not written.binders:
-        return (
-            _clamp(checker, written, scope) if name == "clamp" else _function(checker, name, written, scope)
-        )
+        return _function(checker, name, written, scope)
     _check_arguments_alone(checker, written, scope)
     if name in DISTRIBUTIONS:
         raise error(callee.span, f"'{name}' is a distribution", f"declare a variable: random X ~ {name}(...)")
@@ -226,8 +222,8 @@ def _built_in(checker: CheckContext, callee: tree.Name, written: tree.Call, scop
 
 
 def _function(checker: CheckContext, name: str, written: tree.Call, scope: Scope) -> Value:
-    """Checks a call of a function from the table of operations, by the rule of dimensions in its entry."""
-    takes, power, _, parameters = SPELLINGS[name]
+    """Checks a call of a function by the rule of dimensions in its spelling."""
+    takes, power, _, parameters = FUNCTIONS[name]
     if not parameters and len(written.arguments) < 2:
         hint = f"over a family or a list, write {bound_names.BINDERS[name]}"
         raise error(written.span, f"'{name}' needs two or more arguments", hint)
@@ -236,6 +232,8 @@ def _function(checker: CheckContext, name: str, written: tree.Call, scope: Scope
     operands = checker.numbers([given[one] for one in names], scope)
     if not parameters:
         return quantities.extreme(name, operands)
+    if name == "clamp":
+        return quantities.common(operands, _clamp(checker, operands, written.span), "clamp")
     node = checker.graph.apply(name, *(operand.quantity.node for operand in operands))
     if takes == "alike":
         alike = quantities.common(operands, node, f"take the {name} of")
@@ -247,13 +245,10 @@ def _function(checker: CheckContext, name: str, written: tree.Call, scope: Scope
     return TypedNode(node)
 
 
-def _clamp(checker: CheckContext, written: tree.Call, scope: Scope) -> Value:
-    """Checks `clamp`, which is a max within a min."""
-    names = ["x", "lower", "upper"]
-    given = arguments.match(written, names, required=names)
-    operands = checker.numbers([given[one] for one in names], scope)
+def _clamp(checker: CheckContext, operands: list[Operand], span: Span) -> Node:
+    """Gives a max within a min, and warns of bounds in the wrong order."""
     x, lower, upper = (operand.quantity.node for operand in operands)
-    if lower.op == upper.op == "const" and lower.value > upper.value and not written.span.source.is_library:
+    if lower.op == upper.op == "const" and lower.value > upper.value and not span.source.is_library:
         hint = "the order is clamp(x, lower, upper)"
-        checker.warn(written.span, "the lower bound is above the upper one, so this is a constant", hint)
-    return quantities.common(operands, x.graph.apply("min", x.graph.apply("max", x, lower), upper), "clamp")
+        checker.warn(span, "the lower bound is above the upper one, so this is a constant", hint)
+    return x.graph.apply("min", x.graph.apply("max", x, lower), upper)

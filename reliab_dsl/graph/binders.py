@@ -1,10 +1,10 @@
 """Builds the nodes that bind a variable: roots and integrals. `Node.parts` reads them."""
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable
 from itertools import pairwise, product
 
 from reliab_dsl.graph.margin import margin as margin
-from reliab_dsl.graph.nodes import Node, postorder, substitute
+from reliab_dsl.graph.nodes import Node, postorder, replaced
 from reliab_dsl.graph.operation import Steps
 from reliab_dsl.graph.operations import BINDERS, OPERATIONS
 
@@ -12,23 +12,16 @@ _MOST_LINES, _SEARCHED_PARTS = 8, 8
 """A switch that is made of this many straight lines is solved exactly. Any other may switch several times, so it is
 searched for in this many parts of the range. Both are choices that trade break points against missed switches, and
 both enter fingerprints."""
-MOST_STEPS = 64
+_MOST_STEPS = 64
 """How many jumps of one staircase an integral follows. Each takes a break point, used or not, and the derivative
 compares all pairs of them, which at 64 makes about 6,000 operations."""
 
 
-def _at(expression: Node, variable: Node, *points: Node) -> list[Node]:
-    return [substitute([expression], {variable: point})[0] for point in points]
-
-
 def root(variable: Node, residual: Node, lower: Node, upper: Node, otherwise: Node | None = None) -> Node:
     """Gives the point where `residual` changes sign. It is NaN, or `otherwise`, when both ends have one sign."""
-    found = variable.graph.apply(
-        "root", variable, residual, lower, upper, *_at(residual, variable, lower, upper)
-    )
-    return (
-        found if otherwise is None else variable.graph.apply("select", is_bracketed(found), found, otherwise)
-    )
+    graph, at_bounds = variable.graph, [replaced(residual, variable, end) for end in (lower, upper)]
+    found = graph.apply("root", variable, residual, lower, upper, *at_bounds)
+    return found if otherwise is None else graph.apply("select", is_bracketed(found), found, otherwise)
 
 
 def is_bracketed(root: Node) -> Node:
@@ -52,25 +45,17 @@ def integral(variable: Node, body: Node, lower: Node, upper: Node, few_steps: Ha
     breaks: dict[Node, None] = {}
     conditions = []
     for node in _varying(body, variable):
-        operation = OPERATIONS.get(node.op)
-        if (
-            not operation
-            or not operation.switch
-            or operation.switch.kind == "pole"
-            or not node.free <= body.free
-        ):
+        if not node.switch or node.switch.kind == "pole" or not node.free <= body.free:
             continue
-        steps = operation.pieces if isinstance(operation.pieces, Steps) else None
-        surface = node.args[0] if steps else operation.switch.surface(*node.args)
-        stretches = list(_stretches(surface, variable, lower, upper))
+        steps = pieces if isinstance(pieces := OPERATIONS[node.op].pieces, Steps) else None
+        surface = node.args[0] if steps else node.switch.surface(*node.args)
+        stretches = _stretches(surface, variable, lower, upper)
         for curve, own, left, right in stretches:
-            start, end = _at(curve, own, left, right)
+            start, end = replaced(curve, own, left), replaced(curve, own, right)
             levels = [variable.graph.const(0)]
             if steps:
-                count = MOST_STEPS // len(stretches)
-                levels = [
-                    apply(node.op, apply("min", start, end)) + (steps.start + k) for k in range(count + 1)
-                ]
+                count, lowest = _MOST_STEPS // len(stretches), apply(node.op, apply("min", start, end))
+                levels = [lowest + (steps.start + k) for k in range(count + 1)]
                 conditions.append(apply("le", apply("abs", end - start), count))
             for level in levels:
                 if own is variable:
@@ -83,20 +68,17 @@ def integral(variable: Node, body: Node, lower: Node, upper: Node, few_steps: Ha
     return found
 
 
-def _stretches(
-    surface: Node, variable: Node, lower: Node, upper: Node
-) -> Iterator[tuple[Node, Node, Node, Node]]:
+def _stretches(surface: Node, variable: Node, lower: Node, upper: Node) -> list[tuple[Node, ...]]:
     """Gives curves, each with its variable and a range in which it is taken to be monotone.
 
     Straight lines keep the integral's variable. Any other curve gets one of its own, for a root to bind.
     """
     if lines := _linear_pieces(surface, variable):
-        yield from ((line, variable, lower, upper) for line in lines if variable in line.free)
-    else:
-        own = variable.graph.bound()
-        ends = [lower + (upper - lower) * (part / _SEARCHED_PARTS) for part in range(_SEARCHED_PARTS)]
-        (curve,) = _at(surface, variable, own)
-        yield from ((curve, own, left, right) for left, right in pairwise([*ends, upper]))
+        return [(line, variable, lower, upper) for line in lines if variable in line.free]
+    own = variable.graph.bound()
+    curve = replaced(surface, variable, own)
+    ends = [lower + (upper - lower) * (part / _SEARCHED_PARTS) for part in range(_SEARCHED_PARTS)]
+    return [(curve, own, left, right) for left, right in pairwise([*ends, upper])]
 
 
 def nesting(variable: Node, body: Node) -> int:

@@ -2,14 +2,15 @@
 
 import math
 from collections.abc import Sequence
+from functools import partial
 
 from reliab_dsl.graph.derivative_rules import route
-from reliab_dsl.graph.nodes import Node, captured, operands, postorder, substitute
+from reliab_dsl.graph.nodes import Node, captured, operands, postorder, replaced, substitute
 from reliab_dsl.graph.operation import Pullback, Special
 from reliab_dsl.graph.operations import BINDERS, CONDITIONS, OPERATIONS
 
-_DIFFERENCE_STEP = 1e-5
-"""Relative. It is about the cube root of the machine epsilon, where the two errors of a central difference balance."""
+_STEP = 1e-5
+"""The relative step of a central difference: about the cube root of the machine epsilon, where its errors balance."""
 _BESIDE = 1e-9
 """How far from a jump, as a share of the range, an integrand is read to get its value on one side. It is a choice:
 far above the error of a break point (2e-14), and near that of the integral (1e-10)."""
@@ -72,19 +73,15 @@ def _share(node: Node, position: int, adjoint: Node, is_switched: bool) -> Node 
 def _central_difference(node: Node, position: int) -> Node:
     """Stands in where there is no closed derivative, as for the shapes of the incomplete gamma and beta functions."""
     before, (x, *after) = node.args[:position], node.args[position:]
-    up, down = (
-        node.graph.apply(node.op, *before, x * (1 + side * _DIFFERENCE_STEP), *after) for side in (1, -1)
-    )
-    return (up - down) / (2 * _DIFFERENCE_STEP * x)
+    up, down = (node.graph.apply(node.op, *before, x * (1 + step), *after) for step in (_STEP, -_STEP))
+    return (up - down) / (2 * _STEP * x)
 
 
 def _root_derivatives(node: Node) -> list[Node]:
     """Applies the implicit function theorem: dx/dc = -F_c / F_x at the root. The bracket has no influence."""
-    root = node.parts
-    by_x, *by_captured = substitute(
-        gradient(root.body, [root.variable, *captured(node)]), {root.variable: node}
-    )
-    by_bracket = [node.graph.const(0) for _ in (root.lower, root.upper, *root.at_bounds)]
+    x, residual, lower, upper, at_bounds, _ = node.parts
+    by_x, *by_captured = substitute(gradient(residual, [x, *captured(node)]), {x: node})
+    by_bracket = [node.graph.const(0) for _ in (lower, upper, *at_bounds)]
     return by_bracket + [one if one.equals(0) else -one / by_x for one in by_captured]
 
 
@@ -93,10 +90,7 @@ def _integral_derivatives(node: Node) -> list[Node]:
     apply = node.graph.apply
     variable, body, lower, upper, _, breaks = node.parts
     nudge = _BESIDE * (upper - lower)
-
-    def at(point: Node) -> Node:
-        return substitute([body], {variable: point})[0]
-
+    at = partial(replaced, body, variable)
     derivatives = [-at(lower + nudge), at(upper - nudge)]
     earlier: list[Node] = []
     for point in breaks:
@@ -108,10 +102,9 @@ def _integral_derivatives(node: Node) -> list[Node]:
         is_new = apply("and", is_inside, apply("lt", apply("abs", nudge), gap))
         derivatives.append(route(is_new, at(point - nudge) - at(point + nudge), 0))
         earlier.append(route(apply("eq", point, point), point, math.inf))
-    return derivatives + [
-        one if one.equals(0) else apply("integral", variable, one, lower, upper, *breaks)
-        for one in gradient(body, captured(node))
-    ]
+    for one in gradient(body, captured(node)):
+        derivatives.append(one if one.equals(0) else apply("integral", variable, one, lower, upper, *breaks))
+    return derivatives
 
 
 BINDER_RULES = {"root": _root_derivatives, "integral": _integral_derivatives}

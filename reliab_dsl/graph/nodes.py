@@ -8,6 +8,7 @@ from functools import partial, reduce
 from typing import Any, NamedTuple, TypeVar, cast
 
 from reliab_dsl.diagnostics import Span
+from reliab_dsl.graph.operation import Switch
 from reliab_dsl.graph.operations import BINDERS, NAMED, OPERATIONS, compute
 
 Cached = TypeVar("Cached")
@@ -72,6 +73,11 @@ class Node:
         """Gives the arguments of a binder by name."""
         variable, body, lower, upper, *further = self.args
         return Parts(variable, body, lower, upper, **{_FURTHER_PARTS[self.op]: further})
+
+    @property
+    def switch(self) -> Switch | None:
+        """Gives the kink, jump or pole that the table states for this operation."""
+        return OPERATIONS[self.op].switch if self.op in OPERATIONS else None
 
     @property
     def branches(self) -> Sequence[Node]:
@@ -255,6 +261,11 @@ def substitute(roots: Sequence[Node], replacements: Mapping[Node, Node]) -> list
         if node not in done:
             done[node] = rebuild(node, [done[arg] for arg in node.args]) if children(node) else node
     return [done[root] for root in roots]
+
+
+def replaced(root: Node, old: Node, new: Node) -> Node:
+    """Gives the root with one node in the place of another, as `substitute` does for many."""
+    return substitute([root], {old: new})[0]
 
 
 def bypass(root: Node, choose: Callable[[Node], Node | None]) -> Node:

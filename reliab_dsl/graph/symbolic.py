@@ -21,9 +21,8 @@ _ARGUMENTS = sympy.symbols(f"a:{max(one.arity for one in OPERATIONS.values())}",
 def _in_sympy(op: str, rule: Any) -> Any:
     """Gives the function of sympy terms that a rule of the table stands for, or None."""
     if isinstance(rule, Special) and (by_first := rule.by_first):
-        return type(
-            op, (sympy.Function,), {"fdiff": lambda self, argindex=1: by_first(sympy, self, *self.args)}
-        )
+        methods = {"fdiff": lambda self, argindex=1: by_first(sympy, self, *self.args)}
+        return type(op, (sympy.Function,), methods)
     return getattr(sympy, rule) if isinstance(rule, str) else partial(rule, sympy) if callable(rule) else None
 
 

@@ -72,10 +72,8 @@ def _own_count(step: Instruction, body: Program) -> int:
 def _function(step: Instruction) -> Callable[..., object]:
     """Gives the array function that carries out an instruction."""
     if body := step.body:
-        evaluate, own = (
-            partial(BINDERS[step.op].evaluate, lambda *given: body.run(*given)[0]),
-            _own_count(step, body),
-        )
+        own = _own_count(step, body)
+        evaluate = partial(BINDERS[step.op].evaluate, lambda inputs, lanes: body.run(inputs, lanes)[0])
         return lambda *values, out: evaluate(values[:own], values[own:], out)
     return OPERATIONS[step.op].evaluate if step.external is None else partial(_call, step.external)
 

@@ -40,9 +40,8 @@ class ScalarEvaluator:
         if self._is_given(node):
             return self.given[node.value]
         if node.op == "input" or (node.op == "normal" and not self._at_medians):
-            raise TypeError(
-                f"the {'random' if node.is_random else 'input'} '{node.value}' is read as a constant"
-            )
+            kind = "random" if node.is_random else "input"
+            raise TypeError(f"the {kind} '{node.value}' is read as a constant")
         if not node.args and node.op != "call":
             return float(node.value) if node.op == "const" else 0.0 if node.op == "normal" else np.nan
         if node.op in OPERATIONS:

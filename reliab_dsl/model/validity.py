@@ -19,9 +19,7 @@ def is_known(node: Node, constants: ScalarEvaluator) -> bool:
 
 def broken_rules(rules: Iterable[Rule], constants: ScalarEvaluator) -> list[Diagnostic]:
     """Gives the diagnostics of the rules that these values of the params break."""
-    broken = [
-        rule for rule in rules if is_known(rule.condition, constants) and constants[rule.condition] != 1
-    ]
+    broken = [one for one in rules if is_known(one.condition, constants) and constants[one.condition] != 1]
     # A condition that is undefined usually follows from one that is false.
     false = [rule for rule in broken if constants[rule.condition] == 0]
     return [rule.diagnostic for rule in false or broken]

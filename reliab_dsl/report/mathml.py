@@ -105,9 +105,8 @@ def _typeset(node: tree.Expression) -> str:
             step = [_sign("step"), _typeset(node.step)] if node.step else []
             return _row(_typeset(node.lower), _word(" … "), _typeset(node.upper), *step)
         case tree.Unary():
-            return _row(
-                _word("not ") if node.operator == "not" else _sign(node.operator), _typeset(node.operand)
-            )
+            sign = _word("not ") if node.operator == "not" else _sign(node.operator)
+            return _row(sign, _typeset(node.operand))
         case tree.Chain():
             return _row(*_terms(node))
         case tree.Power():

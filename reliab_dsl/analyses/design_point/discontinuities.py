@@ -17,7 +17,7 @@ from reliab_dsl.analyses.system.decomposition import is_switch
 from reliab_dsl.analyses.system.domain import above_variables
 from reliab_dsl.graph.binders import is_root_or_otherwise
 from reliab_dsl.graph.nodes import Node, operands, postorder, substitute
-from reliab_dsl.graph.operations import BINDERS, COMPARISONS, OPERATIONS
+from reliab_dsl.graph.operations import BINDERS, COMPARISONS
 from reliab_dsl.kernel.intervals import Intervals
 from reliab_dsl.kernel.scalar import ScalarEvaluator
 from reliab_dsl.model.joint import StandardSpace
@@ -55,10 +55,9 @@ def _factors(divisor: Node) -> list[Node]:
 def edges_of(components: Sequence[Node], bounds: Intervals) -> Iterator[tuple[Node, bool]]:
     """Gives the nodes at whose zeros the components may be discontinuous, each with whether that is a pole."""
     for node in postorder(components, above_variables):
-        switch = OPERATIONS[node.op].switch if node.op in OPERATIONS else None
         if not node.is_random or (node.op == "select" and not is_switch(node)):
             continue
-        if not switch or switch.kind != "pole":
+        if not (switch := node.switch) or switch.kind != "pole":
             yield from ((surface, False) for surface in _jumps(node))
         elif not switch.unless(*(bounds[arg] for arg in node.args)):
             yield from ((factor, True) for factor in _factors(switch.surface(*node.args)))
@@ -73,7 +72,7 @@ def _jumps(node: Node) -> list[Node]:
         return [part.args[0] - part.args[1] for part in parts if part.op in ("lt", "le") and part.is_random]
     if node.op in BINDERS:
         return _jumps_within(node)
-    switch = OPERATIONS[node.op].switch if node.op in OPERATIONS and node.op not in COMPARISONS else None
+    switch = None if node.op in COMPARISONS else node.switch
     return [switch.surface(*node.args)] if switch and switch.kind == "jump" else []
 
 
@@ -82,11 +81,9 @@ def _jumps_within(binder: Node) -> list[Node]:
     variable, body, *_ = binder.parts
     inside = postorder([body], lambda node: operands(node) if variable in node.free else ())
     jumps = [one for node in inside if node.free and node.op not in BINDERS for one in _jumps(node)]
-    return (
-        substitute(jumps, {variable: binder})
-        if binder.op == "root"
-        else [one for one in jumps if not one.free]
-    )
+    if binder.op == "root":
+        return substitute(jumps, {variable: binder})
+    return [one for one in jumps if not one.free]
 
 
 def crossings(components: Sequence[Node], space: StandardSpace, reach: float) -> list[Crossing]:
@@ -94,9 +91,7 @@ def crossings(components: Sequence[Node], space: StandardSpace, reach: float) ->
     bounds = Intervals(space.constants, reach)
     medians = ScalarEvaluator(space.constants.given, at_medians=True)
     passing = (one for one in edges_of(components, bounds) if bounds[one[0]][0] < 0 < bounds[one[0]][1])
-    surfaces = {
-        node if medians[node] >= 0 else -node: is_pole for node, is_pole in islice(passing, _MOST_SURFACES)
-    }
+    surfaces = {one if medians[one] >= 0 else -one: pole for one, pole in islice(passing, _MOST_SURFACES)}
     origin = np.zeros((1, space.size))
     starts = np.vstack([origin, generic_starts(space.size)])
     jobs = [(one, start) for one in surfaces for start in (origin if is_linear(one) else starts)]

@@ -9,11 +9,8 @@ from reliab_dsl.graph.operations import SEAM
 def only_where_needed(root: Node) -> Node:
     """Gives the same value, but a call in a branch not taken, or under a broken assumption, is not run."""
     graph = root.graph
-    order = [
-        node
-        for node in postorder([root], lambda one: one.args if one.flags & EXTERNAL else ())
-        if node.flags & EXTERNAL
-    ]
+    reached = postorder([root], lambda node: node.args if node.flags & EXTERNAL else ())
+    order = [node for node in reached if node.flags & EXTERNAL]
     needed = {root: graph.const(1)}
     for node in reversed(order):
         for arg, condition in zip(node.args, _conditions(node), strict=True):

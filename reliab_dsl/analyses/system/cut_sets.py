@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from itertools import product
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -97,9 +97,7 @@ def minimal_cut_sets(event: Event, most: int) -> list[CutSet] | None:
             for part in inner.parts:
                 if len(modes) * len(found[part]) > _BEFORE_PRUNING * most:
                     return None
-                modes = _minimal(
-                    [_joined(inner, pair) for pair in itertools.product(modes, found[part])], most
-                )
+                modes = _minimal([_joined(inner, pair) for pair in product(modes, found[part])], most)
         if len(modes) > most:
             return None
         found[inner] = modes
@@ -111,11 +109,7 @@ def _minimal(modes: list[CutSet], most: int) -> list[CutSet]:
     distinct = {frozenset(mode.components): mode for mode in reversed(modes)}
     if len(distinct) > _BEFORE_PRUNING * most:
         return modes
-    return [
-        mode
-        for components, mode in reversed(distinct.items())
-        if not any(other < components for other in distinct)
-    ]
+    return [mode for own, mode in reversed(distinct.items()) if not any(other < own for other in distinct)]
 
 
 def nearest_cut_sets(event: Event, distances: Mapping[Node, Array], points: int) -> list[CutSet]:
@@ -126,9 +120,7 @@ def nearest_cut_sets(event: Event, distances: Mapping[Node, Array], points: int)
         reach[inner] = np.min(parts, axis=0) if inner.kind == "any" else np.max(parts, axis=0)
 
     def follow(inner: Event, point: int) -> CutSet:
-        parts = (
-            [min(inner.parts, key=lambda part: reach[part][point])] if inner.kind == "any" else inner.parts
-        )
+        parts = [min(inner.parts, key=lambda one: reach[one][point])] if inner.kind == "any" else inner.parts
         return _joined(inner, [follow(part, point) for part in parts])
 
     return [follow(event, point) for point in range(points)]

@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from functools import partial
 from itertools import islice, pairwise
 
 from reliab_dsl.analyses.system.cut_sets import ALWAYS, NEVER, Choice, Event, combined, named
 from reliab_dsl.graph.binders import is_root_or_otherwise
 from reliab_dsl.graph.margin import margin as margin_of
-from reliab_dsl.graph.nodes import Node, bypass, captured, operands, postorder, substitute
+from reliab_dsl.graph.nodes import Node, bypass, captured, operands, postorder, replaced
 from reliab_dsl.graph.operation import Steps
 from reliab_dsl.graph.operations import BINDERS, OPERATIONS, SEAM
 from reliab_dsl.kernel.intervals import Intervals
@@ -41,6 +42,11 @@ def _random_operands(node: Node) -> Sequence[Node]:
     return operands(node) if node.is_random and node.op != "call" else ()
 
 
+def _random_nodes(roots: Sequence[Node]) -> list[Node]:
+    """Gives the random nodes under the roots with their operands, arguments first."""
+    return postorder(roots, _random_operands)
+
+
 def _is_solved(node: Node) -> bool:
     """Tells whether the node is a random `solve` or `integral`."""
     return node.is_random and (node.op in BINDERS or is_root_or_otherwise(node))
@@ -55,17 +61,10 @@ class Decomposition:
     """Builds failure events. `complete` turns false when a cap leaves a component with switches in it."""
 
     def __init__(self, constants: ScalarEvaluator, margin: Node) -> None:
-        binders = [node for node in postorder([margin], _random_operands) if node.op in BINDERS]
-        inputs = [
-            node for binder in binders for node in (binder.parts.lower, binder.parts.upper, *captured(binder))
-        ]
-        innermost = (
-            node
-            for node in postorder(inputs, _random_operands)
-            if is_switch(node)
-            and not _is_solved(node)
-            and not any(map(is_switch, postorder(node.args, _random_operands)))
-        )
+        binders = [node for node in _random_nodes([margin]) if node.op in BINDERS]
+        inputs = [node for one in binders for node in (one.parts.lower, one.parts.upper, *captured(one))]
+        switches = (one for one in _random_nodes(inputs) if is_switch(one) and not _is_solved(one))
+        innermost = (one for one in switches if not any(map(is_switch, _random_nodes(one.args))))
         self._feeding = frozenset(islice(innermost, _FEEDING_SWITCHES))
         self._everywhere, self._nearby = Intervals(constants), Intervals(constants, SIGN_REACH)
         self._done: dict[tuple[Node, bool], Event] = {}
@@ -93,7 +92,7 @@ class Decomposition:
             return Event("atom", component=node)
         if is_switch(node) and not is_root_or_otherwise(node):
             return self._split(node, node, 1, side, depth)
-        order = postorder([node], _random_operands)
+        order = _random_nodes([node])
         self._visits += len(order)
         switches = [inner for inner in reversed(order) if is_switch(inner)]
         if any(map(_is_solved, order)):
@@ -111,11 +110,11 @@ class Decomposition:
     def _is_worth_splitting(self, switch: Node, order: Sequence[Node]) -> bool:
         """Tells whether to split beside a `solve` or an `integral`, whose own kinks stay and whose copies are dear."""
         binders = [node for node in order if _is_solved(node)]
-        if switch in postorder(binders, _random_operands):
+        if switch in _random_nodes(binders):
             return switch in self._feeding
         # A switch on a root that is also read beside it mostly repeats a kink of the equation.
         beside = postorder(order[-1:], lambda node: () if node is switch else _random_operands(node))
-        return set(binders).isdisjoint(set(beside).intersection(postorder([switch], _random_operands)))
+        return set(binders).isdisjoint(set(beside).intersection(_random_nodes([switch])))
 
     def _bounded_split(self, node: Node, switch: Node, trend: int, side: bool, depth: int) -> Event:
         """Splits the node, or leaves it whole if that leads to too many further splits."""
@@ -137,9 +136,7 @@ class Decomposition:
         """Gives the event node < 0 from the events for each branch of the switch."""
 
         def taking(branch: Node) -> Event:
-            return self.negative(
-                branch if node is switch else substitute([node], {switch: branch})[0], side, depth
-            )
+            return self.negative(replaced(node, switch, branch), side, depth)
 
         def under(condition: Node, branch: Node, choice: Choice) -> Event:
             there = self.holds(condition, depth)
@@ -163,7 +160,7 @@ class Decomposition:
         So what fails there does fail, and the limit surface is missed by less than one step.
         """
         graph, (x,) = node.graph, stairs.args
-        line = x + ((self._trend(postorder([node], _random_operands), stairs) - 1) / 2 - steps.start)
+        line = x + ((self._trend(_random_nodes([node]), stairs) - 1) / 2 - steps.start)
         first, last = self._nearby[stairs]
         if not last - first < _MOST_STEPS:
             self.complete = False
@@ -172,11 +169,8 @@ class Decomposition:
         below = [graph.apply("lt", x, steps.start + k) for k in range(int(first), int(last) + 2)]
         yield graph.apply("or", below[0], graph.apply("not", below[-1])), line, Choice(stairs)
         for k, (start, end) in enumerate(pairwise(below), int(first)):
-            yield (
-                graph.apply("and", graph.apply("not", start), end),
-                graph.const(k),
-                Choice(stairs, "step", k),
-            )
+            within = graph.apply("and", graph.apply("not", start), end)
+            yield within, graph.const(k), Choice(stairs, "step", k)
 
     def _trend(self, order: Sequence[Node], switch: Node) -> int:
         """Gives 1 if the last node rises with the switch, whatever value that takes; -1 if it falls; and else 0."""
@@ -185,15 +179,12 @@ class Decomposition:
         for node in order:
             reached = {place: arg for place, arg in enumerate(_random_operands(node)) if arg in trends}
             if reached and node is not switch:
-                found = {
-                    trends[arg]
-                    * self._own_trend(node, place, len(reached) == 1, is_positive and arg is switch)
-                    for place, arg in reached.items()
-                }
+                own = partial(self._own_trend, node, len(reached) == 1)
+                found = {trends[arg] * own(at, is_positive and arg is switch) for at, arg in reached.items()}
                 trends[node] = found.pop() if len(found) == 1 else 0
         return trends[order[-1]]
 
-    def _own_trend(self, node: Node, place: int, is_alone: bool, is_positive: bool) -> int:
+    def _own_trend(self, node: Node, is_alone: bool, place: int, is_positive: bool) -> int:
         """Gives the monotonicity of one node in an argument that may take any value, or any positive one."""
         if node.op not in OPERATIONS:
             return 0

@@ -30,9 +30,8 @@ def undefined_when(root: Node, bounds: Intervals) -> Node:
             found[node] = graph.const(0)
         elif node.op == "select":
             condition, then, otherwise = node.args
-            taken = graph.apply(
-                "and", condition, inherited(then) if is_root_or_otherwise(node) else found[then]
-            )
+            within = inherited(then) if is_root_or_otherwise(node) else found[then]
+            taken = graph.apply("and", condition, within)
             not_taken = graph.apply("and", graph.apply("not", condition), found[otherwise])
             found[node] = graph.any_of([found[condition], taken, not_taken])
         else:

@@ -15,11 +15,8 @@ _SUFFIXES = {"positive": " > 0", "negative": " < 0"}
 
 def labels(modes: Sequence[CutSet], context: Context) -> list[str]:
     """Gives distinct labels, from the choices in which the modes differ."""
-    model = context.model
-    names = {
-        without_guards(context.constants.partially_evaluate(one.margin.node)): name
-        for name, one in model.limits.items()
-    }
+    specialize, limits = context.constants.partially_evaluate, context.model.limits
+    names = {without_guards(specialize(one.margin.node)): name for name, one in limits.items()}
     texts = [[_text(choice, names) for choice in mode.choices] for mode in modes]
     shared = set(texts[0]).intersection(*texts) if len(modes) > 1 else set()
     found = [", ".join(dict.fromkeys(text for text in own if text not in shared)) for own in texts]

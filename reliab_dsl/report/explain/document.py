@@ -23,6 +23,7 @@ from reliab_dsl.report.explain.notation import text_of
 from reliab_dsl.report.formulas import Formula, grouped, look_up, outline, references, size_of
 from reliab_dsl.syntax import tree
 
+_Differentiable = tree.Let | tree.Function | tree.Limit
 _MOST_DEFINITIONS, _MOST_DERIVATIVES, _MOST_TARGETS, _MOST_KERNEL_LINES = 150, 20, 12, 300
 """How much is printed. They are choices of what a person would read, and the output says what it leaves out."""
 _LARGEST_DEFINITION, _LONGEST_LINE = 300, 600
@@ -43,11 +44,7 @@ def explanation(loaded: Loaded, case_name: str) -> list[Block]:
             "quiet",
         ),
     ]
-    formulas = [
-        one
-        for one in outline(case, loaded.file)
-        if isinstance(one.statement, tree.Let | tree.Function | tree.Limit)
-    ]
+    formulas = [one for one in outline(case, loaded.file) if isinstance(one.statement, _Differentiable)]
     # The limits are what a reader came for, however long the model.
     limits = [one for one in formulas[_MOST_DEFINITIONS:] if isinstance(one.statement, tree.Limit)]
     kept = set(map(id, formulas[:_MOST_DEFINITIONS] + limits[:_MOST_TARGETS]))
@@ -129,7 +126,7 @@ class _Variation:
 def _derivatives(formula: Formula, variation: _Variation) -> Iterator[str]:
     """Gives the lines for one definition: its source, then each partial derivative that is not zero."""
     statement = formula.statement
-    assert isinstance(statement, tree.Let | tree.Function | tree.Limit)
+    assert isinstance(statement, _Differentiable)
     yield _cut(statement.span.one_line)
     name, scopes = statement.name.name, formula.scopes
     is_function = isinstance(statement, tree.Function)
@@ -148,11 +145,8 @@ def _derivatives(formula: Formula, variation: _Variation) -> Iterator[str]:
         yield _cut(f"    margin = {text_of(term)}")
     else:
         term = translation.term(statement.value, {})
-    varying = [
-        symbol
-        for symbol, path in translation.names.items()
-        if any(variation.varies(path, one) for one in scopes)
-    ]
+    read = translation.names.items()
+    varying = [symbol for symbol, path in read if any(variation.varies(path, one) for one in scopes)]
     for symbol in varying[:_MOST_DERIVATIVES]:
         if (derivative := term.diff(symbol)) != 0:
             yield _cut(f"    ∂{name}/∂{symbol.name} = {text_of(derivative)}")
@@ -173,7 +167,7 @@ def _targets(model: CheckedModel) -> dict[str, TypedNode]:
 def _chained(name: str, quantity: TypedNode, context: Context) -> Iterator[Block]:
     """Gives the derivatives of one target at the means, and its kernel."""
     yield Heading(2, f"Slopes and kernel of {name}")
-    node = context.specialize(quantity.node)
+    node, unit = context.specialize(quantity.node), quantity.unit
     try:
         space = StandardSpace(context.joint, [node])
     except AnalysisFailedError as failure:
@@ -186,17 +180,13 @@ def _chained(name: str, quantity: TypedNode, context: Context) -> Iterator[Block
         means = np.array([[context.joint.mean(variable)] for variable in space.variables])
         outputs = [node, *gradient(node, space.nodes)]
         value, *by_variable = compile_kernel(outputs, space.nodes, context.constants)(means)[:, 0]
-        yield Paragraph(
-            f"With every variable at its mean it is {digits.shown(measure(value, quantity.unit))}."
-        )
+        yield Paragraph(f"With every variable at its mean it is {digits.shown(measure(value, unit))}.")
         rows = []
         for variable, derivative in zip(space.variables, by_variable, strict=True):
-            per_unit = digits.shown(quantity.unit.from_si(float(derivative) * variable.unit.to_si(1.0)))
-            unit = (
-                f"{quantity.unit.text} per {variable.unit.text}" if variable.unit.text else quantity.unit.text
-            )
-            change = measure(derivative * context.joint.sd(variable), quantity.unit)
-            rows.append(Row([variable.name, per_unit, unit, digits.shown(change)]))
+            per_unit = digits.shown(unit.from_si(float(derivative) * variable.unit.to_si(1.0)))
+            ratio = f"{unit.text} per {variable.unit.text}" if variable.unit.text else unit.text
+            change = measure(derivative * context.joint.sd(variable), unit)
+            rows.append(Row([variable.name, per_unit, ratio, digits.shown(change)]))
         yield Grid("<><>", rows, ("variable", "slope", "", "slope * sd"))
     inputs = [f"z[{leaf.value}]" for leaf in space.leaves]
     lines = compile_kernel([node], space.leaves, context.constants).listing(inputs)

@@ -100,10 +100,7 @@ def extreme(name: str, terms: Sequence[Expr]) -> Expr:
 def clamp(value: Expr, lower: Expr, upper: Expr) -> Expr:
     """Gives the value held between two bounds."""
     below, above = written("{} < {}", value, lower), written("{} > {}", value, upper)
-    parts = value, lower, upper
-    return call(
-        "clamp", parts, lambda x: choice(below, lower.diff(x), choice(above, upper.diff(x), value.diff(x)))
-    )
+    return call("clamp", (value, lower, upper), choice(below, lower, choice(above, upper, value)).diff)
 
 
 def built_in(name: str, terms: Sequence[Expr]) -> Expr:

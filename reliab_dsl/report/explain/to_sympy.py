@@ -10,7 +10,7 @@ from collections.abc import Callable, Mapping, Sequence
 
 import sympy
 
-from reliab_dsl.graph.operations import SPELLINGS
+from reliab_dsl.check.calls import FUNCTIONS
 from reliab_dsl.graph.symbolic import Expr, number
 from reliab_dsl.report.explain import notation
 from reliab_dsl.report.explain.notation import call, choice, extreme, written
@@ -21,7 +21,6 @@ Bound = Mapping[str, Expr]
 Callee = Callable[[list[str]], tuple[Sequence[str], Sequence[str]] | None]
 """For a user's function or kind of section: its parameters, and the varying names that it also reads."""
 _SIGNS = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}
-_CLAMP = ("x", "lower", "upper")
 
 
 class Translation:
@@ -89,10 +88,8 @@ class Translation:
     def _arguments(self, node: tree.Call, parameters: Sequence[str], bound: Bound) -> list[tuple[str, Expr]]:
         """Gives each argument of a call with the name of its parameter."""
         places = [*parameters, *(f"argument {n + 1}" for n in range(len(parameters), len(node.arguments)))]
-        return [
-            (argument.name.name if argument.name else place, self.term(argument.value, bound))
-            for argument, place in zip(node.arguments, places, strict=False)
-        ]
+        pairs = zip(node.arguments, places, strict=False)
+        return [(one.name.name if one.name else place, self.term(one.value, bound)) for one, place in pairs]
 
     def _captured(self, path: list[str], names: Sequence[str]) -> list[tuple[str, Expr]]:
         """Gives the symbols of the names that a function reads besides its arguments."""
@@ -102,19 +99,17 @@ class Translation:
     def _function(self, path: list[str], node: tree.Call, bound: Bound) -> Expr:
         """Gives a call of a user's function, which stays a name, or of a built-in one."""
         name, signature = ".".join(path), self.callee(path)
-        parameters = SPELLINGS[name].parameters if name in SPELLINGS else _CLAMP
+        parameters = FUNCTIONS[name].parameters if name in FUNCTIONS else ()
         given = self._arguments(node, signature[0] if signature else parameters, bound)
         terms = [term for _, term in given]
         if signature:
             # Named arguments stay named, since their order is free.
-            shown = [
-                written(f"{argument.name.name} = {{}}", term) if argument.name else term
-                for argument, term in zip(node.arguments, terms, strict=True)
-            ]
+            pairs = zip(node.arguments, terms, strict=True)
+            shown = [written(f"{one.name.name} = {{}}", term) if one.name else term for one, term in pairs]
             inputs = given + self._captured(path, signature[1])
             rule = notation.chain_rule(inputs, lambda by: call(f"(∂{name}/∂{by})", shown))
             return call(name, shown, rule, [term for _, term in inputs])
-        if name not in (*SPELLINGS, "clamp"):
+        if name not in FUNCTIONS:
             return sympy.Symbol(node.span.one_line)
         return notation.built_in(name, [dict(given)[one] for one in parameters] or terms)
 

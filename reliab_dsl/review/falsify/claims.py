@@ -50,7 +50,8 @@ class Claim(ABC):
         return [float(one) for one in self._function(values[:, None])[: len(self.read), 0]]
 
     @abstractmethod
-    def _sight(self, read: Array, aims: Array) -> Sight: ...
+    def _sight(self, read: Array, aims: Array) -> Sight:
+        """Rates the points, from the values that the claim reads there."""
 
     @abstractmethod
     def is_broken(self, values: Array) -> Integers:
@@ -122,9 +123,7 @@ class Holds(Claim):
 
     def __init__(self, box: Box, exact: Collection[Node], condition: Node) -> None:
         super().__init__(box, exact, [condition, _outside_assumptions(condition)], [margin(condition)])
-        skeleton = postorder(
-            [condition], lambda node: () if node.op in (*COMPARISONS, "param") else node.args
-        )
+        skeleton = postorder([condition], lambda one: () if one.op in (*COMPARISONS, "param") else one.args)
         self._comparisons = [node for node in skeleton if node.op in COMPARISONS]
 
     @cached_property
@@ -187,10 +186,8 @@ def _own_switches(root: Node) -> list[Node]:
             found += _switch(node)
         if node.op == "root" and not node.free and len(found) < _MOST_AIMS:
             variable, residual, *_ = node.parts
-            inner = [
-                one for part in above_inputs([residual]) for one in _switch(part) if one.free == {variable}
-            ]
-            found += substitute(inner, {variable: node})
+            inner = [one for part in above_inputs([residual]) for one in _switch(part)]
+            found += substitute([one for one in inner if one.free == {variable}], {variable: node})
     return [node for node in found if node.flags & (RANDOM | PARAM)]
 
 
@@ -198,7 +195,6 @@ def _switch(node: Node) -> Sequence[Node]:
     """Gives the nodes that are zero where this one is not smooth, or at the ends of its domain."""
     if node.op not in OPERATIONS or node.op == "guard":
         return node.parts.at_bounds if node.op == "root" else ()
-    operation = OPERATIONS[node.op]
-    ranges = zip(node.args, operation.domain.ranges, strict=False)
+    ranges = zip(node.args, OPERATIONS[node.op].domain.ranges, strict=False)
     ends = [arg - end for arg, pair in ranges for end in pair if math.isfinite(end)]
-    return [operation.switch.surface(*node.args), *ends] if operation.switch else ends
+    return [node.switch.surface(*node.args), *ends] if node.switch else ends

@@ -10,6 +10,7 @@ import math
 import random
 from collections.abc import Hashable, Sequence
 from functools import reduce
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -148,9 +149,8 @@ class NormalForms:
         if any(math.isfinite(end) and math.isinf(compute(op, [end])) for ends in ranges for end in ends):
             return None
         if ranges or operation.switch:
-            return Form(
-                algebra.atom(op, argument), self._need("within", ranges, argument) if ranges else frozenset()
-            )
+            needs = self._need("within", ranges, argument) if ranges else frozenset()
+            return Form(algebra.atom(op, argument), needs)
         signs = ANY
         if operation.is_strictly_rising and operation.interval(ANY_NUMBER)[0] >= 0:
             signs = POSITIVE
@@ -216,9 +216,7 @@ class NormalForms:
             else:
                 terms.add(value)
         factor = max(abs(coefficient) for one in terms for coefficient in algebra.terms[one].values())
-        signs = reduce(
-            lambda a, b: frozenset(max(x, y) for x in a for y in b), (algebra.signs[one] for one in terms)
-        )
+        signs = reduce(lambda a, b: frozenset(map(max, product(a, b))), (algebra.signs[one] for one in terms))
         key = frozenset(algebra.scaled(one, 1 / factor) for one in terms)
         return algebra.scaled(algebra.atom("max", key, signs), factor)
 
@@ -246,11 +244,8 @@ class NormalForms:
 
     def _binder(self, node: Node) -> Form:
         """Gives a binder with the factor of its body taken out. Its further parts follow from these four."""
-        algebra, parts = self.algebra, node.parts
-        variable, body, lower, upper = (
-            self._known[one] for one in (parts.variable, parts.body, parts.lower, parts.upper)
-        )
-        factor = algebra.leading(body.value)
-        body = body._replace(value=algebra.scaled(body.value, 1 / factor))
-        found = self._opaque(node.op, [variable, body, lower, upper])
+        algebra, parts, known = self.algebra, node.parts, self._known
+        factor = algebra.leading(known[parts.body].value)
+        body = known[parts.body]._replace(value=algebra.scaled(known[parts.body].value, 1 / factor))
+        found = self._opaque(node.op, [known[parts.variable], body, known[parts.lower], known[parts.upper]])
         return found._replace(value=algebra.scaled(found.value, factor ** BINDERS[node.op].degree))

@@ -10,6 +10,7 @@ import math
 import time
 from collections.abc import Hashable, Iterable
 from functools import reduce
+from itertools import product
 from typing import Any, NamedTuple
 
 Monomial = tuple[tuple[int, int], ...]
@@ -163,11 +164,8 @@ class Polynomials:
         sizes = len(self.terms[first]), len(self.terms[second])
         if min(sizes) > 1 and math.prod(sizes) > _MOST_TERMS:
             first, second = self.packed(first), self.packed(second)
-        terms = _collected(
-            (_joined(one, other), a * b)
-            for one, a in self.terms[first].items()
-            for other, b in self.terms[second].items()
-        )
+        pairs = product(self.terms[first].items(), self.terms[second].items())
+        terms = _collected((_joined(one, other), a * b) for (one, a), (other, b) in pairs)
         signs = signs_of_product(self.signs[first], self.signs[second])
         return self.of(terms, signs - {-1} if first == second else signs)
 

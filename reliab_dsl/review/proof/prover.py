@@ -102,9 +102,7 @@ class Prover:
         """Gives a - b for f(a) - f(b), and a - exp(-c) for ln(a) + c, which have the same signs."""
         algebra, terms = self._algebra, self._algebra.terms[margin]
         parts = [algebra.single_atom(algebra.of({key: value})) for key, value in terms.items() if key]
-        calls = sorted(
-            (part for part in parts if part and part[1].op in _KEEP_ORDER), key=lambda part: -part[0]
-        )
+        calls = sorted((one for one in parts if one and one[1].op in _KEEP_ORDER), key=lambda one: -one[0])
         if len(calls) != len(parts) or len({atom.op for _, atom in calls}) != 1:
             return None
         is_logarithm, shift = calls[0][1].op == "ln", terms.get((), 0.0)
@@ -126,14 +124,11 @@ class Prover:
             if any(dict(monomial).get(number, 1) != 1 for monomial in terms):
                 continue
             rest = algebra.of({key: value for key, value in terms.items() if (number, 1) not in key})
-            having = {key: value for key, value in terms.items() if (number, 1) in key}
-            factor = algebra.of(
-                {tuple(pair for pair in key if pair[0] != number): value for key, value in having.items()}
-            )
+            having = [key for key in terms if (number, 1) in key]
+            factor = algebra.of({tuple(one for one in key if one[0] != number): terms[key] for key in having})
             if algebra.signs[factor] in _ONE_SIGN:
-                parts = [
-                    algebra.add(rest, algebra.multiply(factor, one)) for one in algebra.atoms[number].key
-                ]
+                choices = algebra.atoms[number].key
+                parts = [algebra.add(rest, algebra.multiply(factor, one)) for one in choices]
                 return "or" if algebra.signs[factor] == POSITIVE else "and", parts
         return None
 

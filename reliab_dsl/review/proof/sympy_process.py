@@ -25,9 +25,7 @@ def answer(question: dict[str, Any]) -> bool:
     atoms: dict[int, Any] = {}
 
     def formula(terms: list[Any]) -> Any:
-        products = (
-            sympy.Mul(_rational(k), *(atoms[atom] ** n for atom, n in monomial)) for monomial, k in terms
-        )
+        products = (sympy.Mul(_rational(k), *(atoms[atom] ** n for atom, n in powers)) for powers, k in terms)
         return sympy.Add(*products)
 
     for number, word, arguments in question["atoms"]:
