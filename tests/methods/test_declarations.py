@@ -157,8 +157,8 @@ def test_a_params_name_changes_neither_digits_nor_pins(command, tmp_path, name):
 def test_a_column_has_the_digits_of_the_field_that_it_reads(command):
     text = "param c = 3\nrandom X ~ normal(mean = 0, sd = 1)\nanalysis f = form(X <= c)\n"
     text += "let p = f.pf\nlet q: % = f.pf\n"
-    _, shown = command(text + "analysis s = sweep(c in [1, 2]: [p, q])", "run")
-    assert "─ 1 0.159 15.87 2 0.0228 2.275" in shown
+    _, shown = command(text + "analysis s = sweep(c in [1, 3]: [p, q])", "run")
+    assert "─ 1 0.159 15.87 3 0.00135 0.1350" in shown
 
 
 def test_a_pin_is_compared_even_if_its_field_is_no_longer_pinned(command, tmp_path):
