@@ -71,14 +71,16 @@ def _is_users(name: str, scope: Scope) -> bool:
 def _with_earlier_arguments(
     scope: Scope, written: tree.Expression, earlier: dict[str, tuple[Value, Span]]
 ) -> Scope:
-    """In `Column(h = 300 mm, a = 40 mm, x_max = h - a)`, a name that nothing defines means the earlier argument."""
+    """Gives an argument's scope.
+
+    In `Column(h = 300 mm, a = 40 mm, x_max = h - a)`, a name that nothing defines means the earlier argument."""
     read = {node.name for node in tree.walk([written]) if isinstance(node, tree.Name)}
     borrowed = {name: earlier[name][0] for name in read & earlier.keys() if scope.owner(name) is None}
     return scope.child(borrowed) if borrowed else scope
 
 
 def _check_arguments_alone(checker: CheckContext, written: tree.Call, scope: Scope) -> None:
-    """Named arguments may be option words, which mean nothing without the callee."""
+    """Checks the unnamed arguments of a bad call. Named ones may be option words, which need the callee."""
     for argument in () if written.binders else written.arguments:
         if argument.name is None:
             checker.evaluate(argument.value, scope)

@@ -12,7 +12,10 @@ from reliab_dsl.kernel.compiler import compile_kernel
 from reliab_dsl.kernel.intervals import Intervals
 from tests.support import analyse, context_of, standard_normals
 
-VARIABLES = standard_normals(12) + "let a = x[1]\nlet b = x[2]\nlet c = x[3]\n"
+VARIABLES = (
+    standard_normals(12)
+    + "section Valid(w) {\n assume w > -1\n let v = w\n}\nlet a = x[1]\nlet b = x[2]\nlet c = x[3]\n"
+)
 
 
 def margin_of(limit):
@@ -96,6 +99,7 @@ def test_too_many_cut_sets_give_none_rather_than_some():
         "sqrt(a) + ln(b + 1)",
         "asin(a) + acos(b / 2)",
         "Phi_inv(a)",
+        "Valid(a).v",
         "a^0.3 + b^3",
         "if a > 0 then log10(a - b) else sqrt(-a)",
         "solve(y in 0 .. 2: y^2 == a)",
