@@ -27,6 +27,12 @@ _CHECK_NUMBERS = 20_000_000
 """The check draws at most this many numbers, so that it stays quick with many variables. It is a choice."""
 _CHECK_BUDGET = 400_000
 """The most evaluations of the check. It is a choice that trades its reach against FORM's speed."""
+LARGEST_USEFUL_COV = 0.2
+"""Sampling with a larger c.o.v. confirms nothing: two standard errors then reach the factor of 1.4 that is a doubt."""
+_NOISE = 3
+"""Standard errors by which sampling may differ from the more precise lines, after the three-sigma convention."""
+_JUST_INSIDE = 1e-3
+"""How far into an undefined region its cause is looked up. It is a choice above the tolerance of the search."""
 
 
 def form(problem: LimitStateProblem, limit: LimitState, diagnostics: Diagnostics) -> Fields:
@@ -41,7 +47,7 @@ def form(problem: LimitStateProblem, limit: LimitState, diagnostics: Diagnostics
         line_sampling.compare_with_sampling("FORM", pf, by_lines, CURVED, diagnostics)
     if sampled and not (by_lines > 0 and diagnostics.doubts):
         # Lines have less noise, but only the sampling sees the whole failure region.
-        slack = 1 + 3 * sampled.cov if by_lines > 0 else 1.0
+        slack = 1 + _NOISE * sampled.cov if by_lines > 0 else 1.0
         line_sampling.compare_with_sampling(
             "FORM", pf, sampled.pf, why_not_flat(problem, points), diagnostics, slack, len(points)
         )
@@ -86,7 +92,7 @@ def find_design_points(
         diagnostics.warnings.append(
             "the limit has too many failure modes to search each; a nearer point may exist"
         )
-    _mind_undefined(problem, normal.tail(problem.sign * points[0].distance), sampled, diagnostics)
+    _doubt_if_undefined(problem, normal.tail(problem.sign * points[0].distance), sampled, diagnostics)
     modes = len(problem.far_side.modes or ())
     diagnostics.notes.append(
         f"{len(points)} design point{'s matter' if len(points) > 1 else ' matters'}"
@@ -115,7 +121,7 @@ def _sampled(problem: LimitStateProblem, diagnostics: Diagnostics) -> Estimate |
         return None
     rule = StoppingRule(_CHECK_COV, budget=min(_CHECK_BUDGET, _CHECK_NUMBERS // problem.space.size))
     estimate = simulate(problem, rule, Diagnostics()).estimate
-    if estimate.cov > 0.2 and region.points:
+    if estimate.cov > LARGEST_USEFUL_COV and region.points:
         diagnostics.doubts.append(
             "sampling could not confirm that the design points describe the failure region"
         )
@@ -126,7 +132,7 @@ def _sampled(problem: LimitStateProblem, diagnostics: Diagnostics) -> Estimate |
     return estimate
 
 
-def _mind_undefined(
+def _doubt_if_undefined(
     problem: LimitStateProblem, pf: float, sampled: Estimate | None, diagnostics: Diagnostics
 ) -> None:
     """Doubts pf where the limit is undefined with a probability that matters beside it."""
@@ -135,7 +141,7 @@ def _mind_undefined(
         share, scores = sampled.undefined, sampled.examples
     elif points := problem.undefined_points:
         share = normal.tail(points[0].distance)
-        scores = space.scores((points[0].u + 1e-3 * points[0].direction)[:, None])
+        scores = space.scores((points[0].u + _JUST_INSIDE * points[0].direction)[:, None])
     if share > UNDEFINED_THAT_MATTERS * pf:
         cause = undefined.causes(space, problem.margin, scores, problem.span)
         diagnostics.doubts.append(

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from reliab_dsl.analyses.approximations.form import LARGEST_USEFUL_COV
 from reliab_dsl.analyses.design_point.problem import LimitStateProblem
 from reliab_dsl.analyses.runtime.figures import Bars
 from reliab_dsl.analyses.runtime.result import Diagnostics, Fields
@@ -18,6 +19,9 @@ from reliab_dsl.kernel.compiler import compile_kernel
 from reliab_dsl.numerics import normal
 
 _CHECK = StoppingRule(cov=0.04, budget=200_000)
+"""The sampling that checks FOSM. It is a choice: quick, and with noise well below the departures that cause a doubt."""
+_MOST_BARS = 30
+"""How many variables the chart shows, so that it stays readable."""
 
 
 def fosm(problem: LimitStateProblem, diagnostics: Diagnostics) -> Fields:
@@ -28,8 +32,8 @@ def fosm(problem: LimitStateProblem, diagnostics: Diagnostics) -> Fields:
     names = [variable.name for variable in space.variables]
     mean = value_at(context, margin, dict(zip(names, means.tolist(), strict=True)), problem.span)
     derivatives = gradient(margin, space.nodes)
-    spreads = compile_kernel(derivatives, space.nodes, context.constants)(means[:, None])[:, 0] * sds
-    parts = context.joint.variance_parts(space.variables, spreads)
+    effects = compile_kernel(derivatives, space.nodes, context.constants)(means[:, None])[:, 0] * sds
+    parts = context.joint.variance_parts(space.variables, effects)
     sd = math.sqrt(max(parts.sum(), 0))
     if space.size and not 0 < sd < math.inf:
         raise AnalysisFailedError("the margin has no slope at the means; use reliability(...)")
@@ -39,7 +43,7 @@ def fosm(problem: LimitStateProblem, diagnostics: Diagnostics) -> Fields:
         _check(problem, normal.tail(beta), diagnostics)
     if space.size and context.detailed:
         shares = sorted(zip(names, (100 * parts / sd**2).tolist(), strict=True), key=lambda one: -abs(one[1]))
-        diagnostics.show(Bars("Share of the margin's variance", "%", tuple(shares[:30])))
+        diagnostics.show(Bars("Share of the margin's variance", "%", tuple(shares[:_MOST_BARS])))
     return {"pf": normal.tail(beta), "beta": beta, "mean": mean, "sd": sd}
 
 
@@ -47,7 +51,7 @@ def _check(problem: LimitStateProblem, pf: float, diagnostics: Diagnostics) -> N
     """Holds FOSM's pf against sampling, and doubts it where that cannot be done."""
     why = "the margin is not a linear function of normal variables"
     estimate = None if problem.margin.flags & EXTERNAL else simulate(problem, _CHECK, Diagnostics()).estimate
-    if estimate is None or estimate.cov > 0.2:
+    if estimate is None or estimate.cov > LARGEST_USEFUL_COV:
         diagnostics.doubts.append(f"FOSM's pf is unchecked, and {why}; use reliability(...)")
     else:
         line_sampling.compare_with_sampling("FOSM", pf, estimate.pf, why, diagnostics)

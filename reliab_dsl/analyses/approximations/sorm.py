@@ -22,6 +22,8 @@ from reliab_dsl.numerics.arrays import Array
 
 _MOST_VARIABLES = 3000
 """The Hessian is dense, and its eigenvalues cost the cube of its size. The limit is a choice."""
+_SINGULAR = 1e-6
+"""A formula does not apply where 1 + beta * kappa is below this, as it has a pole at 0. It is a choice."""
 
 
 def hessian(component: Node, space: StandardSpace, u: Array) -> Array:
@@ -58,7 +60,7 @@ def paraboloid_probabilities(beta: float, kappa: Array) -> dict[str, float]:
 
     def factor(shift: complex) -> float:
         terms = 1 + shift * kappa + 0j
-        return float(np.exp(-np.log(terms).sum() / 2).real) if (terms.real > 1e-6).all() else math.nan
+        return float(np.exp(-np.log(terms).sum() / 2).real) if (terms.real > _SINGULAR).all() else math.nan
 
     tail = normal.tail(beta)
     mills = math.exp(-beta * beta / 2 - normal.log_tail(beta)) / math.sqrt(2 * math.pi)

@@ -17,6 +17,9 @@ from reliab_dsl.model.fields import Kind
 from reliab_dsl.numerics.normal import Z_95
 from reliab_dsl.units import Unit
 
+_ZERO_MEAN = 1e-9
+"""A mean below this share of the sd is 0 but for rounding, so there is no c.o.v. It is a choice."""
+
 
 class Verdict(NamedTuple):
     """Says whether a requirement holds. `detail` says if a result is not ok, or too close to call.
@@ -112,7 +115,7 @@ def _summary(context: Context, variable: Variable) -> VariableSummary:
         variable.distribution.name,
         _in_unit(context, known.mean if known else None, unit),
         _in_unit(context, known.sd if known else None, unit),
-        sd / abs(mean) if abs(mean) > 1e-9 * sd else None,
+        sd / abs(mean) if abs(mean) > _ZERO_MEAN * sd else None,
         _in_unit(context, variable.characteristic, unit),
         context.constants[variable.partial_factor] if variable.partial_factor else None,
         variable.role,

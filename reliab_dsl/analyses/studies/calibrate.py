@@ -22,6 +22,12 @@ Weight = Callable[..., TypedNode | tuple[TypedNode, ...]]
 """Gives the option `weight` from the request, the context of one design situation and the diagnostics."""
 _EXACT_STEP, _SAMPLED_STEP = 1e-4, 2e-2
 """Of the differences, as shares of a factor's range. A sampled beta needs a step that outweighs its noise."""
+_EXACT_TOLERANCE, _SAMPLED_TOLERANCE = 1e-5, 1e-3
+"""Of the fit, relative. They are choices below the digits that are shown, and below the noise of a sampled beta."""
+_START_INSIDE = 0.05
+"""The fit starts at least this share of a range from its ends, where its steps would be tiny. It is a choice."""
+_NO_EFFECT = 1e-6
+"""A factor that moves beta by less than this over its range has no effect. It is a choice above rounding."""
 _ROUNDS = 40
 """The most trials of the fit. It is a choice, and reaching it is a doubt."""
 _AT_THE_END = 1e-3
@@ -51,12 +57,15 @@ class _Problem:
         self.written = np.array([context.constants[one.quantity.node] for one in self.factors])
 
     def values(self, shares: Array) -> Array:
+        """Gives the SI values of the factors."""
         return np.asarray(self.lower + shares * (self.upper - self.lower))
 
     def row(self, factors: Array, situation: dict[str, float]) -> dict[str, float]:
+        """Gives the params of one design situation with these factors."""
         return dict(zip([one.name for one in self.factors], factors.tolist(), strict=True)) | situation
 
     def results(self, *trials: Array) -> list[Result]:
+        """Runs every design situation for each set of factors."""
         rows = [self.row(factors, one) for factors in trials for one in self.situations]
         return run_rows(self.context, self.analysis, rows)
 
@@ -78,10 +87,12 @@ class _Problem:
         return {name: measure(x, self.context.model.params[name].quantity.unit) for name, x in values.items()}
 
     def place(self, factors: Array, index: int) -> str:
+        """Writes the factors and a design situation for a message."""
         cells = self.cells(self.row(factors, self.situations[index]))
         return row_text(cells, list(cells))
 
     def betas(self, results: list[Result]) -> Array:
+        """Gives the reliability index of each result."""
         return np.array([result.number([self.beta.name]) for result in results])
 
 
@@ -115,14 +126,18 @@ def calibrate(
     problem = _Problem(request, context, diagnostics)
     weights = _weights(request, problem, weight_at, diagnostics)
     before = problem.results(problem.written)
-    step, tolerance = (_SAMPLED_STEP, 1e-3) if problem.beta.error else (_EXACT_STEP, 1e-5)
+    step, tolerance = (
+        (_SAMPLED_STEP, _SAMPLED_TOLERANCE) if problem.beta.error else (_EXACT_STEP, _EXACT_TOLERANCE)
+    )
 
     @cache
     def weighted(shares: tuple[float, ...]) -> tuple[Array, Array]:
         betas, jacobian = problem.linearized(np.array(shares), step)
         return np.sqrt(weights) * (betas - target), np.sqrt(weights)[:, None] * jacobian
 
-    start = np.clip((problem.written - problem.lower) / (problem.upper - problem.lower), 0.05, 0.95)
+    start = np.clip(
+        (problem.written - problem.lower) / (problem.upper - problem.lower), _START_INSIDE, 1 - _START_INSIDE
+    )
     fit = least_squares(
         lambda shares: weighted(tuple(shares))[0],
         start,
@@ -155,8 +170,10 @@ def _judge(problem: _Problem, shares: Array, jacobian: Array, diagnostics: Diagn
                 f"'{factor.name}' stops at the end of its range, and the best fit lies beyond"
             )
     lengths = np.linalg.norm(jacobian, axis=0)
-    if (is_idle := lengths < 1e-6).any():
-        diagnostics.doubts.append(f"beta does not change with '{problem.factors[is_idle.argmax()].name}'")
+    if (has_no_effect := lengths < _NO_EFFECT).any():
+        diagnostics.doubts.append(
+            f"beta does not change with '{problem.factors[has_no_effect.argmax()].name}'"
+        )
     elif np.linalg.matrix_rank(jacobian / lengths, _UNDETERMINED) < len(problem.factors):
         diagnostics.doubts.append(
             "these situations do not determine all the factors: other values fit as well. Fix one factor"

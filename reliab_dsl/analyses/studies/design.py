@@ -23,6 +23,14 @@ _JUMP = 1e-4
 """A gap that stays above this share of the smaller one at the ends marks a jump. It is a choice."""
 _FAR = 1e3
 """Stands in for an infinite gap, which a root search cannot interpolate."""
+_TINY = 1e-300
+"""Stands in for a probability of 0 under a logarithm. It is near the smallest normal float."""
+_EXACT_TOLERANCE, _NOISY_TOLERANCE = 1e-13, 1e-6
+"""Of the root, as shares of the range: near rounding, and coarser where results are sampled or external. Choices."""
+_ROUNDING, _FLAT = 1e-12, 1e-6
+"""Shares of the gaps at the ends, below which a remaining gap and a turn of the result count as 0. Choices."""
+_CLEAR_RISE, _CLEAR_TURN = 8, 4
+"""Standard errors from which a difference of two trials gives a derivative, and shows a turn. Choices."""
 
 
 class _Trial(NamedTuple):
@@ -37,6 +45,8 @@ class _CloseEnoughError(Exception):
 
 
 class _Equation:
+    """Evaluates the two sides for trial values of the param, each once."""
+
     def __init__(self, request: Request, context: Context) -> None:
         self.request, self.context, self.param = request, context, request.axes[0].param
         self.trials: dict[float, _Trial] = {}
@@ -51,6 +61,7 @@ class _Equation:
         return sorted(sides, key=lambda side: side.span.start)
 
     def at(self, value: float) -> _Trial:
+        """Gives the trial at this value of the param."""
         if value not in self.trials:
             try:
                 self.trials[value] = self._try(self.context.varied({self.param.name: value}))
@@ -75,16 +86,19 @@ class _Equation:
 
     def _gap(self, left: float, right: float) -> float:
         if self.logarithmic and min(left, right) >= 0:
-            return math.log(max(left, 1e-300)) - math.log(max(right, 1e-300))
+            return math.log(max(left, _TINY)) - math.log(max(right, _TINY))
         return math.copysign(_FAR, left - right) if math.isinf(left - right) else left - right
 
     def gap(self, value: float) -> float:
+        """Gives the left side less the right one, or the difference of their logarithms for probabilities."""
         return self._gap(*self.at(value)[:2])
 
     def place(self, value: float) -> str:
+        """Writes the value of the param for a message."""
         return f"{self.param.name} = {cell_text(measure(value, self.param.quantity.unit))}"
 
     def state(self, value: float) -> str:
+        """Writes both sides and the param for a message."""
         left, right = (cell_text(measure(side, self.request.quantity.unit)) for side in self.at(value)[:2])
         return f"{left} against {right} at {self.place(value)}"
 
@@ -117,14 +131,14 @@ def design(request: Request, context: Context, diagnostics: Diagnostics) -> Fiel
         return equation.gap(value)
 
     sampled = any(equation.at(end).error for end in (lower, upper))
-    tolerance = 1e-6 if sampled or equation.is_external else 1e-13
+    tolerance = _NOISY_TOLERANCE if sampled or equation.is_external else _EXACT_TOLERANCE
     with suppress(_CloseEnoughError):
         brentq(gap, lower, upper, xtol=tolerance * (upper - lower), disp=False)
     value = min(equation.trials, key=lambda tried: abs(equation.gap(tried)))
     solution = equation.at(value)
     diagnostics.doubts += solution.diagnostics.doubts
     smaller, larger = sorted(map(abs, ends))
-    if abs(equation.gap(value)) > 2 * solution.error + _JUMP * smaller + 1e-12 * larger:
+    if abs(equation.gap(value)) > 2 * solution.error + _JUMP * smaller + _ROUNDING * larger:
         raise _jump(equation)
     uncertainty = solution.error and _uncertainty(equation, value, lower, upper)
     if uncertainty > upper - lower:
@@ -153,7 +167,7 @@ def _uncertainty(equation: _Equation, value: float, lower: float, upper: float) 
     while True:
         before, after = max(lower, value - step), min(upper, value + step)
         rise = abs(equation.gap(after) - equation.gap(before))
-        if rise > 8 * error or (before, after) == (lower, upper):
+        if rise > _CLEAR_RISE * error or (before, after) == (lower, upper):
             return error * (after - before) / rise if rise else math.inf
         step *= 4
 
@@ -163,7 +177,7 @@ def _warn_of_turns(equation: _Equation, rise: float, diagnostics: Diagnostics) -
     tried = sorted(equation.trials)
     for before, after in pairwise(tried):
         back = math.copysign(1, rise) * (equation.gap(before) - equation.gap(after))
-        if back > 4 * (equation.at(before).error + equation.at(after).error) + 1e-6 * abs(rise):
+        if back > _CLEAR_TURN * (equation.at(before).error + equation.at(after).error) + _FLAT * abs(rise):
             diagnostics.warnings.append(
                 f"the result is not monotonic in {equation.param.name}, so the range may hold other solutions"
             )

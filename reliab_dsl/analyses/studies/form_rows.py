@@ -35,6 +35,10 @@ _RAYS = 48
 """The directions, beside the axes, in which a second design point is looked for. It is a choice."""
 _LARGEST_BETA = 9.0
 """A row with a larger beta is left to `form`, which takes care of tiny probabilities. It is a choice."""
+_SAME_POINT = 1e-3
+"""Points that are closer count as one. It is a choice above the tolerance of the search."""
+_NEAR = 0.6
+"""A failing point belongs to the design point where it lies this share of beta along alpha. It is a choice."""
 
 
 def form_rows(context: Context, request: Request, rows: Sequence[Values]) -> dict[int, Result]:
@@ -91,6 +95,7 @@ class _Batch:
         return np.vstack([scores, np.repeat(params, points.shape[1], axis=1)])
 
     def results(self, params: Array) -> dict[int, Result]:
+        """Gives the results of the plain rows among these columns of params, by position."""
         space, count = self.space, params.shape[1]
 
         def constraints(points: Array, lanes: sqp.Indices) -> tuple[Array, Array]:
@@ -103,9 +108,9 @@ class _Batch:
         u, other = np.split(ends.u, 2)
         betas = np.linalg.norm(u, axis=1)
         plain = np.all(ends.state.reshape(2, count) == sqp.CONVERGED, axis=0) & (
-            np.abs(u - other).max(axis=1) < 1e-3
+            np.abs(u - other).max(axis=1) < _SAME_POINT
         )
-        plain &= (betas > 1e-3) & (betas < _LARGEST_BETA)
+        plain &= (betas > _SAME_POINT) & (betas < _LARGEST_BETA)
         kept = np.flatnonzero(plain)
         if not kept.size:
             return {}
@@ -136,7 +141,7 @@ class _Batch:
         margins = self._margin(inputs).reshape(around.shape[:2])
         divisors = self._edges(inputs)
         has_pole = np.ptp(np.sign(divisors).reshape(len(divisors), *margins.shape), axis=2).any(axis=0)
-        near = np.einsum("rpn,rn->rp", around, towards) * radii[:, None] > 0.6 * betas[:, None]
+        near = np.einsum("rpn,rn->rp", around, towards) * radii[:, None] > _NEAR * betas[:, None]
         return np.asarray(np.all((margins >= 0) | (near & (margins < 0)), axis=1) & ~has_pole)
 
     def _result(
