@@ -3,7 +3,7 @@
 import pytest
 from hypothesis import HealthCheck, given, settings
 
-from tests import closed_forms
+from tests.closed_forms import surfaces
 from tests.support import analyse
 
 QUICK = settings(max_examples=4, deadline=None, derandomize=True, suppress_health_check=list(HealthCheck))
@@ -16,11 +16,11 @@ def assert_solved(problem):
     assert result.fields["beta_form"] == pytest.approx(problem.beta, abs=1e-3)
 
 
-@pytest.mark.parametrize("kind", closed_forms.KINDS)
+@pytest.mark.parametrize("kind", surfaces.KINDS)
 def test_each_kind(kind):
-    QUICK(given(closed_forms.problems([kind], [2, 3, 5, 10, 30]))(lambda problem: assert_solved(problem)))()
+    QUICK(given(surfaces.problems([kind], [2, 3, 5, 10, 30]))(lambda problem: assert_solved(problem)))()
 
 
 @pytest.mark.parametrize("kind", ["union", "intersection", "sphere"])
 def test_a_hundred_variables(kind):
-    assert_solved(closed_forms.problem(kind, 100, 4.5, seed=1))
+    assert_solved(surfaces.problem(kind, 100, 4.5, seed=1))

@@ -1,4 +1,4 @@
-"""Generates reliability problems whose answers are known in closed form.
+"""Problems whose failure regions are simple shapes: planes, spheres, paraboloids, their unions and intersections.
 
 Each problem is written in independent standard normal coordinates and then disguised: rotated, spread over variables
 of other distributions, and with each mode's margin rescaled or bent by a rising function.
@@ -6,11 +6,12 @@ of other distributions, and with each mode's margin rescaled or bent by a rising
 
 import math
 from itertools import pairwise
-from typing import NamedTuple
 
 import numpy as np
 from hypothesis import strategies as st
 from scipy import integrate, optimize, stats
+
+from tests.closed_forms.model import Problem
 
 KINDS = (
     "plane",
@@ -26,13 +27,6 @@ KINDS = (
 )
 SIZES = (2, 3, 5, 10, 30, 100)
 tail = stats.norm.sf
-
-
-class Problem(NamedTuple):
-    kind: str
-    text: str
-    pf: float
-    beta: float
 
 
 class _Writer:
@@ -177,7 +171,8 @@ def problem(kind, size, beta, seed):
     random = np.random.default_rng(seed)
     writer = _Writer(size, random)
     margin, pf, nearest = _BUILDERS[kind](writer, beta, int(random.integers(2, min(size, 8) + 1)))
-    return Problem(kind, "\n".join([*writer.lines, f"limit g: {margin} >= 0"]), float(pf), float(nearest))
+    text = "\n".join([*writer.lines, f"limit g: {margin} >= 0"])
+    return Problem(kind, text, float(pf), float(nearest), size)
 
 
 def problems(kinds=KINDS, sizes=SIZES):
