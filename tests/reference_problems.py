@@ -18,9 +18,8 @@ class Reference(NamedTuple):
 
     @property
     def pf_error(self):
-        """The reference's own standard error: that of its sampling, or else of its five digits."""
-        sampled = re.search(r"c\.o\.v\. ([0-9.]+)", self.header.get("pf from", ""))
-        return self.pf * (float(sampled[1]) if sampled else 5e-5)
+        """The reference's own error, which is that of its five digits."""
+        return self.pf * 5e-5
 
 
 def _read(path):

@@ -1,8 +1,9 @@
-"""Problems with closed-form answers, rotated and rescaled, of 2 to 100 variables."""
+"""Generated problems with exact answers. The accuracy benchmark runs a thousand of them."""
 
 import pytest
 from hypothesis import HealthCheck, given, settings
 
+from tests import closed_forms
 from tests.closed_forms import surfaces
 from tests.support import analyse
 
@@ -24,3 +25,15 @@ def test_each_kind(kind):
 @pytest.mark.parametrize("kind", ["union", "intersection", "sphere"])
 def test_a_hundred_variables(kind):
     assert_solved(surfaces.problem(kind, 100, 4.5, seed=1))
+
+
+@pytest.mark.parametrize(
+    "seed",
+    [closed_forms.KINDS.index(kind) for kind in closed_forms.BUILDERS],
+    ids=lambda seed: f"{seed}-{closed_forms.kind_of(seed)}",
+)
+def test_events_switches_systems_ties_and_narrow_regions(seed):
+    problem = closed_forms.generated(seed)
+    answer = problem.read(analyse(problem.text, problem.analysis(f"reliability(g, seed = {seed})")))
+    assert answer["status"] == "ok", answer["warnings"]
+    assert answer["pf"] == pytest.approx(problem.pf, rel=0.1, abs=0)

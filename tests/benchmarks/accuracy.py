@@ -26,6 +26,8 @@ from tests.support import analyse
 
 SEEDS = range(1, 21)
 GENERATED = 1000
+EXACT_TO = 0.003
+"""The relative error that a generated problem's own pf may have."""
 TIME_LIMIT = 60
 """CPU seconds after which a generated problem counts as not solved."""
 VERDICTS = ("right", "WRONG", "doubtful", "failed", "timeout", "error")
@@ -99,15 +101,18 @@ class Outcome(NamedTuple):
 
     @property
     def holds(self):
-        """Tells whether the interval holds the exact pf, or gives None without an interval.
-
-        An interval of no width, from a method that does not sample, is given the 0.3 % to which the exact pf is known.
-        """
-        if not self.answer.get("interval"):
+        """Tells whether the interval holds the exact pf, or gives None without an interval."""
+        if not self.answer["interval"]:
             return None
-        lower, upper = self.answer["interval"]
-        slack = 0.003 * self.problem.pf if lower == upper else 0
-        return lower - slack <= self.problem.pf <= upper + slack
+        (lower, upper), pf = self.answer["interval"], self.problem.pf
+        # A method that does not sample can give an interval that is narrower than the exact pf's own error.
+        slack = max(EXACT_TO * pf - (upper - lower) / 2, 0)
+        return bool(lower - slack <= pf <= upper + slack)
+
+    @property
+    def standard_errors(self):
+        error = math.hypot((self.answer["cov"] or 0) * self.answer["pf"], EXACT_TO / 3 * self.problem.pf)
+        return abs(self.answer["pf"] - self.problem.pf) / error
 
     def __str__(self):
         problem, answer = self.problem, self.answer
@@ -159,7 +164,7 @@ def attempt(seed, method="reliability", time_limit=TIME_LIMIT, wrapper=""):
             else is_close(answer["pf"], problem.pf)
         )
         verdict = "right" if right else "WRONG"
-    kept = {key: answer.get(key) for key in ("pf", "beta", "beta_form", "interval", "warnings")}
+    kept = {key: answer.get(key) for key in ("pf", "cov", "beta", "beta_form", "interval", "warnings")}
     return Outcome(seed, problem, kept, time.process_time() - start, verdict)
 
 
@@ -170,6 +175,7 @@ def outcomes(seeds, jobs, **options):
 
 def figures(runs):
     counts, held = Counter(run.verdict for run in runs), [run.holds for run in runs if run.holds is not None]
+    worst = max((run.standard_errors for run in runs if run.verdict in VERDICTS[:2]), default=0)
     shapes = [run for run in runs if run.problem.kind in closed_forms.surfaces.KINDS]
     nearest = sum(abs((run.answer["beta_form"] or math.inf) - run.problem.beta) < 1e-3 for run in shapes)
     return [
@@ -188,6 +194,7 @@ def figures(runs):
             "",
             "92%",
         ),
+        Row("Generated problems: worst error of an ok run", f"{worst:.1f} standard errors", "", "", "5"),
         Row(
             "Generated simple shapes: FORM's beta within 0.001", f"{nearest} of {len(shapes)}", "", "", "all"
         ),

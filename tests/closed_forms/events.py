@@ -147,19 +147,13 @@ def switch_on_variable(model, chance):
     return f"(if T >= {level} then 0 else 1)", _indicator(variable.cdf(level))
 
 
-def _beyond(total, level):
-    """Gives the probability that the result of `sum_of` exceeds a level."""
-    step = total.values[1] - total.values[0]
-    return np.clip((total.values - level) / step + 0.5, 0, 1) @ total.masses
-
-
 def switch_on_sum(model, chance):
     count = model.pick(3, 10, 30, 100)
     total = sum_of(
         model.variable("T", LOADS | {"exponential": (100, 100)}, count, mean=1, unit=""), [1] * count
     )
-    level = tuned(partial(_beyond, total), chance, count, 100 * count, digits=5)
-    return f"(if sum(i in 1 .. {count}: T[i]) > {level} then 1 else 0)", _indicator(_beyond(total, level))
+    level = tuned(total.beyond, chance, count, 100 * count, digits=5)
+    return f"(if sum(i in 1 .. {count}: T[i]) > {level} then 1 else 0)", _indicator(total.beyond(level))
 
 
 def switch_on_parts(model, chance):
@@ -245,8 +239,8 @@ def long_sum(terms, model, target):
         demand = f"sum(i in 1 .. {count}: {model.let('w', weights)}[i] * Q[i])"
     total = sum_of(term, weights)
     if model.pick(True, False):
-        c = tuned(partial(_beyond, total), target, count / 2, 100 * count, digits=5)
-        return Limit("c * 1 kN", demand, c, _beyond(total, c))
+        c = tuned(total.beyond, target, count / 2, 100 * count, digits=5)
+        return Limit("c * 1 kN", demand, c, total.beyond(c))
     resistance, load = model.variable("R", {"normal": (2, 6), "lognormal": (2, 8)}), coarse(total)
 
     def pf(c):

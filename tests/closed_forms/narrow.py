@@ -1,6 +1,6 @@
 """Problems with a second failure region that the gradient at the medians does not point to.
 
-A member's capacity is multiplied by a function of one standard normal variable, which is about 1 except far in its tail.
+A member's capacity is multiplied by a function of one standard normal variable, which is near 1 outside its tail.
 """
 
 import math

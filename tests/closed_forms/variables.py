@@ -30,6 +30,10 @@ class Discrete(NamedTuple):
     def times(self, factor):
         return Discrete(factor * self.values, self.masses)
 
+    def beyond(self, level):
+        """Gives the probability of exceeding a level, where the values are the centres of equal cells."""
+        return np.clip((self.values - level) / (self.values[1] - self.values[0]) + 0.5, 0, 1) @ self.masses
+
     def trimmed(self):
         kept = abs(self.masses) > NEGLIGIBLE**1.2
         return Discrete(self.values[kept], self.masses[kept])

@@ -1,17 +1,20 @@
 """The reference programs are independent, give the recorded figures, and agree with what is published."""
 
+from decimal import Decimal
 from pathlib import Path
 
 import pytest
 from pytest import approx
 
-from tests.reference import column_study
+from tests.cases import CASES
+from tests.reference import cases, column_study
 from tests.reference.problems import PROBLEMS, undefined_share_and_bounds
 from tests.reference_problems import REFERENCES, having
 
 
 def test_the_programs_use_nothing_of_the_package():
-    for path in Path(__file__).parent.glob("*.py"):
+    here = Path(__file__).parent
+    for path in [*here.glob("*.py"), *(here.parent / "closed_forms").glob("*.py")]:
         assert path.name.startswith("test_") or "reliab_dsl" not in path.read_text(encoding="utf-8")
 
 
@@ -21,6 +24,16 @@ def test_a_header_is_reproduced_to_its_last_digit(reference):
     assert float(f"{pf:.5g}") == reference.pf
     if "beta" in reference.header:
         assert beta == approx(float(reference.header["beta"]), abs=1e-6)
+
+
+@pytest.mark.parametrize("case", CASES, ids=lambda case: case.name)
+def test_the_header_of_a_case_is_reproduced_to_its_last_digit(case):
+    [expectation], answer = case.expectations, getattr(cases, case.name)()
+    if expectation.tolerance is None:
+        assert answer == expectation.written
+    else:
+        assert expectation.admits(answer)
+        assert Decimal(float(answer)).quantize(Decimal(expectation.written)) == Decimal(expectation.written)
 
 
 def test_the_header_of_the_problem_with_undefined_draws():
