@@ -1,22 +1,16 @@
-"""The forms that bind a name: `solve`, `integral`, and `sum`, `min` and `max` over a range."""
-
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
+"""The binders, which bind a name: `solve`, `integral`, and `sum`, `min` and `max` over a range."""
 
 from reliab_dsl import size_limits
 from reliab_dsl.check import arguments, quantities
+from reliab_dsl.check.context import CheckContext
 from reliab_dsl.check.values import BROKEN, AlreadyReportedError, ListValue, Operand, Scope, Value
-from reliab_dsl.diagnostics import error
+from reliab_dsl.diagnostics import Span, error
 from reliab_dsl.graph import binders
 from reliab_dsl.graph.nodes import Node
-from reliab_dsl.model.checked import TypedNode, step_value, steps_between
+from reliab_dsl.model.checked import Assumption, TypedNode, step_value, steps_between
 from reliab_dsl.syntax import tree
 
-if TYPE_CHECKING:
-    from reliab_dsl.check.checker import Checker
-
-FORMS = {
+BINDERS = {
     "solve": "solve(x in 0 .. h: lhs == rhs)",
     "integral": "integral(y in 0 .. h: stress(y))",
     "sum": "sum(i in 1 .. 10: w[i])",
@@ -25,24 +19,28 @@ FORMS = {
 }
 
 
-def form(checker: Checker, name: str, call: tree.Call, scope: Scope) -> Value:
+def _misuse(name: str, span: Span, message: str) -> Exception:
+    """Gives an error whose hint shows how the binder is written."""
+    return error(span, message, f"the form is {BINDERS[name]}")
+
+
+def binder_call(checker: CheckContext, name: str, call: tree.Call, scope: Scope) -> Value:
+    """Checks a call that binds a name, and gives its value."""
     continuous = name in ("solve", "integral")
     if not call.binders or (continuous and len(call.binders) > 1):
-        raise error(call.span, f"'{name}' binds one name to a range", f"the form is {FORMS[name]}")
+        raise _misuse(name, call.span, f"'{name}' binds one name to a range")
     for binder in call.binders:
         if "." in binder.name.name:
-            raise error(
-                binder.name.span, f"'{name}' binds a new name, without a dot", f"the form is {FORMS[name]}"
-            )
+            raise _misuse(name, binder.name.span, f"'{name}' binds a new name, without a dot")
     first = call.arguments[0]
     if name == "solve" and first.name and first.name.name != "otherwise":
-        raise error(first.span, "expected an equation with '==' here", f"the form is {FORMS[name]}")
+        raise _misuse(name, first.span, "expected an equation with '==' here")
     given = arguments.match(call, ["body"], ["otherwise"] if name == "solve" else [], required=["body"])
     if not continuous:
         return _reduce(checker, name, call, given["body"], scope)
     binder = call.binders[0]
     ends = checker.attempt(lambda: _ends(checker, name, binder, scope))
-    if not isinstance(ends, list):
+    if ends is BROKEN:
         checker.evaluate(given["body"], scope.child({binder.name.name: BROKEN}))
         raise AlreadyReportedError
     variable = quantities.common(ends, checker.graph.bound(), "span a range between")
@@ -54,13 +52,12 @@ def form(checker: Checker, name: str, call: tree.Call, scope: Scope) -> Value:
         body = checker.number(given["body"], inner).quantity
         area = quantities.multiply(body, "*", variable)
         _refuse_deep_nesting(variable.node, body.node, call)
-        return area.with_node(binders.integral(variable.node, body.node, lower, upper))
+        few_steps = Assumption(call.span, "an integrand has few enough steps to follow each; split the range")
+        return area.with_node(binders.integral(variable.node, body.node, lower, upper, few_steps))
     residual = _residual(checker, given["body"], inner, variable.node, binder.name.name)
     _refuse_deep_nesting(variable.node, residual, call)
     fallback = checker.numbers([given["otherwise"]], scope) if "otherwise" in given else []
-    node = binders.root(
-        variable.node, residual, lower, upper, fallback[0].quantity.node if fallback else None
-    )
+    node = binders.root(variable.node, residual, lower, upper, *(one.quantity.node for one in fallback))
     for part in (node, *(arg for arg in node.args if arg.op == "root")):
         checker.graph.origins.setdefault(part, call.span)
     return quantities.common([Operand(variable, binder.span), *fallback], node, "choose between")
@@ -72,16 +69,15 @@ def _refuse_deep_nesting(variable: Node, body: Node, call: tree.Call) -> None:
         raise error(call.span, message, "each level multiplies the work; do an inner one by hand")
 
 
-def _ends(checker: Checker, name: str, binder: tree.Binder, scope: Scope) -> list[Operand]:
+def _ends(checker: CheckContext, name: str, binder: tree.Binder, scope: Scope) -> list[Operand]:
+    """Gives the two bounds of a `solve` or an `integral`."""
     if not isinstance(binder.values, tree.Range) or binder.values.step is not None:
-        raise error(
-            binder.values.span, f"'{name}' needs a range without a step", f"the form is {FORMS[name]}"
-        )
+        raise _misuse(name, binder.values.span, f"'{name}' needs a range without a step")
     return checker.numbers([binder.values.lower, binder.values.upper], scope)
 
 
 def equation(expression: tree.Expression, example: str) -> list[tree.Expression]:
-    """The two sides of `lhs == rhs`."""
+    """Gives the two sides of `lhs == rhs`."""
     while isinstance(expression, tree.Group):
         expression = expression.inner
     if not isinstance(expression, tree.Chain) or expression.operators != ("==",):
@@ -89,24 +85,26 @@ def equation(expression: tree.Expression, example: str) -> list[tree.Expression]
     return list(expression.operands)
 
 
-def _residual(checker: Checker, body: tree.Expression, inner: Scope, unknown: Node, name: str) -> Node:
-    left, right = checker.numbers(equation(body, FORMS["solve"]), inner)
+def _residual(checker: CheckContext, body: tree.Expression, inner: Scope, unknown: Node, name: str) -> Node:
+    """Gives the left side of an equation less its right side."""
+    left, right = checker.numbers(equation(body, BINDERS["solve"]), inner)
     residual = quantities.common([left, right], left.quantity.node - right.quantity.node, "equate").node
-    if unknown not in residual.free and not checker.calling:
+    if unknown not in residual.free and not checker.call_sites():
         raise error(
             body.span, f"this equation does not depend on '{name}'", f"use '{name}' on one of its sides"
         )
     return residual
 
 
-def _reduce(checker: Checker, name: str, call: tree.Call, body: tree.Expression, scope: Scope) -> Value:
+def _reduce(checker: CheckContext, name: str, call: tree.Call, body: tree.Expression, scope: Scope) -> Value:
+    """Writes out a sum, min or max term by term."""
     scopes = [scope]
     for binder in call.binders:
         nested = []
         for outer in scopes:
             items = checker.attempt(lambda: items_of(checker, binder.values, outer))  # noqa: B023
             nested += [
-                outer.child({binder.name.name: item}) for item in (items if type(items) is list else [BROKEN])
+                outer.child({binder.name.name: item}) for item in ([BROKEN] if items is BROKEN else items)
             ]
             if len(nested) > size_limits.RANGE_TERMS:
                 raise error(
@@ -122,15 +120,15 @@ def _reduce(checker: Checker, name: str, call: tree.Call, body: tree.Expression,
         return quantities.common(terms, checker.graph.total([term.quantity.node for term in terms]), "add")
     if terms:
         return quantities.extreme(name, terms)
-    if checker.dormant:
+    if checker.in_dead_branch:
         raise AlreadyReportedError
     raise error(
         call.binders[0].values.span, f"this range is empty, so it has no {name}", "put the smaller end first"
     )
 
 
-def items_of(checker: Checker, values: tree.Expression, scope: Scope) -> list[Value]:
-    """What a name runs through: the numbers of a range, or the items of a list or family."""
+def items_of(checker: CheckContext, values: tree.Expression, scope: Scope) -> list[Value]:
+    """Gives what a name runs through: the numbers of a range, or the items of a list or family."""
     if not isinstance(values, tree.Range):
         series = checker.evaluate(values, scope)
         if not isinstance(series, ListValue):
