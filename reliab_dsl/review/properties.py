@@ -9,7 +9,6 @@ from itertools import product
 from typing import Literal
 
 from reliab_dsl.analyses.runtime.context import Context
-from reliab_dsl.analyses.runtime.figures import Cell, measure
 from reliab_dsl.analyses.runtime.result import Diagnostics
 from reliab_dsl.diagnostics import AnalysisFailedError, did_you_mean, error, whole_text
 from reliab_dsl.external.errors import RunsUnavailableError
@@ -23,7 +22,7 @@ from reliab_dsl.review.common_graph import Copier, Shared
 from reliab_dsl.review.defaults import SEED, TRIALS
 from reliab_dsl.review.falsify.box import Box, Coordinate, variables_read
 from reliab_dsl.review.falsify.claims import Holds
-from reliab_dsl.review.falsify.counterexample import Counterexample, distinct_texts
+from reliab_dsl.review.falsify.counterexample import Counterexample, distinct_texts, param_cells
 from reliab_dsl.review.falsify.search import search
 from reliab_dsl.review.falsify.shrinking import ShrunkPoint
 
@@ -127,13 +126,11 @@ class _PropertyClaim:
 
     def describe(self, shrunk: ShrunkPoint) -> tuple[Counterexample, str]:
         """Gives a counterexample in the user's units, with the reason why it breaks the property."""
-        context, params = self._context, self._context.model.params
+        context = self._context
         there = ScalarEvaluator(context.constants.given | self._box.by_name(shrunk.values))
         point = Counterexample.at(self._box, shrunk)
-        values: dict[str, Cell] = {}
-        for name in (axis.param.name for axis in self._property.axes):
-            value, quantity = float(there.given[name]), params[name].quantity
-            values[name] = bool(value) if quantity.is_condition else measure(value, quantity.unit)
+        names = [axis.param.name for axis in self._property.axes]
+        values = param_cells(context.model, ((name, float(there.given[name])) for name in names))
         values |= {name: value for name, value in point.values.items() if name not in values}
         return Counterexample(values, (*context.overrides, *point.moved)), self._why(there)
 

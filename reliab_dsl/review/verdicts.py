@@ -9,6 +9,7 @@ from reliab_dsl.loading import Loaded
 from reliab_dsl.report.as_json import SCHEMA, plain
 from reliab_dsl.report.blocks import counted, printable
 from reliab_dsl.review.equivalence.comparison import Comparison, Equivalence
+from reliab_dsl.review.falsify.counterexample import params_text
 from reliab_dsl.review.properties import PropertyResult
 from reliab_dsl.version import __version__
 
@@ -34,9 +35,11 @@ def _in_case(case: str) -> str:
 def equivalence_text(found: Equivalence) -> str:
     """Writes what `equiv` found. Only the first line words the outcome, so that no part is taken for the whole."""
     first, second = (side.name for side in found.sides)
+    settings = dict.fromkeys(params_text(cells) for cells in found.params.values() if cells)
+    at = " and".join(f" for {one}" for one in settings)
     headline = {
-        "proved": f"proved: {first} and {second} are equivalent",
-        "no difference found": f"no difference found in {counted(found.trials, 'trial')}: {first} and {second}",
+        "proved": f"proved: {first} and {second} are equivalent{at}",
+        "no difference found": f"no difference found in {counted(found.trials, 'trial')}: {first} and {second}{at}",
         "undecided": f"undecided: {first} and {second} could not be compared in full",
         "different": f"different: {first} and {second} are not the same model",
     }[found.outcome]
@@ -73,7 +76,7 @@ def equivalence_document(found: Equivalence) -> dict[str, Any]:
         for one in found.comparisons
     ]
     entries = {"outcome": found.outcome, "trials": found.trials, "comparisons": comparisons}
-    return document_of(*found.sides, **entries, notes=found.notes)
+    return document_of(*found.sides, **entries, notes=found.notes, params=found.params)
 
 
 def property_text(tried: PropertyResult) -> str:

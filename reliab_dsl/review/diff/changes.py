@@ -2,29 +2,42 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import product
+from typing import NamedTuple
 
+from reliab_dsl.analyses.runtime.figures import Cell
 from reliab_dsl.check.cases import DEFAULT_CASE
 from reliab_dsl.check.sources import beside
+from reliab_dsl.check.wording import wording_digest
 from reliab_dsl.diagnostics import Span
 from reliab_dsl.external.external_function import declared
 from reliab_dsl.loading import Loaded
+from reliab_dsl.model.checked import CheckedModel
+from reliab_dsl.model.variants import Setting, variant, variants_of
 from reliab_dsl.review.diff.compare import CaseComparison, Finding, read_by
 from reliab_dsl.review.diff.model_text import ModelText, SourceStatement
+from reliab_dsl.review.falsify.counterexample import param_cells
 from reliab_dsl.syntax import tree
 from reliab_dsl.syntax.format import written
 
 _ORDER = "use data external param random correlate assume let fn section limit analysis require property case"
 
 
+class Situation(NamedTuple):
+    """A case, as it is written or with values that a study gives its structural params."""
+
+    case: str
+    setting: Setting = ()
+
+
 @dataclass
 class Change:
     """One change in meaning, as `diff` lists it.
 
-    `aspect` is "added", "removed", "formula" or "contents", with statements in `before` and `after`. Else it says
-    which of the statement's values they are, such as "cov".
+    `aspect` is "added", "removed", "formula" or "contents", with statements in `before` and `after`, or "unchecked",
+    with the reason in `after`. Else it says which of the statement's values they are, such as "cov".
     """
 
     keyword: str
@@ -32,10 +45,12 @@ class Change:
     aspect: str
     before: str | None
     after: str | None
-    reached: set[tuple[str, str]] = field(default_factory=set)
-    """Pairs of a case and a limit."""
+    reached: set[tuple[Situation, str]] = field(default_factory=set)
+    """Pairs of a situation and a limit."""
     cases: list[str] = field(default_factory=list)
     """Empty if it is the same in all cases."""
+    params: dict[str, Cell] = field(default_factory=dict)
+    """The first values in a study at which it shows. Empty if it shows without one."""
 
     @property
     def limits(self) -> list[str]:
@@ -67,11 +82,36 @@ class _Comparison:
     def __init__(self, before: Loaded, after: Loaded) -> None:
         self._loaded = before, after
         self._texts = ModelText(before), ModelText(after)
-        self._compared = {
-            name: CaseComparison(case.model, after.cases[name].model)
+        self._models = {
+            name: (case.model, after.cases[name].model)
             for name, case in before.cases.items()
             if name in after.cases
         }
+        self._compared: dict[Situation, CaseComparison] = {}
+        self._one_sided: dict[str, Change] = {}
+        for name, models in self._models.items():
+            self._add_case(name, models)
+
+    def _add_case(self, case: str, models: Sequence[CheckedModel]) -> None:
+        """Compares the case itself, and each variant that a study reaches on both sides.
+
+        Values that only one side takes need no look, since the range that gives them has changed.
+        """
+        studied = [variants_of(model) for model in models]
+        self._compared[Situation(case)] = CaseComparison(models, studied)
+        for setting in studied[0].models | studied[1].models:
+            if not all(value in one.ranges.get(name, ()) for one in studied for name, value in setting):
+                continue
+            before, after = (
+                one.models[setting] if setting in one.models else variant(model, setting)
+                for model, one in zip(models, studied, strict=True)
+            )
+            if before and after:
+                self._compared[Situation(case, setting)] = CaseComparison((before, after), studied)
+            elif before or after:
+                old, new = ("valid" if one else "in error" for one in (before, after))
+                name, cells = setting[0][0], param_cells(models[0], setting)
+                self._one_sided.setdefault(name, Change("param", name, "model", old, new, params=cells))
 
     def changes(self) -> list[Change]:
         """Gives the edited definitions, the effects that they do not account for, and the added or removed cases."""
@@ -82,23 +122,30 @@ class _Comparison:
             only_follows = first and second and first.wording == second.wording and effect.is_explained
             if effect.change.aspect != "formula" or not only_follows:
                 found.append(effect.change)
-        return sorted([*found, *self._cases()], key=lambda change: _ORDER.split().index(change.keyword))
+        found += [*self._one_sided.values(), *self._unchecked(), *self._cases()]
+        return sorted(found, key=lambda change: _ORDER.split().index(change.keyword))
 
     def _effects(self) -> list[_Effect]:
         """Gathers the findings. The same one in several cases, or for several members of a family, is one effect."""
         effects: dict[tuple[str | None, ...], _Effect] = {}
-        for case, compared in self._compared.items():
-            limits = [(model, one) for model in compared.models for one in model.limits.values()]
+        first_seen: dict[tuple[str, ...], Setting] = {}
+        for situation, compared in self._compared.items():
+            (case, setting), findings = situation, list(compared.findings())
+            limits = [(model, one) for model in compared.models for one in model.limits.values() if findings]
             reads = [(limit.name, read_by(model, limit)) for model, limit in limits]
-            for finding in compared.findings():
+            for finding in findings:
                 effect = self._effect(finding)
                 change = effect.change
+                # One variant is enough to show that a statement has changed.
+                if first_seen.setdefault((case, change.keyword, change.name), setting) != setting:
+                    continue
+                change.params = param_cells(compared.models[0], setting)
                 key = change.keyword, change.name, change.aspect, change.before, change.after
                 change = effects.setdefault(key, effect).change
-                change.reached |= {(case, limit) for limit, read in reads if finding.subject in read}
+                change.reached |= {(situation, limit) for limit, read in reads if finding.subject in read}
                 change.cases += [case] if case not in change.cases else []
         for effect in effects.values():
-            if len(effect.change.cases) == len(self._compared):
+            if len(effect.change.cases) == len(self._models):
                 effect.change.cases = []
         return list(effects.values())
 
@@ -134,6 +181,8 @@ class _Comparison:
             for effect in caused:
                 effect.is_explained = True
                 edits[name].reached |= effect.change.reached
+            if caused and all(effect.change.params for effect in caused):
+                edits[name].params = caused[0].change.params
             if caused or not (is_read or is_import):
                 yield edits[name]
 
@@ -183,14 +232,28 @@ class _Comparison:
             for entry in (old, fresh)
         }
 
+    def _unchecked(self) -> Iterator[Change]:
+        """Gives the studies whose variants could not all be compared, unless the files say exactly the same."""
+        found: dict[tuple[str, str], Change] = {}
+        for side, text in enumerate(self._texts):
+            for models in self._models.values():
+                for span, reason in variants_of(models[side]).unlisted.items():
+                    entry = text.at(span)
+                    keyword, name = (entry.keyword, entry.name) if entry else ("analysis", span.one_line)
+                    if entry and isinstance(entry.statement, tree.Property | tree.Require):
+                        name = entry.statement.name.name if isinstance(entry.statement, tree.Property) else ""
+                    found[keyword, name] = Change(keyword, name, "unchecked", None, reason)
+        if found and len({wording_digest(one.file, one.sources) for one in self._loaded}) > 1:
+            yield from found.values()
+
     def _cases(self) -> Iterator[Change]:
         """Gives the cases that only one version has."""
         for side, loaded in enumerate(self._loaded):
             for case in loaded.file.statements:
-                if isinstance(case, tree.Case) and (name := case.name.name) not in self._compared:
+                if isinstance(case, tree.Case) and (name := case.name.name) not in self._models:
                     text = f"case {name} {{ {', '.join(map(written, case.settings))} }}"
                     texts = (None, text) if side else (text, None)
-                    reached = {(name, limit) for limit in loaded.cases[name].model.limits}
+                    reached = {(Situation(name), limit) for limit in loaded.cases[name].model.limits}
                     yield Change("case", name, _aspect(*texts), texts[0], texts[1], reached)
 
 

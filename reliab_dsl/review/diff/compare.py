@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Iterable, Iterator, Mapping
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
 from reliab_dsl.analyses.runtime import dependencies
 from reliab_dsl.analyses.runtime.context import Context
 from reliab_dsl.diagnostics import Span
-from reliab_dsl.graph.nodes import PARAM, RESULT, Node, postorder
+from reliab_dsl.graph.nodes import PARAM, RESULT, Node, find, postorder
 from reliab_dsl.model import checked
 from reliab_dsl.model.checked import CheckedModel, LimitState, Param, Request, TypedNode, Variable
+from reliab_dsl.model.variants import Variants
+from reliab_dsl.probability.distributions import SIGNATURES
 from reliab_dsl.review.common_graph import Copier, Shared
 from reliab_dsl.review.equivalence import joint_comparison
 from reliab_dsl.review.falsify.counterexample import distinct_texts, full_text
@@ -43,10 +45,12 @@ class Finding(NamedTuple):
 class CaseComparison:
     """Compares one case of two models in a common graph, in which every param stays a symbol."""
 
-    def __init__(self, before: CheckedModel, after: CheckedModel) -> None:
-        self.models = before, after
+    def __init__(self, models: Sequence[CheckedModel], studied: Sequence[Variants]) -> None:
+        """`studied` says for each side what its studies reach, also where the `models` are variants."""
+        before, after = self.models = models
+        self._studied = studied
         self._contexts = Context(before), Context(after)
-        shared = Shared()
+        shared = _shared_graph(self._contexts[0], studied)
         self._prover = Prover(shared)
         self._copiers = [
             Copier(shared, context, context.model.params, name_field=partial(self._field, side))
@@ -56,9 +60,11 @@ class CaseComparison:
     def findings(self) -> Iterator[Finding]:
         """Gives every difference in what the two models state."""
         yield from self._paired("param", [model.params for model in self.models])
+        yield from self._spacings()
         yield from self._paired("random", [model.variables for model in self.models])
         yield from self._correlations()
-        yield from self._unnamed("assume", [model.assumptions for model in self.models])
+        sides = zip(self.models, self._studied, strict=True)
+        yield from self._unnamed("assume", [[*model.assumptions, *one.rules.items()] for model, one in sides])
         yield from self._paired("limit", [model.limits for model in self.models])
         yield from self._paired("analysis", [_written_analyses(model) for model in self.models])
         required = [[(one.condition.node, one) for one in model.requirements] for model in self.models]
@@ -88,7 +94,8 @@ class CaseComparison:
         if isinstance(before, Param):
             return self.same_value(before.quantity.node.args[0], after.quantity.node.args[0])
         if isinstance(before, Variable):
-            return self._same_distribution(before, after)
+            records = [(one.characteristic, one.partial_factor) for one in (before, after)]
+            return self._same_distribution(before, after) and all(map(self._same_record, *records))
         if isinstance(before, LimitState):
             first, second = self._copiers
             return self._prover.same_failures(first(before.margin.node), second(after.margin.node))
@@ -97,17 +104,32 @@ class CaseComparison:
         same_ranges = self._key(0, before.axes) == self._key(1, after.axes)
         return same_ranges and self.same_value(before.condition.node, after.condition.node)
 
+    def _same_record(self, before: Node | None, after: Node | None) -> bool:
+        """Tells whether a characteristic value or a partial factor is the same for all values of the params."""
+        if not before or not after:
+            return before is after
+        # Plain numbers have been compared as such, which allows for rounding.
+        return not (before.flags | after.flags) & (PARAM | RESULT) or self.same_value(before, after)
+
+    def _spacings(self) -> Iterator[Finding]:
+        """Gives the params whose unit changed the points of a range without a step."""
+        for name in sorted(self._studied[0].spaced ^ self._studied[1].spaced):
+            before, after = (model.params.get(name) for model in self.models)
+            if before and after and bool(before.quantity.unit.text) != bool(after.quantity.unit.text):
+                old, new = ("even steps" if name in one.spaced else "whole numbers" for one in self._studied)
+                yield Finding(("param", name), (before.span, after.span), ("range in", old, new))
+
     def _same_distribution(self, before: Variable, after: Variable) -> bool:
-        """Tells whether the transforms are proved equal, or else agree now and have the same formulas for the
-        moments.
-        """
+        """Tells whether the transforms are proved equal, or else agree now and follow from the same two moments."""
         if self.same_value(before.node.args[0], after.node.args[0]):
             return True
         reads = before.node.flags | after.node.flags
         if reads & RESULT or joint_comparison.marginal_difference(self._contexts, (before, after), 0):
             return False
+        family = SIGNATURES.get(before.distribution.name)
         return not reads & PARAM or (
-            self.same_value(before.distribution.mean, after.distribution.mean)
+            bool(family and family.from_moments)
+            and self.same_value(before.distribution.mean, after.distribution.mean)
             and self.same_value(before.distribution.sd, after.distribution.sd)
         )
 
@@ -190,6 +212,29 @@ class CaseComparison:
             options = tuple((name, part.options[name]) for name in sorted(part.options) if name != "labels")
             return part.method, self._key(side, (subject, options, part.axes))
         return tuple(self._key(side, item) for item in part) if isinstance(part, tuple) else part
+
+
+def _shared_graph(context: Context, studied: Sequence[Variants]) -> Shared:
+    """Gives a common graph in which nothing has a known sign that a study may take from it.
+
+    A proof takes a param to keep the sign that it has now, and a variable to keep its support.
+    """
+    shared, model, constants = Shared(), context.model, context.constants
+    graph, varied = shared.graph, studied[0].ranges.keys() | studied[1].ranges.keys()
+
+    def is_varied(node: Node) -> bool:
+        return bool(node.flags & PARAM) and any(one.value in varied for one in find([node], "param"))
+
+    for name, param in model.params.items():
+        values = [constants[param.quantity.node], *(x for one in studied for x in one.ranges.get(name, ()))]
+        keeps_sign = all(x > 0 for x in values) or all(x < 0 for x in values) or name not in varied
+        if not keeps_sign or is_varied(param.quantity.node.args[0]):
+            shared.named["param", name] = graph.make("param", (graph.const(math.nan),), name)
+    for name, variable in model.variables.items() if varied else ():
+        family = SIGNATURES.get(variable.distribution.name)
+        if not (family and family.positive) and is_varied(variable.node):
+            shared.named["variable", name] = graph.make("variable", (graph.make("normal", (), name),), name)
+    return shared
 
 
 def _name_of(part: object, named: Mapping[str, object]) -> str | None:

@@ -6,13 +6,15 @@ from typing import NamedTuple
 
 from reliab_dsl.analyses.runtime.context import Context, Session, failed
 from reliab_dsl.analyses.runtime.executor import Threads
+from reliab_dsl.analyses.runtime.figures import Cell
 from reliab_dsl.analyses.runtime.result import Result
 from reliab_dsl.check.requests import default_request
 from reliab_dsl.diagnostics import ModelError
 from reliab_dsl.graph.nodes import EXTERNAL
 from reliab_dsl.loading import Loaded
 from reliab_dsl.review.access import externals_of
-from reliab_dsl.review.diff.changes import Change, changes
+from reliab_dsl.review.diff.changes import Change, Situation, changes
+from reliab_dsl.review.falsify.counterexample import param_cells
 
 _NOT_ALLOWED = "it needs an external function; add --allow-external to run it"
 
@@ -21,6 +23,7 @@ class LimitResults(NamedTuple):
     """A limit's reliability in both versions. A result is None where that version lacks the limit or the case."""
 
     case: str
+    params: dict[str, Cell]
     limit: str
     before: Result | None
     after: Result | None
@@ -43,15 +46,26 @@ def difference(
     """
     found, order = changes(before, after), list(before.cases | after.cases)
     reached = {pair for change in found for pair in change.reached}
-    pairs = sorted(reached, key=lambda pair: (order.index(pair[0]), pair))
-
-    def results(loaded: Loaded) -> list[Result | None]:
-        contexts = {name: Context(one.model, Session(Threads(workers))) for name, one in loaded.cases.items()}
+    pairs = sorted(reached, key=lambda pair: (order.index(pair[0].case), pair))
+    sides = [_contexts(loaded, {situation for situation, _ in pairs}, workers) for loaded in (before, after)]
+    results = []
+    for loaded, contexts in zip((before, after), sides, strict=True):
         with externals_of([loaded], allow_external):
-            return [_reliability(contexts.get(case), limit, allow_external) for case, limit in pairs]
+            results.append([_reliability(contexts.get(at), limit, allow_external) for at, limit in pairs])
+    limits = [
+        LimitResults(at.case, param_cells((sides[0] | sides[1])[at].model, at.setting), limit, old, new)
+        for (at, limit), old, new in zip(pairs, *results, strict=True)
+    ]
+    return Difference((before, after), found, limits)
 
-    rows = zip(pairs, results(before), results(after), strict=True)
-    return Difference((before, after), found, [LimitResults(*pair, old, new) for pair, old, new in rows])
+
+def _contexts(loaded: Loaded, situations: set[Situation], workers: int | None) -> dict[Situation, Context]:
+    """Gives a context for each of the situations that this version has."""
+    models = {one: loaded.cases[one.case].model for one in situations if one.case in loaded.cases}
+    return {
+        one: Context(model.recheck(dict(one.setting)) if one.setting else model, Session(Threads(workers)))
+        for one, model in models.items()
+    }
 
 
 def _reliability(context: Context | None, name: str, allow_external: bool) -> Result | None:

@@ -12,6 +12,7 @@ from reliab_dsl.report.blocks import counted
 from reliab_dsl.report.digits import MISSING, shown
 from reliab_dsl.review.diff.changes import Change
 from reliab_dsl.review.diff.difference import Difference, LimitResults
+from reliab_dsl.review.falsify.counterexample import params_text
 from reliab_dsl.review.verdicts import document_of, text_of
 
 _COLUMNS = ("limit", "case", "beta before", "beta after", "change", "pf before", "pf after")
@@ -28,8 +29,10 @@ def _headline(found: Difference) -> str:
 def _summary(change: Change, arrow: str) -> str:
     """Says in a few words what changed, and in which cases."""
     what = _WORDS.get(change.aspect) or f"{change.aspect} {change.before} {arrow} {change.after}"
+    if change.aspect == "unchecked":
+        return f"counts as changed, since the text differs and {change.after}"
     cases = f" (in case {', '.join(change.cases)})" if change.cases else ""
-    return what.removeprefix("value ") + cases
+    return what.removeprefix("value ") + f" at {params_text(change.params)}" * bool(change.params) + cases
 
 
 def _subject(change: Change) -> str:
@@ -49,6 +52,10 @@ def _change_in_beta(limit: LimitResults) -> float:
     return after - before
 
 
+def _situation(limit: LimitResults) -> str:
+    return f"{limit.case}, {params_text(limit.params)}" if limit.params else limit.case
+
+
 def _row(limit: LimitResults) -> list[str]:
     """Gives the cells of one limit under `_COLUMNS`."""
     change, betas, chances = _change_in_beta(limit), [], []
@@ -56,7 +63,13 @@ def _row(limit: LimitResults) -> list[str]:
         fields, mark = (result.fields, " (!)" * (result.status != "ok")) if result else ({}, "")
         betas.append(shown(fields.get("beta"), "beta") + mark)
         chances.append(shown(fields.get("pf"), "pf"))
-    return [limit.limit, limit.case, *betas, MISSING if math.isnan(change) else f"{change:+.3f}", *chances]
+    return [
+        limit.limit,
+        _situation(limit),
+        *betas,
+        MISSING if math.isnan(change) else f"{change:+.3f}",
+        *chances,
+    ]
 
 
 def _doubts(found: Difference) -> Iterator[str]:
@@ -64,7 +77,7 @@ def _doubts(found: Difference) -> Iterator[str]:
     for limit in found.limits:
         for when, result in (("before", limit.before), ("after", limit.after)):
             if result and result.status != "ok":
-                yield f"(!) {limit.limit}, case {limit.case}, {when}: {result.status}: {result.warnings[0]}"
+                yield f"(!) {limit.limit}, case {_situation(limit)}, {when}: {result.status}: {result.warnings[0]}"
 
 
 def text(found: Difference) -> str:
@@ -73,7 +86,7 @@ def text(found: Difference) -> str:
     for change in found.changes:
         lines += ["", f"{_subject(change)}: {_summary(change, '->')}"]
         lines += [f"  {line}" for line in _statements(change)]
-        lines.append(f"  reaches {', '.join(change.limits) or 'no limit'}")
+        lines += [f"  reaches {', '.join(change.limits) or 'no limit'}"] * (change.aspect != "unchecked")
     if found.limits:
         rows = [_COLUMNS, *map(_row, found.limits)]
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
@@ -104,7 +117,8 @@ def markdown(found: Difference) -> str:
     lines = [f"### {_code(found.sides[0].name)} → {_code(found.sides[1].name)}: {_headline(found)}", ""]
     for change in found.changes:
         reach = ", ".join(map(_code, change.limits)) or "no limit"
-        lines.append(f"- {_code(_subject(change))}: {_escaped(_summary(change, '→'))}. Reaches {reach}.")
+        reach = f" Reaches {reach}." * (change.aspect != "unchecked")
+        lines.append(f"- {_code(_subject(change))}: {_escaped(_summary(change, '→'))}.{reach}")
         if statements := _statements(change):
             fence = _fence("\n".join(statements), 3)
             lines += [f"  {line}" for line in (f"{fence}diff", *statements, fence)]
@@ -130,11 +144,12 @@ def document(found: Difference) -> dict[str, Any]:
     changes = [
         {"kind": one.keyword, "name": one.name, "aspect": one.aspect}
         | {"before": one.before, "after": one.after, "cases": one.cases, "limits": one.limits}
+        | {"params": one.params}
         for one in found.changes
     ]
     limits = [
         {"case": one.case, "limit": one.limit, "before": numbers(one.before), "after": numbers(one.after)}
-        | {"beta_change": _change_in_beta(one)}
+        | {"beta_change": _change_in_beta(one), "params": one.params}
         for one in found.limits
     ]
     return document_of(*found.sides, changed=bool(found.changes), changes=changes, limits=limits)

@@ -9,22 +9,24 @@ from functools import partial
 from typing import Literal, get_args
 
 from reliab_dsl.analyses.runtime.context import Context
-from reliab_dsl.analyses.runtime.figures import measure
+from reliab_dsl.analyses.runtime.figures import Cell, measure
 from reliab_dsl.analyses.runtime.result import Diagnostics
 from reliab_dsl.analyses.sampling.undefined import cause_at
 from reliab_dsl.check.cases import CheckedCase
 from reliab_dsl.diagnostics import AnalysisFailedError, Span
 from reliab_dsl.external.errors import RunsUnavailableError
 from reliab_dsl.graph.nodes import Node
+from reliab_dsl.kernel.scalar import ScalarEvaluator
 from reliab_dsl.loading import Loaded
 from reliab_dsl.model.checked import ResultField, TypedNode
+from reliab_dsl.model.variants import studies_of
 from reliab_dsl.review.access import externals_of
 from reliab_dsl.review.common_graph import Copier, Shared
 from reliab_dsl.review.defaults import SEED, TIME_LIMIT, TOLERANCE, TRIALS
 from reliab_dsl.review.equivalence import joint_comparison, pairing
 from reliab_dsl.review.falsify.box import Box, variables_read
 from reliab_dsl.review.falsify.claims import SameFailures, SameValues
-from reliab_dsl.review.falsify.counterexample import Counterexample, distinct_texts
+from reliab_dsl.review.falsify.counterexample import Counterexample, distinct_texts, param_cells
 from reliab_dsl.review.falsify.search import SearchResult, search
 from reliab_dsl.review.proof.prover import Prover
 from reliab_dsl.units import Unit
@@ -73,6 +75,8 @@ class Equivalence:
     sides: tuple[Loaded, Loaded]
     comparisons: tuple[Comparison, ...]
     notes: tuple[str, ...]
+    params: Mapping[str, Mapping[str, Cell]]
+    """For each case, the values at which it was compared, of the params to which a study gives others."""
 
     @property
     def outcome(self) -> Conclusion:
@@ -109,7 +113,19 @@ def compare(first: Loaded, second: Loaded, options: Options) -> Equivalence:
                 comparisons.append(Comparison(name, "model", "", "undecided", str(failure)))
     if not options.values and not any(loaded.case(names[0]).model.limits for loaded in (first, second)):
         notes.append("the models have no limits; name the quantities to compare with --value")
-    return Equivalence((first, second), tuple(comparisons), tuple(notes))
+    params = {name: _studied_params(second.case(name)) | _studied_params(first.case(name)) for name in names}
+    studied = ", ".join(dict.fromkeys(name for cells in params.values() for name in cells))
+    if studied and all(one.outcome != "different" for one in comparisons):
+        notes.append(
+            f"the other values that a study gives {studied} are not compared; use --set, or 'reliab diff'"
+        )
+    return Equivalence((first, second), tuple(comparisons), tuple(notes), params)
+
+
+def _studied_params(case: CheckedCase) -> dict[str, Cell]:
+    """Gives the params that a study varies, at their own values."""
+    params, constants = (axis.param for one in studies_of(case.model) for axis in one.axes), ScalarEvaluator()
+    return param_cells(case.model, ((one.name, constants[one.quantity.node]) for one in params))
 
 
 class _Pair:

@@ -1,12 +1,14 @@
-"""A point at which a claim breaks, in the user's units."""
+"""Points in the user's units: one at which a claim breaks, and values of params."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
+from reliab_dsl.analyses.runtime.case import cell_of
 from reliab_dsl.analyses.runtime.figures import Cell, cell_text, measure
+from reliab_dsl.model.checked import CheckedModel
 from reliab_dsl.review.falsify.box import Box
 from reliab_dsl.review.falsify.shrinking import ShrunkPoint
 from reliab_dsl.units import Unit
@@ -40,6 +42,18 @@ class Counterexample:
         if others := len(self.values) - len(names):
             listed.append(f"{others} {'others' if names else 'variables'} at their medians")
         return ", ".join(listed) or "any values"
+
+
+def param_cells(model: CheckedModel, values: Iterable[tuple[str, float]]) -> dict[str, Cell]:
+    """Gives SI values of the model's params in their units, or as true and false."""
+    return {
+        name: cell_of(value, model.params[name].quantity) for name, value in values if name in model.params
+    }
+
+
+def params_text(cells: Mapping[str, Cell]) -> str:
+    """Writes values as `--set` takes them."""
+    return ", ".join(f"{name} = {cell_text(cell)}" for name, cell in cells.items())
 
 
 def full_text(value: Cell, digits: int = _MOST_DIGITS) -> str:

@@ -1,7 +1,7 @@
 import pytest
 
 from reliab_dsl.loading import load_text
-from reliab_dsl.review.diff.changes import changes
+from reliab_dsl.review.diff.changes import Situation, changes
 
 MODEL = """
 param L = 6 m
@@ -100,7 +100,7 @@ def test_one_edit_is_one_change(old, new, expected):
 def test_a_change_in_one_case_reaches_only_that_case():
     (change,) = changed("L = 7 m", "L = 8 m")
     assert (change.before, change.after, change.cases) == ("7 m", "8 m", ["long"])
-    assert change.reached == {("long", "bending"), ("long", "deflection")}
+    assert change.reached == {(Situation("long"), limit) for limit in BOTH}
 
 
 def test_a_change_reaches_a_limit_through_an_analysis():

@@ -11,6 +11,7 @@ from reliab_dsl.review.equivalence.comparison import Options, compare
 from reliab_dsl.testing import assert_equivalent
 from tests.generated_models import UNIT_SYSTEMS
 from tests.review import edits
+from tests.review.swept_edits import PAIRS
 from tests.support import EXAMPLES
 
 VARIABLES = """
@@ -295,3 +296,13 @@ def test_a_failed_analysis_that_a_limit_reads_leaves_it_undecided():
 def test_nan_is_refused(reliab, flag):
     ran = reliab("equiv", "a.rel", "a.rel", flag, "nan", a=VARIABLES)
     assert ran.code == 2 and f"Invalid value for '{flag}'" in ran.err
+
+
+@pytest.mark.parametrize(("name", "params"), [("table", "grade = 1"), ("characteristic", "k = 250")])
+def test_it_says_for_which_params_swept_models_agree(reliab, name, params):
+    sides = [PAIRS / f"{name}_{one}.rel" for one in ("old", "new")]
+    headline, *_, note = reliab("equiv", *sides).out.splitlines()
+    assert headline.endswith(f"are equivalent for {params}") and "are not compared" in note
+    param, value = params.split(" = ")
+    assert json.loads(reliab("equiv", *sides, "--json").out)["params"] == {"default": {param: float(value)}}
+    assert reliab("equiv", *sides, "--set", f"{param} = 3").code == (name == "table")
