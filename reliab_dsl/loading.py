@@ -8,10 +8,11 @@ from typing import NamedTuple
 
 from reliab_dsl.check.cases import CheckedCase, check_cases
 from reliab_dsl.check.sources import Sources
+from reliab_dsl.check.wording import wording_digest
 from reliab_dsl.diagnostics import Diagnostic, did_you_mean, error, whole_text
 from reliab_dsl.external.external_function import External, declared
 from reliab_dsl.files.text import Reader, read_from_disk
-from reliab_dsl.model.fingerprint import fingerprint
+from reliab_dsl.model.fingerprint import fingerprint, first_fingerprint
 from reliab_dsl.syntax import tree
 from reliab_dsl.syntax.parser import parse_setting
 
@@ -48,7 +49,17 @@ class Loaded:
     @property
     def fingerprint(self) -> str:
         """Gives the hash of what the model means."""
-        return fingerprint({name: case.model for name, case in self.cases.items()})
+        return fingerprint({name: case.model for name, case in self.cases.items()}, lambda: self.wording)
+
+    @property
+    def first_fingerprint(self) -> str:
+        """Gives the fingerprint as reliab 0.1.0 had it."""
+        return first_fingerprint({name: case.model for name, case in self.cases.items()})
+
+    @property
+    def wording(self) -> str:
+        """Gives the hash of what the model's files and settings say."""
+        return wording_digest(self.file, self.sources, self.settings)
 
     def case(self, name: str) -> CheckedCase:
         """Gives the named case, or raises ModelError."""

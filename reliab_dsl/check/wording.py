@@ -1,14 +1,15 @@
 """A hash of what a model's files say, for where their meaning cannot be worked out for every value of a param."""
 
 import hashlib
+from collections.abc import Sequence
 
 from reliab_dsl.check.sources import Sources
 from reliab_dsl.syntax import tree
 
 
-def wording_digest(file: tree.File, sources: Sources) -> str:
+def wording_digest(file: tree.File, sources: Sources, settings: Sequence[str]) -> str:
     """Hashes the model with all the user's files that it reads. Layout and comments do not count."""
-    parts = [_statements(file)]
+    parts = [_statements(file), list(settings)]
     for path, data in list(sources.contents.items()):
         if path.suffix != ".rel":
             parts.append([hashlib.sha256(data).hexdigest()])

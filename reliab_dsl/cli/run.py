@@ -78,7 +78,7 @@ def run(
             outcomes[index] = outcome
             status.note(outcome.exit_code)
             if pin or check_pins:
-                status.note(_pins(path, outcome, pin))
+                status.note(_pins(path, loaded, outcome, pin))
     with status:
         for line in outputs.write(outcomes) if outputs else ():
             complain(line)
@@ -99,14 +99,16 @@ def _print(loaded: Loaded, outcome: Outcome, json: bool, is_first: bool) -> None
         common.show(report(outcome, wording(loaded, next(iter(outcome.cases)), with_formulas=False)))
 
 
-def _pins(path: Path, outcome: Outcome, write: bool) -> int:
+def _pins(path: Path, loaded: Loaded, outcome: Outcome, write: bool) -> int:
     """Writes the pins or checks them, and gives the exit code."""
     from reliab_dsl.review.pins import pinning
 
     if write:
         complain(f"wrote {pinning.write_pins(path, outcome)}")
         return 0
-    drift = pinning.drift(path, outcome)
-    stale = ", although the model has changed" if not drift and pinning.is_stale(path, outcome) else ""
-    complain("\n".join(drift) or f"{path}: the results agree with the pinned ones{stale}")
-    return 1 if drift else 0
+    found = pinning.check_pins(path, outcome, loaded.first_fingerprint)
+    stale = ", although the model has changed" if found.model_has_changed else ""
+    complain("\n".join(found.drift) or f"{path}: the results agree with the pinned ones{stale}")
+    if found.unpinned:
+        complain(f"{path}: the pins leave out {', '.join(found.unpinned)}; add them with 'reliab run --pin'")
+    return 1 if found.drift else 0

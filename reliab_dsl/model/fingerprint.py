@@ -2,21 +2,27 @@
 
 Layout, comments, order, units and the names of intermediate values leave it as it is. Whatever can change a
 result changes it, in any case and in any file that the model reads.
+
+Version 1 hashes each case's graph. That is all there is to most models, and their fingerprint is still that one.
+It is extended only for a model whose studies reach something beyond its graph (see `variants`).
 """
 
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from functools import cache
 from typing import Any, NamedTuple
 
 from reliab_dsl.graph.nodes import Node
 from reliab_dsl.graph.operations import BINDERS, COMMUTATIVE
-from reliab_dsl.model.checked import Axis, CheckedModel, LimitState, Request, TypedNode
+from reliab_dsl.model.checked import Axis, CheckedModel, LimitState, Request, TypedNode, Variable
+from reliab_dsl.model.variants import Study, counterpart, nodes_read, variants_of
 from reliab_dsl.units import PLAIN, Dimension
 
 _HASHED_BY_VALUE = frozenset({"const", "normal", "input", "param", "variable"})
 _SOURCE_TEXT_OPTIONS = frozenset({"labels"})
+_Fact = tuple[object, ...]
 
 
 def _hash(*parts: object) -> int:
@@ -48,9 +54,10 @@ class _Summary(NamedTuple):
 
 
 class _Digests:
-    """Hashes each node and request of one model once."""
+    """Hashes each node and request once. The `given` params count by their names alone."""
 
-    def __init__(self) -> None:
+    def __init__(self, given: Collection[str] = ()) -> None:
+        self._given = given
         self._known: dict[Node | Request, _Summary] = {}
 
     def __call__(self, value: Any) -> Any:
@@ -93,6 +100,8 @@ class _Digests:
     def _node(self, node: Node) -> _Summary:
         if node.op == "bound":
             return _Summary(_hash("bound"), {node: 0})
+        if node.op == "param" and node.value in self._given:
+            return _Summary(_hash("given", node.value), {})
         parts = [self._known[arg] for arg in node.args]
         if node.op == "guard" and not node.free:
             return parts[0]._replace(guards=parts[0].guards + _hash("guard", parts[1].digest))
@@ -121,23 +130,27 @@ def _parts(item: Node | Request) -> Iterable[Node | Request]:
     return [item.value.request] if item.op == "field" else item.args
 
 
+def _about_variables(
+    digest: _Digests, model: CheckedModel, variables: Collection[Variable]
+) -> Iterator[_Fact]:
+    """Gives the facts about these variables: their declarations, their correlations and the assumptions."""
+    for one in variables:
+        yield (
+            "random",
+            digest((one.node, one.unit.dimension, one.characteristic, one.partial_factor, one.role)),
+        )
+    for pair in model.correlations:
+        if pair.first in variables and pair.second in variables:
+            yield "correlate", pair.kind, sorted([pair.first.name, pair.second.name]), digest(pair.value)
+    yield from (("assume", digest(condition)) for condition, _ in model.assumptions)
+
+
 def _case(model: CheckedModel) -> int:
     """Hashes the facts of one case, in any order."""
     digest = _Digests()
-    facts: list[tuple[object, ...]] = [
+    facts: list[_Fact] = [
         *(("param", name, digest(one.quantity)) for name, one in model.params.items()),
-        *(
-            (
-                "random",
-                digest((one.node, one.unit.dimension, one.characteristic, one.partial_factor, one.role)),
-            )
-            for one in model.variables.values()
-        ),
-        *(
-            ("correlate", one.kind, sorted([one.first.name, one.second.name]), digest(one.value))
-            for one in model.correlations
-        ),
-        *(("assume", digest(condition)) for condition, _ in model.assumptions),
+        *_about_variables(digest, model, set(model.variables.values())),
         *(("limit", name, digest(one)) for name, one in model.limits.items()),
         *(("analysis", name, digest(one)) for name, one in model.analyses.items()),
         *(("require", digest(one.condition.node)) for one in model.requirements),
@@ -149,6 +162,44 @@ def _case(model: CheckedModel) -> int:
     return _hash(sorted(_hash(fact) for fact in facts))
 
 
-def fingerprint(cases: Mapping[str, CheckedModel]) -> str:
-    """Gives the 16 hexadecimal digits that stand for the meaning of a model in all its cases."""
-    return f"{_hash(sorted((name, _case(model)) for name, model in cases.items())):032x}"[:16]
+def _study(digest: _Digests, model: CheckedModel, study: Study) -> int:
+    """Hashes all that one study reads."""
+    facts = _about_variables(digest, model, set(model.variables_in(nodes_read(model, study))))
+    own = digest(study if isinstance(study, Request) else study.condition.node)
+    return _hash(own, sorted(map(_hash, facts)))
+
+
+def _beyond_the_graph(model: CheckedModel, wording: Callable[[], str]) -> Iterator[_Fact]:
+    """Gives the facts that the studies of a case reach and that its own graph does not hold."""
+    found, digests = variants_of(model), cache(_Digests)
+    reshaped = set()
+    for setting, study in found.visits:
+        digest, variant = digests(frozenset(dict(setting))), found.models[setting]
+        if variant and _study(digest, variant, study) != _study(digest, model, counterpart(model, study)):
+            reshaped.add(setting)
+    digest = _Digests()
+    for setting, variant in found.models.items():
+        if variant is None or setting in reshaped:
+            yield "variant", digest(setting), variant and _case(variant)
+    yield from (("rule", one) for one in set(map(digest, found.rules)))
+    yield from (("spaced", name) for name in found.spaced)
+    if found.unlisted:
+        yield "wording", wording()
+
+
+def first_fingerprint(cases: Mapping[str, CheckedModel]) -> str:
+    """Gives the fingerprint of version 1, which the pins of reliab 0.1.0 hold."""
+    return _digits(sorted((name, _case(model)) for name, model in cases.items()))
+
+
+def fingerprint(cases: Mapping[str, CheckedModel], wording: Callable[[], str]) -> str:
+    """Gives the 16 hexadecimal digits that stand for the meaning of a model in all its cases.
+
+    `wording` hashes the text of its files, which stands in for variants that cannot be listed.
+    """
+    more = [_hash(name, fact) for name, model in cases.items() for fact in _beyond_the_graph(model, wording)]
+    return _digits(first_fingerprint(cases), sorted(more)) if more else first_fingerprint(cases)
+
+
+def _digits(*parts: object) -> str:
+    return f"{_hash(*parts):032x}"[:16]

@@ -20,7 +20,7 @@ from reliab_dsl.kernel.scalar import ScalarEvaluator
 from reliab_dsl.model.checked import Axis, CheckedModel, Property, Request, Rule
 from reliab_dsl.units import PLAIN
 
-MOST_VARIANTS, MOST_NODES = 1000, 300_000
+MOST_VARIANTS, MOST_NODES = 1000, 100_000
 """Bound the variants of one case, and the nodes of all their graphs. Choices, which keep the checks to seconds."""
 _MOST_COMBINATIONS = 10_000
 """Bounds the values for which a range or a rule is evaluated, and the visits to studies. A choice of the same kind."""
@@ -50,6 +50,8 @@ class Variants:
     """The values of each varied param. They span an interval, and NaN stands for any that are not known."""
     models: dict[Setting, CheckedModel | None] = field(default_factory=dict)
     """The variants, with None where the model is in error."""
+    visits: list[tuple[Setting, Study]] = field(default_factory=list)
+    """Each study as it stands in each variant that it reaches."""
     rules: dict[Node, Diagnostic] = field(default_factory=dict)
     """Those that may fail a row of a study, although nothing that the study reads states them."""
     spaced: set[str] = field(default_factory=set)
@@ -67,6 +69,17 @@ def studies_of(model: CheckedModel) -> list[Study]:
     """Gives the analyses and properties that vary a param."""
     studies: list[Study] = [*model.requests.values(), *model.properties.values()]
     return [one for one in studies if one.axes]
+
+
+def counterpart(model: CheckedModel, study: Study) -> Study:
+    """Gives a study of another variant as this one holds it."""
+    return next((one for one in studies_of(model) if one.span == study.span), study)
+
+
+def nodes_read(model: CheckedModel, study: Study) -> list[Node]:
+    """Gives the nodes of a study and of all requests that it may run, under the model's assumptions."""
+    readers = [study, *_requests_read(model, study, into_studies=True)]
+    return [model.guarded(node) for reader in readers for node in _own_nodes(reader)]
 
 
 def variant(model: CheckedModel, setting: Setting) -> CheckedModel | None:
@@ -166,7 +179,8 @@ class _Search:
                 self._nodes += len(checked.graph) if checked else 0
             if model := models[setting]:
                 given = {**scope.given, **{name: _Values((value,)) for name, value in values.items()}}
-                own = next((one for one in studies_of(model) if one.span == study.span), study)
+                own = counterpart(model, study)
+                self._found.visits.append((setting, own))
                 yield _Scope(model, setting, own, given, scope.outer)
 
 
@@ -220,8 +234,8 @@ def _unstated_rules(scope: _Scope) -> Iterator[Rule]:
             continue
         evaluators = _evaluators([rule.condition], scope.given, complete_only=False)
         if not evaluators or any(constants[rule.condition] != 1 for constants in evaluators):
-            roots = [model.guarded(node) for reader in readers for node in _own_nodes(reader)]
-            if all(node.args[1] is not rule.condition for node in find(roots, "guard")):
+            guards = find(nodes_read(model, scope.study), "guard")
+            if all(node.args[1] is not rule.condition for node in guards):
                 yield rule
 
 

@@ -3,7 +3,8 @@ from pathlib import Path
 import pytest
 
 from reliab_dsl.loading import load_file, load_text
-from reliab_dsl.model.fingerprint import fingerprint
+from reliab_dsl.model import variants
+from tests.review.swept_edits import EDITS, PAIRS, PLATE, SWEEP_K, SWEEP_N, pair
 
 MODEL = """
 param b = 300 mm
@@ -26,7 +27,7 @@ case wide { b = 400 mm }
 
 
 def of(loaded):
-    return fingerprint({name: case.model for name, case in loaded.cases.items()})
+    return loaded.fingerprint
 
 
 def edited(old, new):
@@ -106,3 +107,58 @@ def test_the_files_that_a_model_reads_count(tmp_path):
 def test_a_long_chain_needs_no_recursion():
     chain = "\n".join(f"let a{i + 1} = a{i} + sin(a{i})" for i in range(1200))
     assert len(of(load_text(f"random a0 ~ normal(mean = 0, sd = 1)\n{chain}\nlimit g: a1200 >= 0"))) == 16
+
+
+@pytest.mark.parametrize("name", ["table", "characteristic"])
+def test_the_pairs_that_differ_only_in_a_sweep(name):
+    assert len({of(load_file(PAIRS / f"{name}_{one}.rel")) for one in ("old", "new")}) == 2
+
+
+@pytest.mark.parametrize("name", EDITS)
+def test_an_edit_that_only_a_study_reaches_changes_it(name):
+    before, after = pair(*EDITS[name])
+    assert of(before) != of(after)
+    text, old, _ = EDITS[name]
+    assert of(before) == of(pair("# tidied\n" + text.replace(" = ", "  =  "), old, old)[0])
+
+
+def test_two_studies_that_swap_their_rows_change_it():
+    text = "analysis a = sweep(n in 1 .. 2: value([1, @][n]))\nanalysis b = sweep(n in 1 .. 2: value([1, 5 - @][n]))"
+    assert len(set(map(of, pair(text, "2", "3")))) == 2
+
+
+@pytest.mark.parametrize(
+    ("text", "old", "new"),
+    [
+        (SWEEP_N + "limit g: R >= [1, 2, 3, @][n] * S", "4", "5"),
+        (SWEEP_N + "let @ = [1, 2, 3]\nlimit g: R >= @[n] * S", "fs", "factors"),
+        (SWEEP_N + "limit g: R * 1 m >= [1 m, 2 m, @][n] * S", "3 m", "300 cm"),
+    ],
+)
+def test_what_keeps_an_extended_one(text, old, new):
+    before, after = pair(text, old, new)
+    assert of(before) == of(after) != before.first_fingerprint
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        SWEEP_K + "limit g: R >= k * [1, 2][n] * S",
+        SWEEP_N + "limit g: R >= n * S\nlimit h: R >= [1, 2, 3][n]",
+        "analysis a = sweep(n in [1]: value([1, 2][n]))",
+        SWEEP_K + "random T ~ normal(mean = 1, sd = k)\nlimit g: R >= T",
+        SWEEP_K + PLATE + "section s = Plate(k)\nlimit g: R >= s.A",
+        SWEEP_K + PLATE + "section s = Plate(k / 2)\nlimit g: R >= S",
+        "param p = 2 %\nanalysis a = sweep(p in 1 % .. 3 %: value(p * R))",
+        "analysis a = design(k in k / 2 .. 1e9 * k: value(k * R).value == 400)",
+    ],
+)
+def test_it_is_not_extended_where_the_graph_says_all(text):
+    loaded, _ = pair(text, "", "")
+    assert of(loaded) == loaded.first_fingerprint
+
+
+@pytest.mark.parametrize("limit", ["MOST_VARIANTS", "MOST_NODES", "_MOST_COMBINATIONS"])
+def test_past_a_limit_it_still_sees_every_edit(monkeypatch, limit):
+    monkeypatch.setattr(variants, limit, 1)
+    assert len(set(map(of, pair(*EDITS["a list"])))) == 2

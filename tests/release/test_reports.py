@@ -8,9 +8,11 @@ default case runs, and of the OpenSees example only the fingerprint is checked.
 import json
 import os
 import shutil
+from pathlib import Path
 
 import pytest
 
+from reliab_dsl.loading import load_file
 from tests.release.releases import FINGERPRINT_ONLY, RELEASES, stored
 from tests.release.reports import differences
 
@@ -19,6 +21,12 @@ MODELS = [
     for release in RELEASES
     for path in sorted((release / "models").rglob("*.rel"))
 ]
+FINGERPRINT_EXTENDED = {("0.1.0", "examples/steel_partial_factors.rel")}
+"""The release's fingerprint missed a part of these models, and still holds only as version 1, for their pins.
+
+The steel example sweeps `model` in `ec3.model_errors[model]`. With `[1]` in its place six rows change, and 0.1.0
+gave the same fingerprint.
+"""
 
 
 def released(release, model):
@@ -40,6 +48,9 @@ def test_a_released_model_gives_its_report(reliab, release, model):
     holds = all(one["holds"] for case in old["cases"].values() for one in case["requirements"])
     assert ran.code == (0 if holds else 1), ran.err
     new = json.loads(ran.out)
+    if (release.name, model) in FINGERPRINT_EXTENDED:
+        assert new["fingerprint"] != old["fingerprint"]
+        new["fingerprint"] = load_file(Path("models", model)).first_fingerprint
     assert (new["schema"], new["fingerprint"]) == (1, old["fingerprint"])
     assert differences(old, new, scatter) == []
 

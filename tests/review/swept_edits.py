@@ -4,10 +4,102 @@ import math
 from pathlib import Path
 
 from reliab_dsl import running
+from reliab_dsl.loading import load_text
 from reliab_dsl.report.as_json import document
 from tests.release.reports import leaves
 
 PAIRS = Path(__file__).parent / "pairs"
+
+HEAD = """
+param n = 1
+param k = 1
+random R ~ lognormal(mean = 300, cov = 10 %)
+random S ~ normal(mean = 100, sd = 20)
+"""
+SWEEP_N, SWEEP_K = (
+    "analysis a = sweep(n in 1 .. 3: form(g))\n",
+    "analysis a = sweep(k in [-1, 0.4, 2]: form(g))\n",
+)
+PLATE = "section Plate(t) {\n assume t < 1.5\n let A = t\n}\n"
+
+EDITS = {
+    "a list": (SWEEP_N + "limit g: R >= [1, 2, @][n] * S", "3", "4"),
+    "a fixed index": (SWEEP_N + "limit g: R >= [1, 2, 3][@] * S", "n", "1"),
+    "a sum": (SWEEP_N + "limit g: R >= sum(i in 1 .. n: @ * S)", "i", "1"),
+    "a choice of lists": (SWEEP_K + "limit g: R >= (if k > 1 then [@] else [1])[1] * S", "2", "3"),
+    "a list that ends too soon": (SWEEP_N + "limit g: R >= S\nlet unread = [1, 2@][n]", ", 3", ""),
+    "fitted values": (SWEEP_K + "random T ~ normal(fit = [1, 2, 4 * @])\nlimit g: R >= T * S", "k", "1"),
+    "a sign": (SWEEP_K + "limit g: R >= @ * S", "k", "abs(k)"),
+    "a factor on a margin": (SWEEP_K + "limit g: @ * (R - S) >= 0", "k", "1"),
+    "a derived sign": (
+        "analysis a = sweep(k in [0.4]: form(g))\nparam d = k - 0.5\nlimit g: R >= @ * S",
+        "d",
+        "abs(d)",
+    ),
+    "a support": (
+        "analysis a = sweep(k in [0.4]: form(g))\nrandom U ~ uniform(lower = k - 0.9, upper = 2)\nlimit g: @",
+        "R / U >= 200",
+        "R >= 200 * U",
+    ),
+    "a bound": (
+        SWEEP_K + "random T ~ beta(mean = 4, sd = 1, lower = @, upper = 9)\nlimit g: T >= 3",
+        "k",
+        "1",
+    ),
+    "a partial factor": (
+        "random T ~ normal(mean = 4, sd = 1, characteristic = 5, partial_factor = @, role = load)\n"
+        "analysis a = sweep(k in [2]: value(T, at = design))",
+        "k",
+        "1",
+    ),
+    "a characteristic value from a result": (
+        "random T ~ normal(mean = 4, sd = 1, characteristic = @ * value(R).value)\n"
+        "analysis a = value(T, at = characteristic)",
+        "1",
+        "2",
+    ),
+    "a correlation": (SWEEP_N + "limit g: R >= S\ncorrelate R, S = [0.1, 0.2, @][n]", "0.3", "0.4"),
+    "an option": ("analysis a = sweep(n in [2]: ecov_mod(R, beta = [3, @][n]))", "3.5", "4"),
+    "an unread section": (SWEEP_K + PLATE + "limit g: R >= S\nsection s = Plate(@)", "k", "1"),
+    "a section that another limit reads": (
+        SWEEP_K + PLATE + "limit g: R >= S\n@",
+        "section s = Plate(k)\nlimit h: R >= s.A",
+        "limit h: R >= Plate(k).A",
+    ),
+    "a unit": ("param p = @\nanalysis a = sweep(p in 1 .. 2: value(p * R))", "1", "100 %"),
+    "an inner range": ("analysis a = sweep(k in [3]: sweep(n in 1 .. k: value([1, 2, @][n] * R)))", "3", "4"),
+    "a range in a list": ("analysis a = sweep(n in [2]: sweep(k in 1 .. [1, @][n]: value(k * R)))", "2", "3"),
+    "a param that is structural in one shape": (
+        "let fs = if n > 1 then [1, @] else [1]\nlet f = if n > 1 then fs[sum(i in 2 .. n: k)] else 1\n"
+        "analysis a = sweep(n in [2], k in [2]: value(f * R))",
+        "2",
+        "3",
+    ),
+    "a result within a result": (
+        "analysis p = partial_factor(n in [1, 2]: T * [1, 1 + @ * T / 300][n])\n"
+        "random T ~ lognormal(mean = 300, cov = 10 %, characteristic = 250)\nrequire p.gamma_M > 1",
+        "1",
+        "2",
+    ),
+    "a design": (
+        "analysis a = design(k in 1 .. 3: k * (if k > 1 then [@] else [1])[1] == 2.5)",
+        "1.1",
+        "1.2",
+    ),
+    "a range from a result": ("analysis a = sweep(n in 1 .. value(3).value: value([1, 2, @][n]))", "3", "4"),
+    "a property": ("property p(n in 1 .. 3): [1, 2, @][n] < 4", "3", "5"),
+    "a sweep in one case": (
+        "analysis a = sweep(n in 1 .. k: value([1, @][n] * R))\ncase more { k = 2 }",
+        "2",
+        "3",
+    ),
+}
+
+
+def pair(text, old, new):
+    """Loads the two models that have these texts in place of the @."""
+    return [load_text(HEAD + text.replace("@", one)) for one in (old, new)]
+
 
 MODEL = """
 param n = 1
@@ -105,13 +197,13 @@ def results_differ(first, second):
     """Tells whether a status or a number differs plainly between two runs, apart from the methods' own effort."""
 
     def found(outcome):
-        analyses = document(outcome)["cases"]["default"]["analyses"]
-        for result in analyses.values():
+        analyses = [one for case in document(outcome)["cases"].values() for one in case["analyses"].values()]
+        for result in analyses:
             for fields in [result, *(result.get("rows") or ())]:
                 # A row of expressions has no pf, and all its columns are the user's.
                 for name in _EFFORT if fields is result or fields.keys() & {"pf", "Rd"} else ["warnings"]:
                     fields.pop(name, None)
-        return dict(leaves(analyses))
+        return dict(leaves({"analyses": analyses}))
 
     def same(one, other):
         numbers = isinstance(one, float) and isinstance(other, float)

@@ -10,7 +10,6 @@ from typing import NamedTuple
 from reliab_dsl.analyses.runtime.figures import Cell
 from reliab_dsl.check.cases import DEFAULT_CASE
 from reliab_dsl.check.sources import beside
-from reliab_dsl.check.wording import wording_digest
 from reliab_dsl.diagnostics import Span
 from reliab_dsl.external.external_function import declared
 from reliab_dsl.loading import Loaded
@@ -243,7 +242,7 @@ class _Comparison:
                     if entry and isinstance(entry.statement, tree.Property | tree.Require):
                         name = entry.statement.name.name if isinstance(entry.statement, tree.Property) else ""
                     found[keyword, name] = Change(keyword, name, "unchecked", None, reason)
-        if found and len({wording_digest(one.file, one.sources) for one in self._loaded}) > 1:
+        if found and self._loaded[0].wording != self._loaded[1].wording:
             yield from found.values()
 
     def _cases(self) -> Iterator[Change]:

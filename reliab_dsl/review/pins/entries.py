@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Container, Mapping
+from typing import Any, NamedTuple
 
 from reliab_dsl.analyses.runtime.figures import Measure
 from reliab_dsl.analyses.runtime.result import Result
@@ -14,29 +14,39 @@ Entry = dict[str, Any] | str | int | None
 """A number is {"value", "unit", "error"}, without the parts that it lacks. The error is one standard error."""
 
 
-def entries_of(result: Result, everything: bool = False) -> dict[str, tuple[Entry, Kind]]:
-    """Gives the pinned fields, or every field, with their kinds, by a path such as "pf" or "rows[2].beta"."""
+class Pinnable(NamedTuple):
+    """Is one field of a result. It `is_users` if the model names it, as it does a column, a param or a variable."""
 
-    def entries(path: str, field: Field, value: Any, error: Any) -> Iterator[tuple[str, tuple[Entry, Kind]]]:
+    entry: Entry
+    kind: Kind = "number"
+    is_pinned: bool = True
+    is_users: bool = False
+
+
+def entries_of(result: Result, params: Container[str]) -> dict[str, Pinnable]:
+    """Gives every field by a path such as "pf" or "rows[2].beta"."""
+    found: dict[str, Pinnable] = {}
+
+    def add(path: str, field: Field, value: Any, error: Any, is_pinned: bool, is_users: bool) -> None:
         if isinstance(value, Mapping):
             for name, item in value.items():
                 member = field.at(name)
                 # One seed says how to repeat a result, and one in each row would say no more.
-                if everything or (member.pinned and not (path and member.kind == "seed")):
-                    # A sweep's column is named by its text, which reformatting may space otherwise.
-                    key = "".join(name.split())
-                    yield from entries(
-                        f"{path}.{key}" if path else key, member, item, error and error.get(name)
-                    )
+                pinned = is_pinned and member.pinned and not (path and member.kind == "seed")
+                users = bool(path) and (name in params or name not in field.members or name != member.name)
+                # A sweep's column is named by its text, which reformatting may space otherwise.
+                key = "".join(name.split())
+                add(f"{path}.{key}" if path else key, member, item, error and error.get(name), pinned, users)
         elif isinstance(value, tuple | list):
             for index, item in enumerate(value):
-                yield from entries(f"{path}[{index + 1}]", field, item, error and error[index])
+                add(f"{path}[{index + 1}]", field, item, error and error[index], is_pinned, is_users)
         else:
             entry = _number(value, error or 0.0) if isinstance(value, Measure | float) else value
-            yield path, (entry, field.kind)
+            found[path] = Pinnable(entry, field.kind, is_pinned, is_users)
 
     fields = {"method": result.method, "status": result.status, **result.fields}
-    return dict(entries("", result.declared, fields, result.errors))
+    add("", result.declared, fields, result.errors, True, False)
+    return found
 
 
 def _number(value: Measure | float, error: float) -> Entry:

@@ -4,17 +4,17 @@ from __future__ import annotations
 
 import json
 import math
+import re
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from reliab_dsl.analyses.runtime.case import CaseOutcome
-from reliab_dsl.analyses.runtime.result import Result
 from reliab_dsl.check.cases import DEFAULT_CASE
 from reliab_dsl.check.sources import Sources
 from reliab_dsl.files.atomic import write_atomically
 from reliab_dsl.model.fields import Kind
-from reliab_dsl.review.pins.entries import Entry, entries_of
+from reliab_dsl.review.pins.entries import Entry, Pinnable, entries_of
 from reliab_dsl.review.pins.pin_file import as_text, read_cases
 from reliab_dsl.running import Outcome
 from reliab_dsl.syntax import tree
@@ -45,21 +45,52 @@ def write_pins(path: Path, outcome: Outcome) -> Path:
     return target
 
 
-def drift(path: Path, outcome: Outcome) -> list[str]:
-    """Gives one line for each way in which the run departs from its pins. Raises ModelError without usable pins."""
+class PinCheck(NamedTuple):
+    """Holds a line for each way in which a run departs from its pins, and what else the reader should know."""
+
+    drift: list[str]
+    model_has_changed: bool
+    unpinned: list[str]
+    """The columns and the like that the pins of an unchanged model lack, as 0.1.0 dropped some by their names."""
+
+
+def check_pins(path: Path, outcome: Outcome, first_fingerprint: str) -> PinCheck:
+    """Holds a run against its pins, which may have either fingerprint. Raises ModelError without usable pins."""
     pinned = read_cases(pins_path(path))
     gone = sorted(pinned.keys() - _declared_cases(path))
-    lines = [f"case {name}: pinned, but no longer in the model" for name in gone]
+    drift = [f"case {name}: pinned, but no longer in the model" for name in gone]
+    changed = {
+        name for name in pinned if pinned[name]["fingerprint"] not in (outcome.fingerprint, first_fingerprint)
+    }
+    unpinned: list[str] = []
     for name, case in outcome.cases.items():
-        found = _differences(pinned[name]["analyses"], case.analyses) if name in pinned else ["not pinned"]
-        lines += [f"case {name}: {line}" for line in found]
-    return lines
+        if name not in pinned:
+            drift.append(f"case {name}: not pinned")
+            continue
+        before = pinned[name]["analyses"]
+        after = {key: entries_of(result, case.params) for key, result in case.analyses.items()}
+        lines, lacking = list(_differences(before, after)), _lacking(before, after)
+        if name in changed:
+            lines += [f"{one} is not pinned" for one in lacking]
+        else:
+            unpinned += lacking
+        drift += [f"case {name}: {line}" for line in lines]
+    return PinCheck(drift, not changed.isdisjoint(outcome.cases), list(dict.fromkeys(unpinned)))
 
 
-def is_stale(path: Path, outcome: Outcome) -> bool:
-    """Tells whether the model has changed in meaning since one of these cases was pinned."""
-    pinned = read_cases(pins_path(path))
-    return any(pinned[name]["fingerprint"] != outcome.fingerprint for name in outcome.cases.keys() & pinned)
+def _lacking(pinned: dict[str, Any], results: Mapping[str, Mapping[str, Pinnable]]) -> list[str]:
+    """Gives the fields that the model names and that have no pin, once for all rows.
+
+    A field that a later release adds to a method is not among them.
+    """
+    lacking = (
+        f"{name}." + re.sub(r"^rows\[\d+\]", "rows", path)
+        for name, entries in results.items()
+        if name in pinned and _rows(pinned[name]) == _rows(entries)
+        for path, one in entries.items()
+        if one.is_pinned and one.is_users and path not in pinned[name]
+    )
+    return list(dict.fromkeys(lacking))
 
 
 def _declared_cases(path: Path) -> set[str]:
@@ -73,25 +104,25 @@ def _pinned(outcome: Outcome, case: CaseOutcome) -> dict[str, Any]:
         "version": __version__,
         **({"settings": list(outcome.settings)} if outcome.settings else {}),
         "analyses": {
-            name: {path: entry for path, (entry, _) in entries_of(result).items()}
+            name: {path: one.entry for path, one in entries_of(result, case.params).items() if one.is_pinned}
             for name, result in sorted(case.analyses.items())
         },
     }
 
 
-def _differences(pinned: dict[str, Any], results: Mapping[str, Result]) -> Iterator[str]:
+def _differences(pinned: dict[str, Any], results: Mapping[str, Mapping[str, Pinnable]]) -> Iterator[str]:
     """Holds each pin against its field, also where that field would no longer be pinned."""
     for name in sorted(pinned.keys() | results.keys()):
         if name not in pinned or name not in results:
             yield f"{name} is {'pinned, but no longer in the model' if name in pinned else 'not pinned'}"
             continue
-        before, after = pinned[name], entries_of(results[name], everything=True)
+        before, after = pinned[name], results[name]
         # A field that a later release adds is no drift, but a row that a sweep gains is.
         if _rows(before) != _rows(after):
             yield f"{name} has {len(_rows(after))} rows, pinned {len(_rows(before))}"
             continue
         for path, entry in before.items():
-            if path != "seed" and (problem := _departure(entry, *after.get(path, (None, "number")))):
+            if path != "seed" and (problem := _departure(entry, *after.get(path, Pinnable(None))[:2])):
                 yield f"{name}.{path} {problem}"
 
 

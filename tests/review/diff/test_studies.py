@@ -5,94 +5,9 @@ import math
 
 import pytest
 
-from reliab_dsl.loading import load_text
 from reliab_dsl.model import variants
 from reliab_dsl.review.diff.changes import changes
-from tests.review.swept_edits import PAIRS
-
-HEAD = """
-param n = 1
-param k = 1
-random R ~ lognormal(mean = 300, cov = 10 %)
-random S ~ normal(mean = 100, sd = 20)
-"""
-SWEEP_N, SWEEP_K = (
-    "analysis a = sweep(n in 1 .. 3: form(g))\n",
-    "analysis a = sweep(k in [-1, 0.4, 2]: form(g))\n",
-)
-PLATE = "section Plate(t) {\n assume t < 1.5\n let A = t\n}\n"
-
-EDITS = {
-    "a list": (SWEEP_N + "limit g: R >= [1, 2, @][n] * S", "3", "4"),
-    "a fixed index": (SWEEP_N + "limit g: R >= [1, 2, 3][@] * S", "n", "1"),
-    "a sum": (SWEEP_N + "limit g: R >= sum(i in 1 .. n: @ * S)", "i", "1"),
-    "a choice of lists": (SWEEP_K + "limit g: R >= (if k > 1 then [@] else [1])[1] * S", "2", "3"),
-    "a list that ends too soon": (SWEEP_N + "limit g: R >= S\nlet unread = [1, 2@][n]", ", 3", ""),
-    "fitted values": (SWEEP_K + "random T ~ normal(fit = [1, 2, 4 * @])\nlimit g: R >= T * S", "k", "1"),
-    "a sign": (SWEEP_K + "limit g: R >= @ * S", "k", "abs(k)"),
-    "a factor on a margin": (SWEEP_K + "limit g: @ * (R - S) >= 0", "k", "1"),
-    "a derived sign": (
-        "analysis a = sweep(k in [0.4]: form(g))\nparam d = k - 0.5\nlimit g: R >= @ * S",
-        "d",
-        "abs(d)",
-    ),
-    "a support": (
-        "analysis a = sweep(k in [0.4]: form(g))\nrandom U ~ uniform(lower = k - 0.9, upper = 2)\nlimit g: @",
-        "R / U >= 200",
-        "R >= 200 * U",
-    ),
-    "a bound": (
-        SWEEP_K + "random T ~ beta(mean = 4, sd = 1, lower = @, upper = 9)\nlimit g: T >= 3",
-        "k",
-        "1",
-    ),
-    "a partial factor": (
-        "random T ~ normal(mean = 4, sd = 1, characteristic = 5, partial_factor = @, role = load)\n"
-        "analysis a = sweep(k in [2]: value(T, at = design))",
-        "k",
-        "1",
-    ),
-    "a characteristic value from a result": (
-        "random T ~ normal(mean = 4, sd = 1, characteristic = @ * value(R).value)\n"
-        "analysis a = value(T, at = characteristic)",
-        "1",
-        "2",
-    ),
-    "a correlation": (SWEEP_N + "limit g: R >= S\ncorrelate R, S = [0.1, 0.2, @][n]", "0.3", "0.4"),
-    "an option": ("analysis a = sweep(n in [2]: ecov_mod(R, beta = [3, @][n]))", "3.5", "4"),
-    "an unread section": (SWEEP_K + PLATE + "limit g: R >= S\nsection s = Plate(@)", "k", "1"),
-    "a unit": ("param p = @\nanalysis a = sweep(p in 1 .. 2: value(p * R))", "1", "100 %"),
-    "an inner range": ("analysis a = sweep(k in [3]: sweep(n in 1 .. k: value([1, 2, @][n] * R)))", "3", "4"),
-    "a range in a list": ("analysis a = sweep(n in [2]: sweep(k in 1 .. [1, @][n]: value(k * R)))", "2", "3"),
-    "a param that is structural in one shape": (
-        "let fs = if n > 1 then [1, @] else [1]\nlet f = if n > 1 then fs[sum(i in 2 .. n: k)] else 1\n"
-        "analysis a = sweep(n in [2], k in [2]: value(f * R))",
-        "2",
-        "3",
-    ),
-    "a result within a result": (
-        "analysis p = partial_factor(n in [1, 2]: T * [1, 1 + @ * T / 300][n])\n"
-        "random T ~ lognormal(mean = 300, cov = 10 %, characteristic = 250)\nrequire p.gamma_M > 1",
-        "1",
-        "2",
-    ),
-    "a design": (
-        "analysis a = design(k in 1 .. 3: k * (if k > 1 then [@] else [1])[1] == 2.5)",
-        "1.1",
-        "1.2",
-    ),
-    "a range from a result": ("analysis a = sweep(n in 1 .. value(3).value: value([1, 2, @][n]))", "3", "4"),
-    "a property": ("property p(n in 1 .. 3): [1, 2, @][n] < 4", "3", "5"),
-    "a sweep in one case": (
-        "analysis a = sweep(n in 1 .. k: value([1, @][n] * R))\ncase more { k = 2 }",
-        "2",
-        "3",
-    ),
-}
-
-
-def pair(text, old, new):
-    return [load_text(HEAD + text.replace("@", one)) for one in (old, new)]
+from tests.review.swept_edits import EDITS, HEAD, PAIRS, SWEEP_K, SWEEP_N, pair
 
 
 @pytest.mark.parametrize("name", EDITS)
