@@ -43,7 +43,7 @@ class Ecov(DesignValue):
     name, subject, points, headline = "ecov", "optional number", "fixed", ("Rd", "gamma_R")
     Rm, Rk = Option[float]("size"), Option[float]("size")
     gamma_Rd = Option[float | None]("positive")
-    fields = (*_FACTORS, *_ECOV)
+    fields, takes_resistance = (*_FACTORS, *_ECOV), True
 
     @classmethod
     def verify(cls, request: Request, model: CheckedModel) -> None:
@@ -67,7 +67,7 @@ class Ecov(DesignValue):
 class WithModelError(DesignValue):
     """Serves as the base of a method whose options add scatter that the resistance's own variables do not hold."""
 
-    points = "fixed"
+    points, takes_resistance = "fixed", True
     model_cov = Option[float | None]("cov")
     model_bias = Option[float | None]("positive")
     geometry_cov = Option[float | None]("cov")
@@ -133,6 +133,10 @@ class SafetyFormats(WithModelError, Sampling):
         if "partial_factors" in chosen:
             require_records(request, [one for one in variables if one.role == "load"], "partial_factor")
         super().verify(request, model)
+
+    @classmethod
+    def applies_factors(cls, request: Request) -> bool:
+        return True
 
     def basis(self) -> Basis:
         return super().basis()._replace(gamma_Rd=self.gamma_Rd, gamma_gl=self.gamma_gl, step=self.step or 1.0)

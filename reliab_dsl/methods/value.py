@@ -30,19 +30,22 @@ class Value(Analysis):
                 request, [one for one in variables if one.role in (None, "load")], "partial_factor"
             )
 
+    @classmethod
+    def applies_factors(cls, request: Request) -> bool:
+        return bool(request.options["at"] == "design")
+
     def run(self) -> Fields:
-        from reliab_dsl.analyses.statistics.representative import is_load, representative, value_at
+        from reliab_dsl.analyses.statistics.representative import design_value, representative, value_at
+        from reliab_dsl.model.loads import LoadRule
 
         context, diagnostics, at = self.context, self.diagnostics, self.at
         node = context.specialize(self.request.quantity.node)
         variables = context.model.variables_in([node])
         values = {variable.name: representative(variable, at, context.joint) for variable in variables}
+        if at == "design":
+            rule = LoadRule(context.model, context.overrides, context.joint)
+            values = {one.name: design_value(one, values[one.name], rule, diagnostics) for one in variables}
         number = value_at(context, node, values, self.request.span)
-        for variable in (one for one in variables if at == "design" and one.role is None):
-            kind = "a load" if is_load(variable, context.joint) else "a resistance"
-            diagnostics.warnings.append(
-                f"'{variable.name}' has no role. By its characteristic value against its mean it is taken as {kind}"
-            )
         if variables:
             diagnostics.notes.append(f"The variables are at their {at} values.")
         if math.isinf(number):

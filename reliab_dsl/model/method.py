@@ -69,6 +69,8 @@ class Method:
     """The fields that sum up a result, and by which cases are compared."""
     plotted: ClassVar[Sequence[str]] = ()
     """A sweep plots the first of these that it has, or else of the headline, or else its first column."""
+    takes_resistance: ClassVar[bool] = False
+    """Whether its subject is a resistance, so that a variable which lowers it counts as a load."""
     has_rows: ClassVar[bool] = False
     """Whether the result is a table in the field `rows`, with a row for each combination of the axes' values."""
     points: ClassVar[Literal["adaptive", "fixed", "draws"]] = "adaptive"
@@ -94,6 +96,11 @@ class Method:
     def index(cls) -> Field | None:
         """Gives the reliability index in the headline, by which cases are ranked and factors calibrated."""
         return next((one for one in cls.fields if one.kind == "index" and one.name in cls.headline), None)
+
+    @classmethod
+    def applies_factors(cls, request: Request) -> bool:
+        """Tells whether its numbers depend on which variables count as loads."""
+        return False
 
     @classmethod
     def verify(cls, request: Request, model: CheckedModel) -> None:

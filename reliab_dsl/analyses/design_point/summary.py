@@ -12,14 +12,17 @@ from reliab_dsl.analyses.design_point.sensitivities import Sensitivities, sensit
 from reliab_dsl.analyses.runtime.figures import Bars, Cell, Table, measure
 from reliab_dsl.analyses.runtime.result import Diagnostics
 from reliab_dsl.model.joint import StandardSpace
+from reliab_dsl.model.loads import UNCERTAINTIES, LoadRule
 from reliab_dsl.numerics.arrays import Array
-from reliab_dsl.numerics.normal import log_tail
+from reliab_dsl.numerics.normal import TINY, log_tail
 from reliab_dsl.units import ONE, Unit
 
 _VARIABLES_SHOWN = 30
 """How many variables a table lists, so that it stays readable."""
 _POINTS_SHOWN = 8
 """How many design points a table lists."""
+_ZERO_COSINE = 1e-7
+"""A direction cosine below this is within the search's tolerance of zero, and is shown as zero."""
 _POINTS_WEIGHED = 32
 """With more design points than this the sensitivities are skipped, for speed. It is a choice."""
 
@@ -33,7 +36,7 @@ def alphas(space: StandardSpace, directions: Array) -> Array:
     if not space.cholesky:
         return space.by_variable(directions + 0.0)
     in_scores = space.cholesky.gradient_in_scores(directions.T).T
-    return space.by_variable(in_scores / np.maximum(np.linalg.norm(in_scores, axis=1, keepdims=True), 1e-300))
+    return space.by_variable(in_scores / np.maximum(np.linalg.norm(in_scores, axis=1, keepdims=True), TINY))
 
 
 def point_fields(
@@ -59,8 +62,7 @@ def describe_design_points(
     """
     space, context = problem.space, problem.context
     u, directions = np.array([point.u for point in points]), np.array([point.direction for point in points])
-    # Below the search's tolerance a coordinate is zero, and should read so.
-    u, directions = (np.where(np.abs(directions) < 1e-7, 0.0, one) for one in (u, directions))
+    u, directions = (np.where(np.abs(directions) < _ZERO_COSINE, 0.0, one) for one in (u, directions))
     values, alpha = space.values(u.T).T, alphas(space, problem.sign * directions)
     betas = [problem.sign * point.distance + 0.0 for point in points]
     listed = tuple(map(point_fields, [space] * len(points), betas, values.tolist(), alpha.tolist()))
@@ -71,7 +73,7 @@ def describe_design_points(
     importance = dict(zip(listed[0]["x"], (weights @ alpha[: len(weighed)] ** 2).tolist(), strict=True))
     found = sensitivities(problem, weighed, weights) if len(weighed) <= _POINTS_WEIGHED else None
     derivatives = found and _sensitivity_fields(problem, found)
-    factors = _implied_factors(space, values[0], alpha[0])
+    factors = _implied_factors(problem, values[0], alpha[0], diagnostics)
     if context.detailed:
         ranked = sorted(importance, key=lambda name: -importance[name])[:_VARIABLES_SHOWN]
         diagnostics.show(
@@ -88,16 +90,21 @@ def describe_design_points(
     }
 
 
-def _implied_factors(space: StandardSpace, values: Array, alpha: Array) -> dict[str, float]:
-    """A load's design value over its characteristic value; for a resistance the other way round."""
-    factors = {}
-    for variable, value, share in zip(space.variables, values.tolist(), alpha, strict=True):
-        nominal = space.constants[variable.characteristic] if variable.characteristic else 0.0
+def _implied_factors(
+    problem: LimitStateProblem, values: Array, alpha: Array, diagnostics: Diagnostics
+) -> dict[str, float]:
+    """Gives design over characteristic value for each load, and the inverse for each resistance."""
+    context, factors = problem.context, {}
+    rule = LoadRule(context.model, context.overrides, context.joint)
+    for variable, value, share in zip(problem.space.variables, values.tolist(), alpha, strict=True):
+        nominal = context.constants[variable.characteristic] if variable.characteristic else 0.0
         if nominal * value > 0:
-            is_load = variable.role == "load" or (
-                variable.role in (None, "model", "geometry") and share * value > 0
-            )
+            is_load = rule.is_load(variable)
             factors[variable.name] = value / nominal if is_load else nominal / value
+            if variable.role in (None, *UNCERTAINTIES) and share and is_load != (share * value > 0):
+                diagnostics.warnings.append(
+                    f"{rule.explanation(variable)} for its partial factor, though here it acts the other way"
+                )
     return factors
 
 

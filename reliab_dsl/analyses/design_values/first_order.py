@@ -10,6 +10,7 @@ from reliab_dsl.diagnostics import AnalysisFailedError
 from reliab_dsl.graph.derivatives import gradient
 from reliab_dsl.kernel.compiler import compile_kernel
 from reliab_dsl.model.checked import Variable
+from reliab_dsl.model.loads import UNCERTAINTIES
 from reliab_dsl.numerics.arrays import Array
 
 _EXTERNAL_STEP = 0.5
@@ -18,13 +19,21 @@ _BENT = 1.25
 """The real drops may exceed the tangent's by this factor before that is doubted. It is a choice."""
 
 
-def _adverse(variable: Variable) -> int:
-    return 1 if variable.role == "load" else -1
+def _adverse(resistance: Resistance, variable: Variable) -> int:
+    """Gives the direction of Schlune's step, in which a load grows in size and a resistance shrinks.
+
+    The format covers geometry and model error by c.o.v.s and prescribes no step for them. Theirs is only a
+    difference quotient, and is always taken downwards.
+    """
+    rule = resistance.load_rule
+    if variable.role in UNCERTAINTIES:
+        return -1
+    return rule.sign(variable) * (1 if rule.is_load(variable) else -1)
 
 
 def step_points(resistance: Resistance, variables: Sequence[Variable]) -> list[Point]:
     """Gives, for each variable, the point one step from the means on its adverse side."""
-    return [resistance.shifted(one, _adverse(one) * resistance.basis.step) for one in variables]
+    return [resistance.shifted(one, _adverse(resistance, one) * resistance.basis.step) for one in variables]
 
 
 def step_effects(resistance: Resistance, variables: Sequence[Variable]) -> Array:
@@ -32,7 +41,7 @@ def step_effects(resistance: Resistance, variables: Sequence[Variable]) -> Array
     step, mean = resistance.basis.step, resistance.mean
     points = zip(variables, step_points(resistance, variables), strict=True)
     ends = np.array([resistance.defined_at(point, f"the step in '{one.name}'") for one, point in points])
-    return np.asarray((ends / mean - 1) / [_adverse(one) * step for one in variables])
+    return np.asarray((ends / mean - 1) / [_adverse(resistance, one) * step for one in variables])
 
 
 def tangent_points(resistance: Resistance) -> list[Point]:

@@ -12,7 +12,7 @@ from reliab_dsl.analyses.design_values import first_order
 from reliab_dsl.analyses.design_values.resistance import MEANS, Basis, Point, Resistance
 from reliab_dsl.analyses.runtime.figures import Bars, measure
 from reliab_dsl.analyses.runtime.result import Diagnostics, Fields
-from reliab_dsl.analyses.statistics.representative import factored, representative
+from reliab_dsl.analyses.statistics.representative import design_value, representative
 from reliab_dsl.diagnostics import AnalysisFailedError
 from reliab_dsl.model.checked import Variable
 from reliab_dsl.numerics.arrays import Array
@@ -68,7 +68,8 @@ def characteristic_point(resistance: Resistance) -> Point:
 
 
 def _design_value(resistance: Resistance, variable: Variable) -> float:
-    return factored(variable, _characteristic(resistance, variable), resistance.joint)
+    value = _characteristic(resistance, variable)
+    return design_value(variable, value, resistance.load_rule, resistance.diagnostics)
 
 
 def _single_run(

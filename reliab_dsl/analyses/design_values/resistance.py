@@ -15,6 +15,7 @@ from reliab_dsl.diagnostics import AnalysisFailedError
 from reliab_dsl.graph.nodes import EXTERNAL, find
 from reliab_dsl.kernel.compiler import block_lanes, compile_kernel
 from reliab_dsl.model.checked import Request, Variable
+from reliab_dsl.model.loads import LoadRule
 from reliab_dsl.units.number_text import with_unit
 
 Point = frozenset[tuple[str, float]]
@@ -56,6 +57,7 @@ class Resistance:
     def __init__(self, request: Request, context: Context, diagnostics: Diagnostics, basis: Basis) -> None:
         self.request, self.context, self.diagnostics = request, context, diagnostics
         self.basis, self.joint = basis, context.joint
+        self.load_rule = LoadRule(context.model, context.overrides, context.joint)
         self.node = context.specialize(request.quantity.node)
         self.is_external = bool(self.node.flags & EXTERNAL)
         self.inputs = {node.value: node for node in find([self.node], "variable")}

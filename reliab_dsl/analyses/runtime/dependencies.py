@@ -1,8 +1,9 @@
 """What a request depends on: nodes, other results and params."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 from reliab_dsl.graph.nodes import RESULT, Node, find
+from reliab_dsl.model import loads
 from reliab_dsl.model.checked import CheckedModel, Request, ResultField
 
 
@@ -32,19 +33,31 @@ def inner(request: Request, read: Iterable[Node]) -> list[Request]:
     return subject + [one.request for one in fields(read)]
 
 
-def reached(model: CheckedModel, request: Request) -> list[Node]:
-    """Gives the nodes that the request reads, itself or through other results, even if those form a circle."""
-    found, pending, seen = [], [request], {request}
+def _requests(model: CheckedModel, request: Request) -> Iterator[tuple[Request, list[Node]]]:
+    """Gives the request and those that it depends on, even in a circle, each with the nodes that it reads."""
+    pending, seen = [request], {request}
     while pending:
         read = _with_surroundings(model, (one := pending.pop()).nodes())
-        found += read
+        yield one, read
         pending += (new := set(inner(one, read)) - seen)
         seen |= new
-    return found
+
+
+def reached(model: CheckedModel, request: Request) -> list[Node]:
+    """Gives the nodes that the request reads, itself or through other results."""
+    return [node for _, read in _requests(model, request) for node in read]
 
 
 def params(model: CheckedModel, request: Request) -> frozenset[str]:
-    """Gives every param that can change the result, through other results too."""
-    return model.graph.cached(
-        ("params", request), lambda: frozenset(one.value for one in find(reached(model, request), "param"))
-    )
+    """Gives every param that can change the result: through other results too, or by making a variable a load."""
+
+    def names() -> frozenset[str]:
+        nodes = []
+        for one, read in _requests(model, request):
+            nodes += read
+            for variable in model.variables_in(read) if one.declaration.applies_factors(one) else ():
+                if loads.is_in_question(variable):
+                    nodes += loads.derivatives(model).get(variable.name, ())
+        return frozenset(node.value for node in find(nodes, "param"))
+
+    return model.graph.cached(("params", request), names)
