@@ -121,7 +121,8 @@ def planned_runs(loaded: Loaded, cases: Sequence[str] = ()) -> list[str]:
     from reliab_dsl.external.runs import Runs
 
     with closing(Runs()) as runs:
-        return [f"{subject} needs {need.text(runs)}" for subject, need in _needs(loaded, cases)]
+        needs = [f"{subject} needs {need.text(runs)}" for subject, need in _needs(loaded, cases)]
+        return runs.notes_on_old_runs(loaded.externals) + needs
 
 
 def _needs(loaded: Loaded, cases: Sequence[str]) -> Iterator[tuple[str, Need]]:
@@ -165,6 +166,8 @@ def _make_planned_runs(
     """Makes the runs of all analyses, rows and cases together, to keep every worker busy."""
     from reliab_dsl.analyses.external.planning import Need
 
+    for note in runs.notes_on_old_runs(loaded.externals):
+        announce(note)
     total = Need()
     for subject, need in _needs(loaded, cases):
         announce(f"{subject} needs {need.text(runs)}")

@@ -1,6 +1,6 @@
 """The process in which a solver runs, so that a crash, a hang or its output cannot harm the analysis.
 
-It is run as a script and imports nothing of reliab. Requests and replies are lines of JSON.
+It is run as a script and imports only the two small modules that `main` names. Requests and replies are lines of JSON.
 """
 
 import contextlib
@@ -8,7 +8,6 @@ import inspect
 import json
 import math
 import os
-import select
 import signal
 import subprocess
 import sys
@@ -20,18 +19,6 @@ from typing import Any
 Message = dict[str, Any]
 MESSAGE_LENGTH = 300
 """A choice: so much of an exception's text fits in a warning. The log has all of it."""
-
-
-def end_with_parent(requests: int, replies: int) -> int:
-    """Kills the solver once the analysis is gone. Not a thread: a solver may hold the interpreter lock."""
-    watcher = os.fork()
-    if not watcher:
-        os.close(replies)
-        hang_up = select.poll()
-        hang_up.register(requests, select.POLLHUP)
-        hang_up.poll()
-        os.killpg(0, signal.SIGKILL)
-    return watcher
 
 
 def load(request: Message) -> Callable[..., Any]:
@@ -108,35 +95,51 @@ def call_at_once(function: Callable[..., Any], points: list[list[float]]) -> Mes
 
 def execute(request: Message) -> Message:
     """Runs a command to its end."""
+    # A Python script could otherwise not print a Greek letter to a file under a Windows code page.
+    env = os.environ | {"PYTHONIOENCODING": "utf-8:backslashreplace"}
     with open(request["stdout"], "wb") as stdout:
         try:
-            return {"code": subprocess.call(request["command"], cwd=request["folder"], stdout=stdout)}
+            return {
+                "code": subprocess.call(request["command"], cwd=request["folder"], stdout=stdout, env=env)
+            }
         except OSError as problem:
             return {"refusal": f"cannot start '{request['command'][0]}': {str(problem.strerror).lower()}"}
 
 
 def main() -> None:
     """Answers requests until the empty one. What the solver prints goes to standard error."""
+    # The package may have been found through the working folder, which is not on this process's path.
+    sys.path.insert(0, os.path.dirname(os.path.dirname(os.path.dirname(__file__))))
+    __import__("reliab_dsl")
+    del sys.path[0]
+    from reliab_dsl.external import observer, supervisor
+
+    if sys.platform == "win32":
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+    else:
+        supervisor.supervise(int(sys.argv[1]))
     requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
-    watcher = end_with_parent(requests.fileno(), replies.fileno()) if hasattr(os, "fork") else None
+    for stream in (sys.stdout, sys.stderr):
+        stream.reconfigure(encoding="utf-8", errors="backslashreplace")  # type: ignore[union-attr]
+    # A cached module hides an edit that is made within the same second, so children must not leave one.
+    os.environ["PYTHONDONTWRITEBYTECODE"] = "1"
     function: Callable[..., Any]
     while request := json.loads(requests.readline() or "null"):
         if "command" in request:
             reply = execute(request)
         elif "load" in request:
+            files = observer.Observer(os.path.dirname(request["load"]))
             try:
                 function, reply = load(request), {}
             except (Exception, SystemExit):
                 reply = {"refusal": f"cannot load {os.path.basename(request['load'])}: {log_exception()}"}
         else:
             reply = (call_at_once if request["vectorized"] else call_each)(function, request["points"])
+            reply["files"] = files.report()
         replies.write(json.dumps(reply).encode() + b"\n")
         replies.flush()
-    if watcher:
-        os.kill(watcher, signal.SIGKILL)
-        os.waitpid(watcher, 0)
 
 
 if __name__ == "__main__":

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 from reliab_dsl.external import exchange
 from reliab_dsl.external.errors import CannotStartError
+from reliab_dsl.external.file_watch import FileUse
 from reliab_dsl.external.processes import Host, RunStoppedError, ending, host_for, tail
 from reliab_dsl.external.solvers import Arguments, Command, Executable, PythonFunction
 from reliab_dsl.files.text import why_unreadable
@@ -25,6 +26,7 @@ class Job(NamedTuple):
     """Asks for the runs of a solver at some points.
 
     `digest` identifies the solver, and `owner` who asks. A command's folder is made in `home`.
+    `mentioned` are files that the solver may use unseen.
     """
 
     owner: str
@@ -34,6 +36,7 @@ class Job(NamedTuple):
     points: tuple[Arguments, ...]
     home: Path
     label: str
+    mentioned: tuple[Path, ...]
 
 
 class JobResult(NamedTuple):
@@ -47,6 +50,7 @@ class JobResult(NamedTuple):
     points: tuple[Arguments, ...]
     values: list[float]
     seconds: float
+    files: FileUse
     problem: str = ""
     log: str = ""
     refusal: str = ""
@@ -56,25 +60,28 @@ def perform(job: Job) -> JobResult:
     """Makes the job's runs on this machine."""
     start = time.monotonic()
     values, problem, log, refusal = [math.nan] * len(job.points), "", "", ""
+    files = FileUse({}, set(), set(), False)
     try:
-        with host_for(job.owner, job.digest) as host:
+        with host_for(job.owner, job.digest, job.solver) as host:
+            host.watch.start(job.mentioned)
             if isinstance(job.solver, PythonFunction):
                 values, problem, log = _call(host, job.solver, job)
             else:
                 values, problem, log = _execute(host, job.solver, job)
+            files = host.watch.finish()
     except CannotStartError as reason:
         refusal = str(reason)
     except OSError as reason:
         refusal = f"cannot prepare a run: {why_unreadable(reason)} ({reason.filename})"
     seconds = time.monotonic() - start
-    return JobResult(job.digest, job.home, job.points, values, seconds, problem, log, refusal)
+    return JobResult(job.digest, job.home, job.points, values, seconds, files, problem, log, refusal)
 
 
 def _call(host: Host, solver: PythonFunction, job: Job) -> tuple[list[float], str, str]:
     """Calls a Python function, and gives the values, the problem and the log."""
     try:
         if not host.is_loaded:
-            path = host.places(solver.files)[solver.files[0]]
+            path = host.places[solver.files[0]]
             request = {"load": str(path), "function": solver.function, "names": job.names}
             host.ask(request, max(solver.timeout, _SECONDS_TO_LOAD))
             host.is_loaded = True
@@ -83,6 +90,7 @@ def _call(host: Host, solver: PythonFunction, job: Job) -> tuple[list[float], st
         if not host.is_loaded:
             raise CannotStartError(f"while loading {solver.files[0].name}, {stop}") from None
         return [math.nan] * len(job.points), str(stop), host.output()
+    host.watch.note(reply["files"])
     if any(map(math.isnan, reply["values"])):
         return reply["values"], reply["problem"], host.output()
     return reply["values"], "", ""
@@ -96,19 +104,24 @@ def _execute(host: Host, solver: Command, job: Job) -> tuple[list[float], str, s
         code = host.ask(request | {"stdout": str(folder / _STDOUT)}, solver.timeout)["code"]
         if code:
             raise RunStoppedError(f"the solver {ending(code)}")
-        output = (folder / (solver.output or _STDOUT)).read_bytes()
-        return [exchange.result_in(exchange.as_text(output), solver.pattern)], "", ""
+        return [result_in_folder(solver, folder)], "", ""
     except (RunStoppedError, ValueError) as reason:
         problem = str(reason)
     except OSError as reason:
         problem = f"cannot read the solver's output {solver.output or _STDOUT}: {why_unreadable(reason)}"
     finally:
         with suppress(OSError):
-            (folder / _STDERR).write_text(host.output(), encoding="utf-8")
+            (folder / _STDERR).write_text(host.output(), encoding="utf-8", errors="replace")
     printed = ""
     with suppress(OSError), (folder / _STDOUT).open("rb") as file:
         printed = tail(file)
     return [math.nan], problem, f"folder: {folder}\n\n{printed}\n{host.output()}"
+
+
+def result_in_folder(solver: Command, folder: Path) -> float:
+    """Reads the result of a command's run. Raises OSError or ValueError if there is none."""
+    output = (folder / (solver.output or _STDOUT)).read_bytes()
+    return exchange.result_in(exchange.as_text(output), solver.pattern)
 
 
 def _new_folder(job: Job) -> Path:
@@ -121,13 +134,13 @@ def _new_folder(job: Job) -> Path:
 def _prepare(host: Host, solver: Command, job: Job, folder: Path) -> list[str]:
     """Puts the files in the folder, and gives the command line."""
     values = dict(zip(job.names, job.points[0], strict=True))
-    places = host.places(solver.files)
-    for file, place in list(places.items()):
-        is_inside = not Path(file.name).is_absolute() and ".." not in Path(file.name).parts
-        if file != solver.arguments[0] and (is_inside or file not in solver.arguments):
-            copy = Path(file.name if is_inside else file.path.name)
+    places = dict(host.places)
+    for file, place in host.places.items():
+        if file not in solver.files_in_place:
+            copy = Path(file.name if file.is_inside else file.path.name)
             (folder / copy).parent.mkdir(parents=True, exist_ok=True)
-            shutil.copy(place, folder / copy)
+            with suppress(FileNotFoundError):  # The watch reports a file that has gone.
+                shutil.copy(place, folder / copy)
             places[file] = copy
     if solver.output:
         (folder / solver.output).unlink(missing_ok=True)

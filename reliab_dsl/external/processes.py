@@ -15,7 +15,10 @@ from pathlib import Path
 from typing import IO, Any
 
 from reliab_dsl.external.errors import CannotStartError
-from reliab_dsl.external.solvers import SolverFile, digest_on_disk
+from reliab_dsl.external.exchange import as_text
+from reliab_dsl.external.file_watch import FileWatch
+from reliab_dsl.external.process_tree import ProcessTree
+from reliab_dsl.external.solvers import Command, Executable, SolverFile
 
 _LOG_BYTES, _SECONDS_TO_EXIT, _MOST_IDLE = 200_000, 2, 64
 """Choices: the end of a solver's output that a log keeps, the wait for its own clean-up, and the processes
@@ -29,7 +32,7 @@ class RunStoppedError(Exception):
 def tail(file: IO[bytes]) -> str:
     """Gives the end of a file as text."""
     file.seek(max(0, file.seek(0, os.SEEK_END) - _LOG_BYTES))
-    return file.read().decode(errors="replace")
+    return as_text(file.read())
 
 
 def ending(code: int) -> str:
@@ -39,31 +42,46 @@ def ending(code: int) -> str:
     return f"was killed by signal {-code} ({signal.strsignal(-code)})"
 
 
+def _places(files: tuple[SolverFile, ...], copies: Path) -> dict[SolverFile, Path]:
+    """Says where the files are. Unless this machine has them as they were read, it writes copies."""
+    places = {file: file.path for file in files}
+    for file in () if all(file.is_in_place() for file in files) else files:
+        if file.content is not None:
+            places[file] = copy = copies.joinpath(*file.path.parts[1:])
+            copy.parent.mkdir(parents=True, exist_ok=True)
+            copy.write_bytes(file.content)
+            copy.chmod(0o700)
+        elif not file.is_in_place():
+            raise CannotStartError(f"{file.path} is missing or has changed on the machine that makes the run")
+    return places
+
+
 class Host:
     """Controls one process of `host.py`, with whatever it starts. It serves one solver, one run at a time."""
 
-    def __init__(self, owner: str, solver: str) -> None:
-        self.owner, self.solver = owner, solver
+    def __init__(self, owner: str, digest: str, solver: Executable) -> None:
+        self.owner, self.digest = owner, digest
         self.is_loaded = self._is_late = False
+        self._code: int | None = None
+        self._ending = threading.Lock()
         self._scratch = tempfile.TemporaryDirectory(prefix="reliab-", ignore_cleanup_errors=True)
+        copies = Path(self._scratch.name, "files")
+        self.places = _places(solver.files, copies)
+        self.watch = FileWatch(self.places, copies, is_opaque=isinstance(solver, Command))
         self._log = Path(self._scratch.name, "log").open("a+b", buffering=0)  # noqa: SIM115
-        self._process = subprocess.Popen(
-            [sys.executable, "-P", "-B", "-u", str(Path(__file__).with_name("host.py"))],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=self._log,
-            start_new_session=True,
-        )
+        script = str(Path(__file__).with_name("host.py"))
+        self._tree = ProcessTree([sys.executable, "-P", "-B", "-u", script], self._log)
+        self._process = self._tree.process
 
     @property
     def is_alive(self) -> bool:
         """Tells whether the process can take another request."""
-        return not self._is_late and self._process.poll() is None
+        return not self._is_late and self._code is None and self._process.poll() is None
 
     def ask(self, request: dict[str, Any], seconds: float) -> dict[str, Any]:
         """Sends a request and gives the reply. Raises RunStoppedError if none comes in time."""
         assert self._process.stdin and self._process.stdout
-        self._log.truncate(0)
+        self._log.truncate(self._log.seek(0))
         timer = threading.Timer(min(seconds, threading.TIMEOUT_MAX), self._expire)
         timer.daemon = True
         timer.start()
@@ -76,9 +94,7 @@ class Host:
         finally:
             timer.cancel()
         if not line.endswith(b"\n"):
-            self.kill()
-            late = f"passed its time limit of {seconds:g} s"
-            code = self._process.wait()
+            late, code = f"passed its time limit of {seconds:g} s", self._wait_for_end()
             raise RunStoppedError(f"the solver {late if self._is_late else ending(code)}")
         reply: dict[str, Any] = json.loads(line)
         if "refusal" in reply:
@@ -89,35 +105,20 @@ class Host:
         """Gives what the latest run has printed."""
         return tail(self._log)
 
-    def places(self, files: tuple[SolverFile, ...]) -> dict[SolverFile, Path]:
-        """Says where the files are. Unless this machine has them as they were read, it writes copies."""
-        if all(file.is_in_place() for file in files):
-            return {file: file.path for file in files}
-        return {file: self._write_copy(file) for file in files}
-
-    def _write_copy(self, file: SolverFile) -> Path:
-        if file.content is None:
-            if file.is_in_place():
-                return file.path
-            raise CannotStartError(f"{file.path} is missing or has changed on the machine that makes the run")
-        copy = Path(self._scratch.name, "files", *file.path.parts[1:])
-        if not copy.exists() or digest_on_disk(copy) != file.digest:
-            copy.parent.mkdir(parents=True, exist_ok=True)
-            copy.write_bytes(file.content)
-            copy.chmod(0o700)
-        return copy
-
     def _expire(self) -> None:
         self._is_late = True
         self.kill()
 
     def kill(self) -> None:
-        """Ends the process and what it has started, at once."""
-        with suppress(OSError):
-            if sys.platform == "win32":
-                subprocess.run(["taskkill", "/F", "/T", "/PID", str(self._process.pid)], capture_output=True)
-            elif self._process.returncode is None:
-                os.killpg(self._process.pid, signal.SIGKILL)
+        """Ends the process and all that it has started, at once. Any thread may call it."""
+        self._tree.kill()
+        self._wait_for_end()
+
+    def _wait_for_end(self) -> int:
+        with self._ending:
+            if self._code is None:
+                self._code = self._tree.end()
+            return self._code
 
     def close(self) -> None:
         """Ends the process, after the solver's own clean-up if that is quick."""
@@ -127,7 +128,6 @@ class Host:
             self._process.stdin.flush()
             self._process.wait(_SECONDS_TO_EXIT)
         self.kill()
-        self._process.wait()
         for stream in (self._process.stdin, self._process.stdout, self._log):
             with suppress(OSError):
                 stream.close()
@@ -141,11 +141,11 @@ _lock = threading.Lock()
 
 
 @contextmanager
-def host_for(owner: str, solver: str) -> Iterator[Host]:
+def host_for(owner: str, digest: str, solver: Executable) -> Iterator[Host]:
     """Lends an idle host or a new one. Two owners never share a process, since a solver may have state."""
     with _lock:
-        free = [one for one in _idle if (one.owner, one.solver) == (owner, solver) and one.is_alive]
-        host = _idle.pop(_idle.index(free[0])) if free else Host(owner, solver)
+        free = [one for one in _idle if (one.owner, one.digest) == (owner, digest) and one.is_alive]
+        host = _idle.pop(_idle.index(free[0])) if free else Host(owner, digest, solver)
         _busy.add(host)
     try:
         yield host
@@ -168,10 +168,10 @@ def host_for(owner: str, solver: str) -> Iterator[Host]:
 def release(owner: str) -> None:
     """Ends every process of a job, also in the middle of a run."""
     with _lock:
-        for host in _busy:
-            if host.owner == owner:
-                host.kill()
+        running = [host for host in _busy if host.owner == owner]
         done = [host for host in _idle if host.owner == owner]
         _idle[:] = [host for host in _idle if host.owner != owner]
+    for host in running:
+        host.kill()
     for host in done:
         host.close()

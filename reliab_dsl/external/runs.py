@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import hashlib
 import math
 import threading
 import uuid
@@ -17,7 +16,8 @@ from reliab_dsl.external.errors import RunsUnavailableError
 from reliab_dsl.external.external_function import External, Service, rounded
 from reliab_dsl.external.jobs import Job, JobResult, perform
 from reliab_dsl.external.solvers import Arguments, PythonFunction, Recorded, shown
-from reliab_dsl.external.store import Store, key_of
+from reliab_dsl.external.store import Store, run_hash
+from reliab_dsl.external.versions import Versions
 from reliab_dsl.files.atomic import write_atomically
 
 _LARGEST_BATCH = 4096
@@ -49,6 +49,7 @@ class Runs(Service):
         self.owner = uuid.uuid4().hex
         self._workers, self._adds_rows = workers, adds_rows
         self._stores: dict[Path, Store] = {}
+        self._versions: dict[tuple[str, Path], Versions] = {}
         self._failures: dict[tuple[str, Arguments], str] = {}
         self._lock = threading.RLock()
 
@@ -69,7 +70,7 @@ class Runs(Service):
         """Gives the results that are stored or recorded, and None for the others."""
         if isinstance(external.solver, Recorded):
             return [external.solver.results.get(point) for point in points]
-        return self._store(external).get(external.digest, points)
+        return self.versions(external).get(points)
 
     def failure(self, external: External, point: Arguments) -> str:
         """Says why the run failed, or gives "" if it has not."""
@@ -85,10 +86,28 @@ class Runs(Service):
                     self._list(external, points)
             self._make({one: points for one, points in missing.items() if one.runs_code})
 
+    def notes_on_old_runs(self, externals: Iterable[External]) -> list[str]:
+        """Gives a line for each external whose runs of release 0.1.0 are not known to be valid."""
+        reasons = {
+            one.name: self.versions(one).why_old_runs_are_unused() for one in externals if one.runs_code
+        }
+        return [
+            f"runs of {name} stored by reliab 0.1.0 are not used: {why}"
+            for name, why in reasons.items()
+            if why
+        ]
+
     def close(self) -> None:
         """Closes the stores."""
         for store in self._stores.values():
             store.close()
+
+    def versions(self, external: External) -> Versions:
+        """Gives the way to the stored runs of an external that runs code. Equal externals share it."""
+        key = external.digest, external.folder
+        if key not in self._versions:
+            self._versions[key] = Versions(external, self._store(external))
+        return self._versions[key]
 
     def _store(self, external: External) -> Store:
         if external.folder not in self._stores:
@@ -129,11 +148,13 @@ class Runs(Service):
         at_once = isinstance(solver, PythonFunction) and solver.vectorized
         size = min(_LARGEST_BATCH, math.ceil(len(points) / workers)) if at_once else 1
         names, home = tuple(one.name for one in external.arguments), self._store(external).home
+        mentioned = tuple(self.versions(external).mentions.files)
         for start in range(0, len(points), size):
             # Another process may have made the run in the meantime.
             batch = tuple(self.missing(external, points[start : start + size]))
             if batch:
-                yield Job(self.owner, external.digest, solver, names, batch, home, _label(external, batch[0]))
+                label = _label(external, batch[0])
+                yield Job(self.owner, external.digest, solver, names, batch, home, label, mentioned)
 
     def _keep(self, external: External, done: JobResult) -> None:
         """Stores the finished runs of a job, and logs the failed ones."""
@@ -142,12 +163,12 @@ class Runs(Service):
         store = self._store(external)
         results = list(zip(done.points, done.values, strict=True))
         finished = [(point, value) for point, value in results if not math.isnan(value)]
-        store.put(external.digest, finished, done.seconds / len(results))
+        self.versions(external).put(finished, done.files, done.seconds / len(results))
         if failed := [point for point, value in results if math.isnan(value)]:
             log = store.home / "logs" / f"{_label(external, failed[0])}.log"
             log.parent.mkdir(exist_ok=True)
             heading = [f"{external.name} = {external.solver}", *map(external.describe, failed), done.problem]
-            write_atomically(log, "\n".join([*heading, done.log]).encode(errors="replace"))
+            write_atomically(log, "\n".join([*heading, done.log]).encode("utf-8", "replace"))
             for point in failed:
                 reason = f"at {external.describe(point)}: {done.problem} (log: {shown(log)})"
                 self._failures[_failure_key(external, point)] = reason
@@ -159,5 +180,4 @@ def _failure_key(external: External, point: Arguments) -> tuple[str, Arguments]:
 
 def _label(external: External, point: Arguments) -> str:
     """Names the folder and the log of a run, briefly enough for a path on Windows."""
-    digest = hashlib.sha256((external.digest + key_of(point)).encode()).hexdigest()
-    return f"{external.name[:40]}-{digest[:12]}"
+    return f"{external.name[:40]}-{run_hash(external.digest, point)}"

@@ -4,11 +4,17 @@ from __future__ import annotations
 
 import hashlib
 import os
+import time
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
+
+from reliab_dsl.external.observer import stamp
+
+_COARSEST_CLOCK = 2 * 10**9
+"""FAT keeps a file's time to 2 s. Within so many nanoseconds, a further edit may leave the stamp as it is."""
 
 Arguments = tuple[float, ...]
 """The arguments of one run, in the declared units."""
@@ -25,6 +31,11 @@ class SolverFile(NamedTuple):
     digest: str
     content: bytes | None
 
+    @property
+    def is_inside(self) -> bool:
+        """Tells whether the file lies in or below the model's folder."""
+        return not Path(self.name).is_absolute() and ".." not in Path(self.name).parts
+
     def is_in_place(self) -> bool:
         """Tells whether this machine has the file as it was read."""
         try:
@@ -35,11 +46,28 @@ class SolverFile(NamedTuple):
 
 def digest_on_disk(path: Path) -> str:
     """Gives the SHA-256 of a file, and reads it only if it may have changed."""
-    status = path.stat()
-    return _file_digest(path, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
+    version = stamp(path)
+    if version is None and not path.is_file():
+        raise FileNotFoundError(path)
+    if version is None or abs(time.time_ns() - version[-1]) < _COARSEST_CLOCK:
+        return _file_digest.__wrapped__(path)
+    return _file_digest(path, *version)
 
 
-@lru_cache(maxsize=256)
+def current_digest(path: Path) -> str:
+    """Gives the SHA-256 of a file or of the names in a folder, and "" if it is empty or cannot be read."""
+    if stamp(path) is None:
+        return ""
+    try:
+        if path.is_dir():
+            names = sorted(name for name in os.listdir(path) if not name.startswith((".", "__pycache__")))
+            return hashlib.sha256(ascii(names).encode()).hexdigest()
+        return digest_on_disk(path)
+    except OSError:
+        return ""
+
+
+@lru_cache(maxsize=4096)
 def _file_digest(path: Path, *version: int) -> str:
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
@@ -97,6 +125,12 @@ class Command:
         template = self.template and self.template.digest
         files = [(file.name, file.digest) for file in self.files]
         return ["command", self.words, template, self.input, self.output, self.pattern, files]
+
+    @property
+    def files_in_place(self) -> list[SolverFile]:
+        """Gives the files that are not copied to a run's folder: the program, and arguments from elsewhere."""
+        words = self.arguments
+        return [file for file in self.files if file == words[0] or (file in words and not file.is_inside)]
 
     @property
     def words(self) -> list[str]:

@@ -2,18 +2,24 @@
 
 from __future__ import annotations
 
+import hashlib
+import json
 import os
 import sqlite3
 import time
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from itertools import product
 from pathlib import Path
+from typing import Any
 
 from reliab_dsl.diagnostics import error, whole_text
 from reliab_dsl.external.solvers import Arguments, shown
 from reliab_dsl.files.text import why_unreadable
 
-FORMAT = 1
+FORMAT, REVISION = 1, 2
+"""A release refuses a store of a later format. A revision only adds, so releases can share the store.
+Revision 1 kept runs under the bare digest of an external, and revision 2 keeps them under a version's key."""
 _SECONDS_TO_WAIT, _SECONDS_TO_RETRY = 60.0, 0.02
 """Choices: how long another process may hold the store's lock, and how often to ask for it."""
 _KEYS_AT_ONCE = 500
@@ -22,9 +28,13 @@ _WORTH_A_FLUSH = 1.0
 """A run of this many seconds is forced to disk, to outlast a power cut and not only a killed process.
 A choice: beside such a run, the flush costs little."""
 _UNUSABLE = "the model's folder must be writable; move a damaged store away, and its runs are made again"
-_TABLE = """CREATE TABLE IF NOT EXISTS runs (
+_TABLES = """CREATE TABLE IF NOT EXISTS runs (
     solver TEXT NOT NULL, inputs TEXT NOT NULL, result REAL NOT NULL, seconds REAL NOT NULL,
-    PRIMARY KEY (solver, inputs)) WITHOUT ROWID"""
+    PRIMARY KEY (solver, inputs)) WITHOUT ROWID;
+CREATE TABLE IF NOT EXISTS versions (
+    key TEXT PRIMARY KEY, solver TEXT NOT NULL, revision INTEGER NOT NULL, folder TEXT NOT NULL,
+    files TEXT NOT NULL);
+CREATE INDEX IF NOT EXISTS versions_of_solver ON versions (solver, revision, key)"""
 
 
 def key_of(point: Arguments) -> str:
@@ -32,38 +42,61 @@ def key_of(point: Arguments) -> str:
     return " ".join(map(repr, point))
 
 
+def run_hash(solver: str, point: Arguments) -> str:
+    """Gives the part of the name of a run's folder and log that identifies it, by its external's digest."""
+    return hashlib.sha256((solver + key_of(point)).encode()).hexdigest()[:12]
+
+
 class Store:
-    """Keeps results by the digest of an external and the arguments. Nothing is written before `create`."""
+    """Keeps results by the key of a solver's version and the arguments. Nothing is written before `create`."""
 
     def __init__(self, model_folder: Path) -> None:
         self.home = model_folder / ".reliab"
         self.path = self.home / "runs.sqlite"
         self._connection: sqlite3.Connection | None = None
 
-    def get(self, solver: str, points: Sequence[Arguments]) -> list[float | None]:
-        """Gives the stored result for each point, or None."""
-        if self._connection is None and not os.path.exists(self.path):
-            return [None] * len(points)
+    def get(self, versions: Sequence[str], points: Sequence[Arguments]) -> list[float | None]:
+        """Gives the result for each point that is stored under one of the keys, or None."""
         keys, found = list(map(key_of, points)), dict[str, float]()
-        with self._database() as database:
-            for start in range(0, len(keys) if self._format(database) else 0, _KEYS_AT_ONCE):
-                part = keys[start : start + _KEYS_AT_ONCE]
-                query = f"SELECT inputs, result FROM runs WHERE solver = ? AND inputs IN ({','.join('?' * len(part))})"
-                found.update(database.execute(query, (solver, *part)))
+        for version, start in product(versions, range(0, len(keys), _KEYS_AT_ONCE)):
+            part = keys[start : start + _KEYS_AT_ONCE]
+            query = f"inputs, result FROM runs WHERE solver = ? AND inputs IN ({','.join('?' * len(part))})"
+            found.update(self._select(query, version, *part))
         return [found.get(key) for key in keys]
 
-    def put(self, solver: str, results: Iterable[tuple[Arguments, float]], seconds: float) -> None:
+    def runs(self, version: str, most: int = -1) -> list[tuple[Arguments, float]]:
+        """Gives the runs that are stored under a key."""
+        rows = self._select("inputs, result FROM runs WHERE solver = ? LIMIT ?", version, most)
+        return [(tuple(map(float, inputs.split())), result) for inputs, result in rows]
+
+    def versions(self, solver: str) -> list[str]:
+        """Gives the keys of the versions of an external, by its digest."""
+        query = "key FROM versions WHERE solver = ? AND revision = ? ORDER BY key"
+        return [key for (key,) in self._select(query, solver, REVISION)]
+
+    def version(self, key: str) -> tuple[str, str]:
+        """Gives the model's folder when a version was stored, and its files' names and digests as JSON."""
+        ((folder, files),) = self._select("folder, files FROM versions WHERE key = ?", key)
+        return json.loads(folder), files
+
+    def add_version(self, key: str, solver: str, folder: str, files: str) -> None:
+        """Stores a version, unless it is there."""
+        row = (key, solver, REVISION, json.dumps(folder), files)
+        with self._database() as database, database:
+            database.execute("INSERT OR IGNORE INTO versions VALUES (?, ?, ?, ?, ?)", row)
+
+    def put(self, version: str, results: Iterable[tuple[Arguments, float]], seconds: float) -> None:
         """Stores results, each of which took so many seconds."""
-        rows = [(solver, key_of(point), value, seconds) for point, value in results]
+        rows = [(version, key_of(point), value, seconds) for point, value in results]
         with self._database() as database:
             database.execute(f"PRAGMA synchronous = {'FULL' if seconds >= _WORTH_A_FLUSH else 'NORMAL'}")
             with database:
                 database.executemany("INSERT OR IGNORE INTO runs VALUES (?, ?, ?, ?)", rows)
 
     def create(self) -> None:
-        """Sets the store up and tries a write, so that no run is made whose result could not be kept."""
+        """Sets the store up or revises it, and tries a write, so that no run is made that could not be kept."""
         with self._database() as database:
-            if not self._format(database):
+            if not (self._format(database) and self._select("1 FROM sqlite_master WHERE name = 'versions'")):
                 _set_up(database)
             with database:
                 database.execute("DELETE FROM runs WHERE 0")
@@ -73,6 +106,19 @@ class Store:
         if self._connection is not None:
             self._connection.close()
             self._connection = None
+
+    def _select(self, query: str, *values: object) -> list[Any]:
+        """Gives the rows of a query. A store or a table that is not there yet has none."""
+        if self._connection is None and not os.path.exists(self.path):
+            return []
+        with self._database() as database:
+            self._format(database)
+            try:
+                return database.execute(f"SELECT {query}", values).fetchall()
+            except sqlite3.OperationalError as problem:
+                if "no such table" not in str(problem):
+                    raise
+                return []
 
     @contextmanager
     def _database(self) -> Iterator[sqlite3.Connection]:
@@ -109,4 +155,4 @@ def _set_up(database: sqlite3.Connection) -> None:
             if "locked" not in str(problem) or time.monotonic() > deadline:
                 raise
             time.sleep(_SECONDS_TO_RETRY)
-    database.executescript(f"BEGIN IMMEDIATE; {_TABLE}; PRAGMA user_version = {FORMAT}; COMMIT")
+    database.executescript(f"BEGIN IMMEDIATE; {_TABLES}; PRAGMA user_version = {FORMAT}; COMMIT")

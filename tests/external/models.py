@@ -1,10 +1,11 @@
 """A beam whose collapse load is known in closed form, computed outside in several ways."""
 
-import os
 import subprocess
 import sys
 import time
-from pathlib import Path
+
+import psutil
+import pytest
 
 from reliab_dsl import running
 from reliab_dsl.loading import load_file
@@ -16,6 +17,7 @@ let R = r(fc, fy)
 """
 PYTHON = 'python("solver.py", "capacity")'
 FORMULA = "fy * (0.14 - 0.00039 * fy / fc)"
+posix_only = pytest.mark.skipif(sys.platform == "win32", reason="it needs signals, fork or a shell")
 INLINE = f"fn r(fc: MPa, fy: MPa): kN/m = {FORMULA} * 1 mm"
 
 
@@ -30,14 +32,23 @@ import os, sys, time
 
 def capacity(fc, fy):
     with open("calls.txt", "a") as file:
+        if os.name == "nt":  # There, two processes may append to the same place.
+            os.lseek(file.fileno(), 1 << 30, 0)
+            __import__("msvcrt").locking(file.fileno(), 1, 1)
         print(repr(fc), repr(fy), os.getpid(), file=file)
     {first}
     return {result}
 """
 
 
+def write(folder, files):
+    for name, text in files.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_text(text, encoding="utf-8")
+
+
 def write_model(folder, analyses="analysis a = ecov(R)", external=PYTHON, code=None):
-    (folder / "solver.py").write_text(code or solver())
+    write(folder, {"solver.py": code or solver()})
     path = folder / "model.rel"
     head = f"external r(fc: MPa, fy: MPa): kN/m = {external}"
     path.write_text(f"{head}\n{VARIABLES}\n{analyses}\n", encoding="utf-8")
@@ -59,7 +70,7 @@ def calls(folder):
 
 def start(path, *flags):
     command = [sys.executable, "-m", "reliab_dsl", "run", str(path), "--allow-external", "--json", *flags]
-    return subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
+    return subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, encoding="utf-8")
 
 
 def wait_until(condition):
@@ -71,8 +82,7 @@ def wait_until(condition):
 
 def has_ended(pid):
     try:
-        os.kill(pid, 0)
         # In a container nothing may collect an orphan that has ended.
-        return Path("/proc").is_dir() and ") Z" in Path(f"/proc/{pid}/stat").read_text()
-    except (ProcessLookupError, FileNotFoundError):
+        return psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
         return True

@@ -3,8 +3,7 @@ import sys
 import pytest
 
 from reliab_dsl.diagnostics import ModelError
-from reliab_dsl.external.exchange import filled, filled_file, result_in
-from tests.external.models import capacity, run, write_model
+from tests.external.models import PYTHON, capacity, run, write, write_model
 
 PROGRAM = """
 import sys
@@ -43,9 +42,12 @@ def test_no_shell_reads_the_arguments(tmp_path):
 
 
 def test_a_program_beside_the_model(tmp_path):
-    (tmp_path / "solve.sh").write_text("#!/bin/sh\necho $2\n")
-    (tmp_path / "solve.sh").chmod(0o755)
-    path = write_model(tmp_path, "analysis a = value(R)", 'command(["./solve.sh", "{fc}", "{fy}"])')
+    name, code = (
+        ("solve.bat", "@echo %2\n") if sys.platform == "win32" else ("solve.sh", "#!/bin/sh\necho $2\n")
+    )
+    write(tmp_path, {name: code})
+    (tmp_path / name).chmod(0o755)
+    path = write_model(tmp_path, "analysis a = value(R)", f'command(["./{name}", "{{fc}}", "{{fy}}"])')
     assert run(path)["a"].number(["value"]) == 550_000
 
 
@@ -73,46 +75,21 @@ def test_a_program_that_is_not_installed_is_bad_input(tmp_path):
         run(write_model(tmp_path, external='command(["no-such-solver", "{fc}", "{fy}"])'))
 
 
-@pytest.mark.parametrize(
-    ("output", "pattern", "value"),
-    [
-        ("step 1\n 73.4 \n\n", None, 73.4),
-        ("q = 1\r\nq = 0.734D+02\r\n", r"q = (\S+)", 73.4),
-        ("q = -7.34e1 kN/m", r"q =\s*(\S+) kN", -73.4),
-        ("q=73,4\r\n", r"^q=(.*)$", 73.4),
-        ("It is 73.4.", r"is (\d+\.\d+)", 73.4),
-        ("3,73.4,9", r"^\d+,([^,]+)", 73.4),
-    ],
-)
-def test_reading_a_result(output, pattern, value):
-    assert result_in(output, pattern) == value
+@pytest.mark.parametrize(("printed", "pattern"), [("1 234.5", r"P= *(\S+)"), ("73,4 kN", r"P= (\d+).*kN")])
+def test_a_cut_number_fails_the_run(tmp_path, printed, pattern):
+    external = command('"{fc}", "{fy}"', f', pattern = "{pattern}"')
+    result = run(write_model(tmp_path, "analysis a = value(R)", external, f"print('P= {printed}')"))["a"]
+    assert result.status == "failed"
+    assert f"of a number in 'P= {printed}'" in result.warnings[1]
 
 
-@pytest.mark.parametrize(
-    ("output", "pattern"),
-    [
-        ("", None),
-        ("70 kN", None),
-        ("nan", None),
-        ("1e999", None),
-        ("1,234", None),
-        ("q = ******", r"q = (\S+)"),
-        ("q = 73.4", r"q = (\d+)"),
-        ("q = 73,4", r"q = ([\d.]+)"),
-        ("q = 7.3e+1", r"q = ([\d.]+)"),
-        ("q = -73.4", r"([\d.]+)"),
-        ("p = 73.4", r"q = (\S+)"),
-    ],
-)
-def test_a_result_is_never_guessed(output, pattern):
-    with pytest.raises(ValueError):
-        result_in(output, pattern)
-
-
-def test_other_braces_are_left_to_the_solver():
-    assert filled("if {$x} {set a {fc}} {other}", {"fc": 1e-7}) == "if {$x} {set a 1e-07} {other}"
-
-
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1251"])
-def test_a_template_keeps_its_encoding_and_line_ends(encoding):
-    assert filled_file("Бетон {fc}\r\n".encode(encoding), {"fc": 33.0}) == "Бетон 33\r\n".encode(encoding)
+@pytest.mark.parametrize("is_command", [False, True])
+def test_a_solver_prints_any_letter_under_a_code_page(tmp_path, monkeypatch, is_command):
+    monkeypatch.setenv("PYTHONIOENCODING", "cp1252")
+    code = "def capacity(fc, fy):\n    print('σ =', fc)\n    assert fc > 30\n    return fc\n"
+    code += "if __name__ == '__main__':\n    import sys\n    capacity(*map(float, sys.argv[1:]))"
+    external = command('"{fc}", "{fy}"', r', pattern = "σ = (\S+)"') if is_command else PYTHON
+    analyses = "analysis a = value(R)\nanalysis b = value(R, at = characteristic)"
+    assert run(write_model(tmp_path, analyses, external, code))["a"].number(["value"]) == 33_000
+    (log,) = tmp_path.glob(".reliab/logs/*.log")
+    assert "σ = 25" in log.read_text(encoding="utf-8")

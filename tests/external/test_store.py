@@ -9,7 +9,7 @@ import pytest
 import reliab_dsl
 from reliab_dsl import running
 from reliab_dsl.loading import load_file
-from tests.external.models import calls, has_ended, run, solver, start, wait_until, write_model
+from tests.external.models import calls, has_ended, posix_only, run, solver, start, wait_until, write_model
 
 SAMPLED = "analysis a = statistics(R, samples = 12)"
 
@@ -88,7 +88,7 @@ def mark(fc):
         try:
             wait_until(lambda: len(calls(tmp_path)) == 9)
         finally:
-            job.send_signal(signal.SIGKILL)
+            job.kill()
     wait_until(lambda: all(has_ended(pid) for *_, pid in calls(tmp_path)))
     assert stored(tmp_path) == 7
     (tmp_path / "go").touch()
@@ -98,6 +98,7 @@ def mark(fc):
     assert run(path)["a"] == resumed
 
 
+@posix_only
 def test_an_interrupt_does_not_wait_for_a_run(tmp_path):
     with start(write_model(tmp_path, code=solver("time.sleep(300)")), "--workers", "2") as job:
         try:
