@@ -1,5 +1,6 @@
 """Standard streams that survive a closed pipe and a narrow encoding."""
 
+import errno
 import io
 import os
 import sys
@@ -17,7 +18,9 @@ class _Forgiving:
     def __init__(self, stream: TextIO, name: str) -> None:
         self._stream, self._name = stream, name
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
+            # Windows gives a file or a pipe a code page, which lacks most of the letters that a model may hold.
+            encoding = stream.encoding if stream.isatty() else "utf-8"
+            stream.reconfigure(encoding=encoding, errors="backslashreplace")
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._stream, name)
@@ -36,7 +39,8 @@ class _Forgiving:
         except OSError as problem:
             with open(os.devnull, "wb") as nowhere:
                 os.dup2(nowhere.fileno(), self._stream.fileno())
-            if not isinstance(problem, BrokenPipeError):
+            # Windows reports a closed pipe as an invalid argument.
+            if problem.errno not in (errno.EPIPE, errno.EINVAL if sys.platform == "win32" else None):
                 raise error(whole_text(self._name), f"cannot write: {why_unreadable(problem)}") from None
 
 

@@ -1,6 +1,5 @@
 import json
 import os
-import pty
 import select
 import signal
 import subprocess
@@ -120,7 +119,7 @@ def test_a_closed_pipe_changes_neither_the_exit_code_nor_the_files(tmp_path):
         [*RELIAB, "run", "m.rel", "--csv", "t.csv"], cwd=tmp_path, stdout=writing, stderr=subprocess.PIPE
     )
     os.close(writing)
-    assert (done.returncode, done.stderr) == (0, b"wrote t.csv\n")
+    assert (done.returncode, done.stderr.splitlines()) == (0, [b"wrote t.csv"])
 
 
 def test_a_report_does_not_replace_the_file_that_takes_the_output(tmp_path):
@@ -131,9 +130,10 @@ def test_a_report_does_not_replace_the_file_that_takes_the_output(tmp_path):
     assert (done.returncode, (tmp_path / "log").read_text()) == (2, "earlier")
 
 
+@pytest.mark.skipif(not hasattr(os, "openpty"), reason="it needs a pseudo-terminal")
 def test_a_terminal_shows_progress_and_ctrl_c_stops_cleanly(tmp_path):
     (tmp_path / "m.rel").write_text(BAR.replace("2e4", "1e12"))
-    screen, terminal = pty.openpty()
+    screen, terminal = os.openpty()
     process = subprocess.Popen(
         [*RELIAB, "run", "m.rel", "--json", "--html", "r.html", "--workers", "2"],
         cwd=tmp_path,

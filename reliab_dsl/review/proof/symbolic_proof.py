@@ -48,7 +48,7 @@ def _ask(algebra: Polynomials, values: list[int]) -> bool:
     command = [sys.executable, "-P", str(Path(__file__).with_name("sympy_process.py"))]
     question = json.dumps(_question(algebra, values))
     try:
-        done = subprocess.run(command, input=question, capture_output=True, text=True, timeout=seconds)
+        done = subprocess.run(command, input=question, capture_output=True, encoding="utf-8", timeout=seconds)
     except (subprocess.TimeoutExpired, OSError):
         return False
     return done.stdout.strip() == "True"
