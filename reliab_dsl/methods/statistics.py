@@ -15,6 +15,7 @@ _GOODNESS = several("anderson_darling anderson_darling_p chi_squared chi_squared
 
 
 def _error_field(name: str) -> Field:
+    """Declares the standard error of the field of this name."""
     return Field(f"{name}_error", "error", f"standard error of {name}", pinned=False, tabulated=False)
 
 

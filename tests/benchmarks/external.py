@@ -12,6 +12,7 @@ BUSY = "start = time.process_time()\n    while time.process_time() < start + 0.2
 
 
 def second_worker(folder, runs):
+    """Gives the row that compares the wall time of two workers with that of one."""
     path = write_model(folder, f"analysis a = statistics(R, samples = {runs})", code=solver(BUSY))
     seconds = {}
     for workers in (2, 1, 2):
@@ -25,6 +26,7 @@ def second_worker(folder, runs):
 
 
 def surrogate(folder, name, seeds):
+    """Gives the row with the surrogate's worst error and most runs on one public problem."""
     errors, runs, trusted = [], [], 0
     for seed in range(1, seeds + 1):
         path, reference = problems.wrapped(name, folder, f", seed = {seed}")
@@ -42,6 +44,7 @@ def surrogate(folder, name, seeds):
 
 
 def measure(runs=40, seeds=10):
+    """Gives the rows of the table."""
     with tempfile.TemporaryDirectory() as temporary:
         folder = Path(temporary)
         return [second_worker(folder, runs), *(surrogate(folder, name, seeds) for name in problems.NAMES)]

@@ -14,11 +14,12 @@ from reliab_dsl.numerics.arrays import Array
 
 _SIZE, _CHAIN, _ACCEPTANCE, _RAREST, _ENOUGH = 2000, 5, 0.4, 1e-16, 0.5
 """The draws in a level, of which one in so many seeds the next; the acceptance rate aimed at; the probability at which
-it gives up; and the share of negative draws that needs no further level. Choices."""
+it gives up; and the share of negative draws that needs no further level. Choices that trade time against the
+precision of the surrogate's bounds."""
 
 
 class Population(NamedTuple):
-    """Draws from a region, as columns, with its probability. Where that is 0, they are the nearest misses."""
+    """Holds draws from a region, as columns, with its probability. Where that is 0, they are the nearest misses."""
 
     points: Array
     probability: float

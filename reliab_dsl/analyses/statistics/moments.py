@@ -21,6 +21,8 @@ _SETTLED_SD = 0.01
 """An sd with a smaller relative error is believed whatever its tail. It is a choice."""
 _ROUGH_SD = 0.05
 """An sd with a larger relative error gets a warning. It is a choice."""
+_DISTINCT = 3
+"""A mean within so many standard errors of 0 cannot be told from it, by convention."""
 
 
 def moment_fields(
@@ -39,7 +41,7 @@ def moment_fields(
         raise AnalysisFailedError("an sd needs at least 2 draws; raise 'samples'")
     _judge_tails(space, draws, diagnostics)
     mean_error = moments.sd / math.sqrt(moments.size)
-    if abs(moments.mean) < 3 * mean_error:
+    if abs(moments.mean) < _DISTINCT * mean_error:
         diagnostics.notes.append("The mean cannot be told from 0, so the c.o.v. says nothing.")
     if diagnostics.detailed:
         diagnostics.show(histogram(f"Distribution of {name}", request.unit, {name: draws.first}))
@@ -75,13 +77,14 @@ def _judge_tails(space: StandardSpace, draws: Draws, diagnostics: Diagnostics) -
     """Doubts moments that may not exist. A sample has an sd even where its distribution has none."""
     index, count = _tail_index(draws)
     error = draws.moments.sd_error if math.isfinite(draws.moments.m4) else math.inf
-    wild = [
+    without_sd = [
         one.name for one in space.variables if one.has_marginal and not math.isfinite(space.joint.sd(one))
     ]
+    # Hill's estimate has a relative error of 1 / sqrt(count). The k-th moment exists if the index exceeds k.
     margin = 1 + 2 / math.sqrt(max(count, 1))
-    if wild and (count < _SHORTEST_TAIL or index < 3 * margin):
+    if without_sd and (count < _SHORTEST_TAIL or index < 3 * margin):
         diagnostics.doubts.append(
-            f"'{wild[0]}' has no finite sd, and the result may have none either; use 'quantile' instead"
+            f"'{without_sd[0]}' has no finite sd, and the result may have none either; use 'quantile' instead"
         )
     elif count >= _SHORTEST_TAIL and index < 2 * margin and error > _SETTLED_SD:
         missing = "mean and the sd" if index < margin else "sd"

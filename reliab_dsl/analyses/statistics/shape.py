@@ -11,10 +11,11 @@ from reliab_dsl.numerics.arrays import Array
 from reliab_dsl.probability.goodness_of_fit import Goodness, lognormality, normality
 
 LEVEL = 0.001
-"""Thousands of draws give the test power to spare, so false alarms can be made rare."""
+"""The significance level. It is a choice: thousands of draws give power to spare, so false alarms can be rare."""
 
 
 def _fields(goodness: Goodness | None) -> dict[str, Any]:
+    """Gives the fields of a test of fit, which are all None where it could not be made."""
     if goodness is None:
         return dict.fromkeys([*Goodness._fields, "fits"])
     numbers = {name: None if math.isnan(number) else number for name, number in goodness._asdict().items()}
@@ -33,7 +34,7 @@ def shape_fields(values: Array, diagnostics: Diagnostics) -> dict[str, dict[str,
 
 
 def not_lognormal(name: str, values: Array) -> str | None:
-    """Says so where the draws refute a lognormal distribution."""
+    """Gives a statement that the draws refute a lognormal distribution, or None if they do not."""
     goodness = lognormality(values)
     if goodness is None:
         if normality(values) is None:

@@ -71,11 +71,13 @@ class Learner:
         self._space, self._meter, self._seed = space, meter, seed
         self._slots = {one: CurrentKriging(Kriging(one)) for one in meter.per_draw}
         self._real = space.function([only_where_needed(margin)])
-        self.margin = self._replaced(margin, lambda call, predict: predict(Kriging.value))
+        self.margin = self._substitute(margin, lambda call, predict: predict(Kriging.value))
         """The margin with the surrogate in the place of each external."""
         calls = [call for call in calls_in([margin]) if call.is_random]
-        central = self._replaced(margin, lambda _, predict: predict(Kriging.mean) * predict(Kriging.defined))
-        shifted = [self._shifted(margin, call, side * SDS) for call in calls for side in (-1, 1)]
+        central = self._substitute(
+            margin, lambda _, predict: predict(Kriging.mean) * predict(Kriging.defined)
+        )
+        shifted = [self._margin_with_shift(margin, call, side * SDS) for call in calls for side in (-1, 1)]
         self._predicted = space.function([central, *shifted])
         self.bounds = PfBounds(0.0, 0.0, 1.0)
         self.history: list[tuple[int, PfBounds]] = []
@@ -97,7 +99,7 @@ class Learner:
             advance(self._meter.runs - before)
             for external, slot in self._slots.items():
                 slot.kriging.learn(self._meter.results[external])
-            points = self._survey()
+            points = self._update_bounds()
             settled = settled + 1 if self.bounds.width <= tolerance and self.failed_draws else 0
             fruitless = 0 if self.bounds.most else fruitless + 1
             size = min(max(_BATCH, self._meter.runs // 16), self._meter.draws_left)
@@ -108,7 +110,7 @@ class Learner:
             if settled and not is_probed:
                 batch, is_probed = self._probes(), True
             else:
-                batch = self._most_telling(points, size)
+                batch = self._most_uncertain(points, size)
 
     def _probes(self) -> Array:
         """Gives far points in directions that look safe. A steep failure mode shows only when a run lands in it."""
@@ -140,7 +142,7 @@ class Learner:
             low = np.where(is_finite, central - down, rows.min(axis=0))
             return low, central, np.where(is_finite, central + up, rows.max(axis=0))
 
-    def _survey(self) -> Array:
+    def _update_bounds(self) -> Array:
         """Updates the bounds, and gives draws that may fail."""
         random = stream(self._seed, "surrogate", len(self.history))
         points, most = below_zero(lambda u: self._range(u)[0], self._space.size, random)
@@ -149,7 +151,7 @@ class Learner:
         self.history.append((self._meter.runs, self.bounds))
         return points[:, random.permutation(points.shape[1])]
 
-    def _most_telling(self, points: Array, count: int) -> Array:
+    def _most_uncertain(self, points: Array, count: int) -> Array:
         """Picks draws whose margin is widely uncertain about 0. They follow the density, so they matter to pf."""
         low, _, high = self._range(points)
         candidates = points[:, np.argsort(~((low < 0) & (high >= 0)), kind="stable")[:_CANDIDATES]]
@@ -157,21 +159,24 @@ class Learner:
         chosen: list[int] = []
         for _ in range(min(count, candidates.shape[1])):
             low, _, high = self._range(candidates)
-            doubt = np.minimum(np.where(np.isinf(low), np.abs(high), -low), high)
-            chosen.append(next(lane for lane in np.argsort(-doubt, kind="stable") if lane not in chosen))
-            with serving(_Believer(self._slots, self._meter)):
+            overlap = np.minimum(np.where(np.isinf(low), np.abs(high), -low), high)
+            chosen.append(next(lane for lane in np.argsort(-overlap, kind="stable") if lane not in chosen))
+            with serving(_KrigingBeliever(self._slots, self._meter)):
                 self._real(candidates[:, chosen[-1:]])
         for slot, kriging in learnt.items():
             slot.kriging = kriging
         return candidates[:, chosen]
 
-    def _shifted(self, margin: Node, moved: Node, sds: float) -> Node:
+    def _margin_with_shift(self, margin: Node, moved: Node, sds: float) -> Node:
+        """Gives the margin with the prediction of one call moved by so many of its sds."""
+
         def stand_in(call: Node, predict: Callable[[Output], Node]) -> Node:
             return predict(Kriging.mean) + (sds * predict(Kriging.sd) if call is moved else 0)
 
-        return self._replaced(margin, stand_in)
+        return self._substitute(margin, stand_in)
 
-    def _replaced(self, root: Node, stand_in: Callable[[Node, Callable[..., Node]], Node]) -> Node:
+    def _substitute(self, root: Node, stand_in: Callable[[Node, Callable[..., Node]], Node]) -> Node:
+        """Gives the root with what `stand_in` builds from the predictions in the place of each call."""
         graph, done = root.graph, dict[Node, Node]()
         for node in postorder([root], lambda node: node.args if node.flags & EXTERNAL else ()):
             args = [done.get(arg, arg) for arg in node.args]
@@ -179,18 +184,18 @@ class Learner:
             if node.flags & EXTERNAL and not node.is_random and not node.free:
                 done[node] = graph.const(self._space.constants[node])
             elif external in self._slots:
-                done[node] = stand_in(node, partial(_predicted, self._slots[external], args))
+                done[node] = stand_in(node, partial(_prediction_node, self._slots[external], args))
                 graph.origins.setdefault(done[node], graph.origins.get(node, external.span))
             else:
                 done[node] = rebuild(node, args)
         return done[root]
 
 
-def _predicted(slot: CurrentKriging, args: list[Node], output: Output) -> Node:
+def _prediction_node(slot: CurrentKriging, args: list[Node], output: Output) -> Node:
     return args[0].graph.apply("call", *args, value=Prediction(slot, output))
 
 
-class _Believer(Service):
+class _KrigingBeliever(Service):
     """Answers from the surrogates, which take their own answers for runs."""
 
     def __init__(self, slots: dict[External, CurrentKriging], real: Service) -> None:
@@ -201,6 +206,6 @@ class _Believer(Service):
             return self._real(external, points)
         slot = self._slots[external]
         inputs = np.array(points) * [float(one.unit.scale) for one in external.arguments]
-        slot.kriging = slot.kriging.believing(inputs)
+        slot.kriging = slot.kriging.with_predictions_at(inputs)
         values: list[float] = (slot.kriging.mean(inputs) / float(external.result.unit.scale)).tolist()
         return values

@@ -46,8 +46,8 @@ def reliability(
             raise AnalysisFailedError("no run of the external function gives a result")
         surrogate, sampled = LimitStateProblem(context, learner.margin, problem.span), Diagnostics()
         estimate = failure_probability(surrogate, StoppingRule(cov, seed), sampled)
-        bounds = _around(estimate.pf, learner.bounds)
-        widened = _widened(estimate, bounds, meter.runs)
+        bounds = _scale_bounds(estimate.pf, learner.bounds)
+        widened = _add_surrogate_error(estimate, bounds, meter.runs)
         fields = fields_of(widened, space, learner.margin, problem.span, sampled)
     diagnostics.notes.append(
         f"A Gaussian process stands in for {' and '.join(one.name for one in meter.per_draw)}. "
@@ -75,14 +75,14 @@ def reliability(
     return {**fields, "surrogate_bounds": bounds, "seed": seed}
 
 
-def _around(pf: float, bounds: PfBounds) -> tuple[float, float]:
+def _scale_bounds(pf: float, bounds: PfBounds) -> tuple[float, float]:
     """Scales the bounds to pf, since the population knows their ratios far better than their size."""
     if not bounds.central or not pf:
         return 0.0, max(pf, bounds.most)
     return pf * bounds.least / bounds.central, min(1.0, pf * bounds.most / bounds.central)
 
 
-def _widened(estimate: Estimate, bounds: tuple[float, float], runs: int) -> Estimate:
+def _add_surrogate_error(estimate: Estimate, bounds: tuple[float, float], runs: int) -> Estimate:
     """Adds the surrogate's error to the sampling error. Its bounds lie 2 sds to each side."""
     pf, (lower, upper) = estimate.pf, estimate.interval
     least, most = pf - math.hypot(pf - lower, pf - bounds[0]), pf + math.hypot(upper - pf, bounds[1] - pf)

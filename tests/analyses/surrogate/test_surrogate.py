@@ -4,6 +4,7 @@ import sys
 import pytest
 from scipy import stats
 
+from reliab_dsl.analyses.surrogate import active_learning
 from tests.external import problems
 from tests.external.models import calls, run, solver, write_model
 
@@ -66,6 +67,29 @@ def test_a_limit_that_no_run_breaks_is_not_reported_as_known(tmp_path):
     )["a"]
     assert result.status != "ok"
     assert len(calls(tmp_path)) < 50
+
+
+def test_a_pf_beyond_the_region_that_was_learnt_is_doubtful(tmp_path, monkeypatch):
+    """The population stands for one that has found only a tenth of the failure region."""
+    below_zero = active_learning.below_zero
+
+    def a_tenth(*given):
+        population = below_zero(*given)
+        return population._replace(probability=population.probability / 10)
+
+    monkeypatch.setattr(active_learning, "below_zero", a_tenth)
+    result = run(write_model(tmp_path, "limit g: R >= 55 kN/m", code=solver(result=PRODUCT)))["g"]
+    assert result.status == "doubtful"
+    assert "does not account for pf" in result.warnings[0]
+
+
+def test_the_warnings_of_sampling_the_surrogate_are_passed_on(tmp_path):
+    """The root is undefined with a probability of 1e-4, against a pf of 0.05."""
+    uses = "random x ~ normal(mean = 3.7, sd = 1)\nlimit g: R >= 55 kN/m + sqrt(x) * 0.1 kN/m"
+    uses += "\nanalysis a = reliability(g, cov = 0.5 %)"
+    result = run(write_model(tmp_path, uses, code=solver(result=PRODUCT)))["a"]
+    assert result.status == "ok"
+    assert "undefined" in result.warnings[0]
 
 
 def test_without_scikit_learn_it_names_the_extra(tmp_path, monkeypatch):
