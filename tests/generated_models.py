@@ -111,7 +111,7 @@ def _evaluate(term, names, gaps):
     if op == "if":
         room = value(parts[1]) - value(parts[0])
         gaps.append(abs(room))
-        return value(parts[2] if room > 0 else parts[3])
+        return value(parts[2] if room > 1e-12 * abs(value(parts[0])) else parts[3])
     if op in ("sum", "largest"):
         terms = sorted(along(parts[1])(index) for index in (1, 2, 3))
         gaps += [terms[2] - terms[1]] if op == "largest" and terms[2] != terms[1] else []

@@ -134,6 +134,8 @@ def items_of(checker: CheckContext, values: tree.Expression, scope: Scope) -> li
     operands = checker.numbers([values.lower, values.upper, *([values.step] if values.step else [])], scope)
     like = quantities.common(operands, operands[0].quantity.node, "span a range between")
     lower, upper, step = [*[checker.known_number(operand, "a range") for operand in operands], 1.0][:3]
+    if values.step is None:
+        lower, upper = quantities.whole_if_tied(lower), quantities.whole_if_tied(upper)
     if values.step is None and (like.unit.text or not lower.is_integer() or not upper.is_integer()):
         hint = "add a step: a .. b step s"
         raise error(values.span, "a range without a step runs over whole numbers", hint)

@@ -201,7 +201,7 @@ def _index(checker: CheckContext, index: tree.Index, scope: Scope) -> Value:
     if not isinstance(series, ListValue):
         raise wrong_kind(series, index.owner.span, "a family or a list before the square brackets")
     quantities.plain(position, "an index")
-    value, indices = checker.known_number(position, "an index"), series.indices
+    value, indices = quantities.whole_if_tied(checker.known_number(position, "an index")), series.indices
     if value.is_integer() and int(value) in indices:
         return series.items[indices.index(int(value))]
     if checker.in_dead_branch:

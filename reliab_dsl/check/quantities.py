@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Sequence
 from fractions import Fraction
@@ -10,6 +11,8 @@ from reliab_dsl.check.values import BROKEN, AlreadyReportedError, Operand, Value
 from reliab_dsl.diagnostics import ModelError, Span, error
 from reliab_dsl.graph.margin import margin
 from reliab_dsl.graph.nodes import Node
+from reliab_dsl.graph.operations import TIED, compute
+from reliab_dsl.graph.ties import comparison
 from reliab_dsl.model.checked import LimitState, Side, TypedNode
 from reliab_dsl.units import PLAIN, Dimension, Unit, default_unit, describe
 
@@ -157,11 +160,16 @@ def compare(left: Operand, sign: str, right: Operand) -> TypedNode:
     graph = left.quantity.node.graph
     larger, smaller = (right, left) if sign in ("<", "<=") else (left, right)
     op = {"<": "lt", ">": "lt", "<=": "le", ">=": "le"}.get(sign, "eq")
-    node = graph.apply(op, smaller.quantity.node, larger.quantity.node)
+    node = comparison(op, smaller.quantity.node, larger.quantity.node)
     shared = common([left, right], node, "compare")
     sides = (Side(larger.quantity.node, larger.span), Side(smaller.quantity.node, smaller.span))
     node = graph.apply("not", node) if sign == "!=" else node
     return TypedNode(node, shared.dimension, shared.written_unit, True, sides)
+
+
+def whole_if_tied(value: float) -> float:
+    """Gives the whole number that the value ties with, or else the value."""
+    return float(round(value)) if math.isfinite(value) and compute("eq", [value, round(value)]) else value
 
 
 def extreme(op: str, operands: Sequence[Operand]) -> TypedNode:
@@ -180,6 +188,6 @@ def limit_of(name: str, safe: TypedNode, span: Span) -> LimitState:
     room = margin(safe.node)
     # Folding has turned a comparison of constants into true or false, but its margin is still of interest.
     if safe.node.op == "const" and safe.sides:
-        gap = safe.sides[0].node - safe.sides[1].node
+        gap = room.graph.apply("sub", *(room.graph.tied(side.node) for side in safe.sides), value=TIED)
         room = gap if gap.op == "const" and (gap.value >= 0) == bool(safe.node.value) else room
     return LimitState(name, safe, TypedNode(room, safe.dimension, safe.written_unit), span)

@@ -19,7 +19,10 @@ compares all pairs of them, which at 64 makes about 6,000 operations."""
 
 def root(variable: Node, residual: Node, lower: Node, upper: Node, otherwise: Node | None = None) -> Node:
     """Gives the point where `residual` changes sign. It is NaN, or `otherwise`, when both ends have one sign."""
-    graph, at_bounds = variable.graph, [replaced(residual, variable, end) for end in (lower, upper)]
+    graph, at_bounds = (
+        variable.graph,
+        [replaced(variable.graph.tied(residual), variable, end) for end in (lower, upper)],
+    )
     found = graph.apply("root", variable, residual, lower, upper, *at_bounds)
     return found if otherwise is None else graph.apply("select", is_bracketed(found), found, otherwise)
 

@@ -7,6 +7,8 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
+from reliab_dsl.graph.operation import EXACT
+
 if TYPE_CHECKING:
     from reliab_dsl.graph.nodes import Node
 
@@ -35,7 +37,10 @@ def route(condition: Node, then: Node | float, otherwise: Node | float) -> Node:
 def to_branch(node: Node, position: int, adjoint: Node) -> Node | None:
     """Passes the adjoint to whichever of the last two arguments is the result."""
     shares: list[Any] = [adjoint if position == len(node.args) - back else 0 for back in (2, 1)]
-    return route(node.branches[0], *shares) if adjoint in shares else None
+    condition = node.branches[0]
+    if node.op != "select" and condition.args:
+        condition = node.graph.apply(condition.op, *condition.args, value=EXACT)
+    return route(condition, *shares) if adjoint in shares else None
 
 
 def absolute(node: Node, _: int, adjoint: Node) -> Node:

@@ -31,6 +31,38 @@ def hull(a: Interval, b: Interval) -> Interval:
     return min(a[0], b[0]), max(a[1], b[1])
 
 
+def _tied_sum(a: float, b: float) -> float:
+    return 0.0 if abs(a + b) < numpy_functions.TIE * abs(a) else a + b
+
+
+def tied_sum(a: Interval, b: Interval) -> Interval:
+    """Bounds a + b where a tie gives zero. That sum still never falls as a term grows."""
+    return _tied_sum(a[0], b[0]), _tied_sum(a[1], b[1])
+
+
+def tied_difference(a: Interval, b: Interval) -> Interval:
+    """Bounds a - b where a tie gives zero."""
+    return tied_sum(a, (-b[1], -b[0]))
+
+
+def less(a: Interval, b: Interval) -> Interval:
+    """Bounds a < b."""
+    low, high = tied_difference(b, a)
+    return low > 0, high > 0
+
+
+def less_equal(a: Interval, b: Interval) -> Interval:
+    """Bounds a <= b."""
+    low, high = less(b, a)
+    return not high, not low
+
+
+def equal(a: Interval, b: Interval) -> Interval:
+    """Bounds a == b."""
+    low, high = tied_difference(a, b)
+    return low == high == 0, not (low > 0 or high < 0)
+
+
 def product(a: Interval, b: Interval) -> Interval:
     """Bounds a * b. Zero times an infinite end is zero, since the values that approach that end are finite."""
     corners = [x * y if x and y else 0.0 for x in a for y in b]

@@ -1,11 +1,14 @@
 """The safety margin of a condition: `and` becomes the least margin of its parts, and `or` the largest."""
 
 from reliab_dsl.graph.nodes import Node, passed_on, postorder
-from reliab_dsl.graph.operations import COMPARISONS
+from reliab_dsl.graph.operations import COMPARISONS, TIED
 
 
 def margin(condition: Node) -> Node:
-    """Gives a node that is negative exactly where the condition is false, and NaN where a part of it is undefined."""
+    """Gives a node that is negative exactly where the condition is false, and NaN where a part of it is undefined.
+
+    At a tie the margin of a comparison is exactly zero, so its sign follows the same rule.
+    """
     graph = condition.graph
     # Kept for the whole graph, since a system's limit is built on the limits that it names.
     holds: dict[Node, Node] = graph.cached("margins", dict)
@@ -19,7 +22,8 @@ def margin(condition: Node) -> Node:
         if node in holds:
             continue
         if node.op in COMPARISONS:
-            room = args[1] - args[0] if node.op != "eq" else -graph.apply("abs", args[1] - args[0])
+            gap = graph.apply("sub", args[1], args[0], value=TIED)
+            room = gap if node.op != "eq" else -graph.apply("abs", gap)
             holds[node] = graph.apply("strict", room) if node.op == "lt" else room
             fails[node] = -room if node.op == "lt" else graph.apply("strict", -room)
         elif node.op == "not":

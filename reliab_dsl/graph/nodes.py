@@ -8,14 +8,21 @@ from functools import partial, reduce
 from typing import Any, NamedTuple, TypeVar, cast
 
 from reliab_dsl.diagnostics import Span
-from reliab_dsl.graph.operation import Switch
-from reliab_dsl.graph.operations import BINDERS, NAMED, OPERATIONS, compute
+from reliab_dsl.graph.operation import Steps, Switch
+from reliab_dsl.graph.operations import BINDERS, NAMED, OPERATIONS, TIED, compute
 
 Cached = TypeVar("Cached")
 RANDOM, PARAM, RESULT, EXTERNAL, INPUT = 1, 2, 4, 8, 16
 _OWN_FLAG = {"normal": RANDOM, "param": PARAM, "field": RESULT, "call": EXTERNAL, "input": INPUT}
 _CLOSED: frozenset[Node] = frozenset()
 _INVERSE = {"neg": "neg", "not": "not", "hazard": "hazard_inverse", "hazard_inverse": "hazard"}
+_STAIRCASES = frozenset(op for op, entry in OPERATIONS.items() if isinstance(entry.pieces, Steps))
+_KEEP_ZERO = {
+    **dict.fromkeys(("neg", "abs", "square", "sqrt", "div", "pow", "guard"), (0,)),
+    **dict.fromkeys(("mul", "min", "max"), (0, 1)),
+    "select": (1, 2),
+}
+"""The places of the arguments that can make the result zero by being zero."""
 
 
 class Parts(NamedTuple):
@@ -135,6 +142,8 @@ class Graph:
         self._cache: dict[Hashable, Any] = {}
         self.origins: dict[Node, Span] = {}
         """Where in the source each node was first written."""
+        self.residues: set[Node] = set()
+        """The constants that are only what rounding left of a folded sum, such as 0.1 + 0.2 - 0.3."""
 
     def __len__(self) -> int:
         return len(self._nodes)
@@ -172,12 +181,49 @@ class Graph:
     def apply(self, op: str, *terms: Term, value: Hashable = None) -> Node:
         """Gives the node of an operation, with constants folded and identities applied."""
         args = tuple([term if isinstance(term, Node) else self.const(term) for term in terms])
+        if op in _STAIRCASES:
+            args = (self.tied(args[0]),)
         if op in OPERATIONS and op not in NAMED and all(arg.op == "const" for arg in args):
-            folded = compute(op, [arg.value for arg in args])
+            folded = compute(op, [arg.value for arg in args], value)
             # What is not finite stays a node, so that the checker can point at its origin.
             if math.isfinite(folded):
-                return self.const(folded)
-        return self._simplified(op, args) or self.make(op, args, value)
+                return self._residue(folded) if folded and self._cancels(op, args) else self.const(folded)
+        if simpler := self._simplified(op, args):
+            return self.tied(simpler) if value == TIED else simpler
+        return self.make(op, args, value)
+
+    def _cancels(self, op: str, constants: tuple[Node, ...]) -> bool:
+        """Tells whether an operation on constants gives zero by the rule for ties."""
+        if op not in ("add", "sub") and (op not in _KEEP_ZERO or self.residues.isdisjoint(constants)):
+            return False
+        return compute(op, [0.0 if one in self.residues else one.value for one in constants], TIED) == 0
+
+    def _residue(self, number: float) -> Node:
+        """Gives a constant that a comparison takes for zero. It is not the node of the same number written out."""
+        node = self._nodes.setdefault(("residue", number), Node(self, "const", (), number))
+        self.residues.add(node)
+        return node
+
+    def tied(self, root: Node) -> Node:
+        """Gives the same value, except that it is exactly zero where it is made of a sum whose terms cancel."""
+        done: dict[Node, Node] = self.cached("tied", dict)
+
+        def parts(node: Node) -> Sequence[Node]:
+            return () if node in done else [node.args[place] for place in _KEEP_ZERO.get(node.op, ())]
+
+        for node in postorder([root], parts):
+            if node in done:
+                continue
+            if node.op in ("add", "sub"):
+                marked = self.make(node.op, node.args, TIED)
+                if node in self.origins:
+                    self.origins.setdefault(marked, self.origins[node])
+            else:
+                places = _KEEP_ZERO.get(node.op, ())
+                args = [done[arg] if place in places else arg for place, arg in enumerate(node.args)]
+                marked = self.const(0) if node in self.residues else rebuild(node, args)
+            done[node] = done[marked] = marked
+        return done[root]
 
     def _simplified(self, op: str, args: tuple[Node, ...]) -> Node | None:
         """Applies only identities that also hold for NaN: x * 0 is not 0."""

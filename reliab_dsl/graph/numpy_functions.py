@@ -4,6 +4,7 @@ Any back end must follow these rules:
 
 - NaN means undefined. A result is NaN if an argument is, also for NaN^0, 1^NaN, `min` and `max`.
 - A condition is 1.0, 0.0 or NaN. A comparison goes by the sign of the difference, so inf == inf is NaN.
+  At a tie that difference is 0.
 - There are five exceptions to the first rule. `and` is 0 if either part is, and `or` is 1 if either part is. `select`
   ignores the branch not taken. `if_defined` is its first argument unless that is NaN. `chain` is 0 if a factor is.
 - `guard` is NaN unless its condition is 1. `select` gives no negative zero.
@@ -16,9 +17,10 @@ import numpy as np
 from reliab_dsl.numerics.arrays import Array, ArrayOrFloat, scipy_special
 
 _SMALLEST = float(np.finfo(float).tiny)
-_ON_A_STEP = 1e-14
-"""A number within this share of a step counts as on it. That is some 50 rounding errors, a choice that covers a few
-conversions of units: 300 mm / 100 mm is 2.9999999999999996."""
+TIE = 1e-12
+"""Numbers that differ by less than this share of their size count as equal. It is a choice: some 5,000 rounding
+errors, enough for a long sum or a conversion of units (300 mm / 100 mm is 2.9999999999999996), and far below the
+precision of any measurement."""
 
 
 def at_point(evaluate: Callable[..., object], *arguments: float) -> float:
@@ -39,25 +41,48 @@ def staircase(to_whole: Callable[..., object]) -> Callable[..., object]:
 
     def evaluate(x: ArrayOrFloat, out: Array) -> None:
         nearest = np.rint(2 * x) / 2
-        to_whole(np.where(np.abs(x - nearest) <= _ON_A_STEP * np.abs(x), nearest, x), out=out)
+        to_whole(np.where(np.abs(x - nearest) < TIE * np.abs(x), nearest, x), out=out)
 
     return evaluate
 
 
-def less(a: ArrayOrFloat, b: ArrayOrFloat, out: Array) -> None:
+def tied(combine: np.ufunc) -> Callable[..., None]:
+    """Gives an addition or a subtraction that is exactly zero where its terms cancel to 12 digits."""
+
+    def evaluate(a: ArrayOrFloat, b: ArrayOrFloat, out: Array) -> None:
+        combine(a, b, out)
+        # Either term gives the size, since they agree at a tie. Nothing is less than a share of infinity by itself.
+        size = b if isinstance(a, np.ndarray) else a
+        np.copyto(out, 0.0, where=np.abs(out) < TIE * np.abs(size))
+
+    return evaluate
+
+
+tied_sum, tied_difference = tied(np.add), tied(np.subtract)
+
+
+def less(
+    a: ArrayOrFloat, b: ArrayOrFloat, out: Array, subtract: Callable[..., object] = tied_difference
+) -> None:
     """Computes a < b."""
-    np.maximum(np.sign(np.subtract(b, a, out), out), 0.0, out=out)
+    subtract(b, a, out)
+    np.maximum(np.sign(out, out), 0.0, out=out)
 
 
-def less_equal(a: ArrayOrFloat, b: ArrayOrFloat, out: Array) -> None:
+def less_equal(
+    a: ArrayOrFloat, b: ArrayOrFloat, out: Array, subtract: Callable[..., object] = tied_difference
+) -> None:
     """Computes a <= b."""
-    less(b, a, out)
+    less(b, a, out, subtract)
     np.subtract(1.0, out, out)
 
 
-def equal(a: ArrayOrFloat, b: ArrayOrFloat, out: Array) -> None:
+def equal(
+    a: ArrayOrFloat, b: ArrayOrFloat, out: Array, subtract: Callable[..., object] = tied_difference
+) -> None:
     """Computes a == b."""
-    np.subtract(1.0, np.abs(np.sign(np.subtract(a, b, out), out), out), out)
+    subtract(a, b, out)
+    np.subtract(1.0, np.abs(np.sign(out, out), out), out)
 
 
 def negate(a: ArrayOrFloat, out: Array) -> None:

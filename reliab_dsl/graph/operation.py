@@ -5,6 +5,9 @@ from typing import Any, Literal, NamedTuple
 
 from reliab_dsl.graph.interval_rules import Interval
 
+EXACT = "exact"
+"""Marks a comparison that knows no ties, such as the one by which a derivative follows the branch of a `min`."""
+
 
 class Special(NamedTuple):
     """Stands for a function that sympy lacks. What `by_first` does not give is found by central differences.

@@ -6,7 +6,7 @@ The names enter fingerprints, so they never change.
 
 import math
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from functools import partial
 from typing import Any, Protocol
 
@@ -16,7 +16,17 @@ from reliab_dsl.graph import derivative_rules as rules
 from reliab_dsl.graph import interval_rules as bounds
 from reliab_dsl.graph import numpy_functions as arrays
 from reliab_dsl.graph.interval_rules import ANY, NOT_NEGATIVE, WITHIN_ONE, ZERO_TO_ONE, Interval
-from reliab_dsl.graph.operation import Binder, Domain, Operation, Pullback, Special, Spelling, Steps, Switch
+from reliab_dsl.graph.operation import (
+    EXACT,
+    Binder,
+    Domain,
+    Operation,
+    Pullback,
+    Special,
+    Spelling,
+    Steps,
+    Switch,
+)
 from reliab_dsl.numerics.arrays import Array, ArrayOrFloat
 from reliab_dsl.numerics.quadrature import integrate
 from reliab_dsl.numerics.roots import find_roots
@@ -143,9 +153,9 @@ OPERATIONS: dict[str, Operation] = {
     "beta_quantile": _transform(arrays.beta_quantile, rules.beta_quantile, ANY, 2, ZERO_TO_ONE),
     "beta_score": _transform(arrays.beta_score, None, ZERO_TO_ONE, 2, ANY),
     # Conditions.
-    "lt": _comparison(arrays.less, None, (0, 0), lambda a, b: (a[1] < b[0], a[0] < b[1])),
-    "le": _comparison(arrays.less_equal, None, (0, 0), lambda a, b: (a[1] <= b[0], a[0] <= b[1])),
-    "eq": _comparison(arrays.equal, None, (0, 0), lambda *_: ZERO_TO_ONE, is_commutative=True),
+    "lt": _comparison(arrays.less, None, (0, 0), bounds.less),
+    "le": _comparison(arrays.less_equal, None, (0, 0), bounds.less_equal),
+    "eq": _comparison(arrays.equal, None, (0, 0), bounds.equal, is_commutative=True),
     "not": _condition(arrays.negate, None, (0,), lambda a: (1 - a[1], 1 - a[0])),
     "and": _condition(arrays.both, None, (0, 0), bounds.endwise(min), is_commutative=True),
     "or": _condition(arrays.either, None, (0, 0), bounds.endwise(max), is_commutative=True),
@@ -178,6 +188,27 @@ NAMED = frozenset({"param", "variable"})
 SEAM = "seam"
 """Marks a `select` between two formulas for one smooth function, which is no failure mode."""
 
+TIED = "tied"
+"""Marks an `add` or a `sub` that is zero where its terms cancel to 12 digits. No fingerprint holds a mark."""
+
+_MARKED: dict[tuple[str, Hashable], Operation] = {
+    ("add", TIED): OPERATIONS["add"]._replace(evaluate=arrays.tied_sum, interval=bounds.tied_sum),
+    ("sub", TIED): OPERATIONS["sub"]._replace(
+        evaluate=arrays.tied_difference, interval=bounds.tied_difference
+    ),
+    **{
+        (op, EXACT): OPERATIONS[op]._replace(
+            evaluate=partial(OPERATIONS[op].evaluate, subtract=np.subtract), interval=lambda *_: ZERO_TO_ONE
+        )
+        for op in COMPARISONS
+    },
+}
+
+
+def operation_of(op: str, mark: Hashable = None) -> Operation:
+    """Gives the entry of an operation, as the mark TIED or EXACT changes it."""
+    return _MARKED.get((op, mark), OPERATIONS[op]) if isinstance(mark, str) else OPERATIONS[op]
+
 
 class ExternalFunction(Protocol):
     """Is what a `call` node holds: a hashable function of SI values that the compiler cannot see into."""
@@ -193,6 +224,6 @@ class ExternalFunction(Protocol):
         """Gives the derivative with respect to one argument."""
 
 
-def compute(op: str, arguments: list[float]) -> float:
+def compute(op: str, arguments: list[float], mark: Hashable = None) -> float:
     """Gives the result of one operation for plain numbers, exactly as a kernel would."""
-    return arrays.at_point(OPERATIONS[op].evaluate, *arguments)
+    return arrays.at_point(operation_of(op, mark).evaluate, *arguments)

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from reliab_dsl.graph.nodes import EXTERNAL, Node, operands, postorder
+from reliab_dsl.graph.ties import Continuity
 from reliab_dsl.kernel.ir import Program, listing, lower
 from reliab_dsl.kernel.scalar import ScalarEvaluator
 from reliab_dsl.numerics.arrays import Array
@@ -51,12 +52,28 @@ def compile_kernel(outputs: Sequence[Node], inputs: Sequence[Node], constants: S
     if not outputs:
         return Kernel(lower([], inputs), ())
     key = ("program", tuple(outputs), tuple(inputs))
-    program, invariants = outputs[0].graph.cached(key, lambda: _compile(outputs, inputs))
+    cached = outputs[0].graph.cached
+    scores = {node for node in inputs if _is_score(node)}
+    program, invariants, factors = cached(key, lambda: _compile(outputs, inputs, scores))
+    # A factor of zero, such as a standard deviation, makes a constant of what would be continuous.
+    if factors is None or not all(constants[factor] for factor in factors):
+        program, invariants, _ = cached((*key, "with every tie"), lambda: _compile(outputs, inputs, set()))
     return Kernel(program, tuple(np.float64(constants[node]) for node in invariants))
 
 
-def _compile(outputs: Sequence[Node], inputs: Sequence[Node]) -> tuple[Program, list[Node]]:
-    """Hoists whatever no input reaches: it is computed once, and enters the program as a number."""
+def _is_score(node: Node) -> bool:
+    """Tells whether an input is a normal score, or the exponential or uniform number that is drawn in its place."""
+    return _is_score(node.args[0]) if node.op in ("hazard", "Phi", "neg") else node.op == "normal"
+
+
+def _compile(
+    outputs: Sequence[Node], inputs: Sequence[Node], continuous: set[Node]
+) -> tuple[Program, list[Node], list[Node] | None]:
+    """Hoists whatever no input reaches: it is computed once, and enters the program as a number.
+
+    The last result lists the constants that must not be zero for this program to miss no tie. It is None if that
+    depends on an input.
+    """
     given = frozenset(inputs)
     varying = set(inputs)
     for node in postorder(outputs, lambda node: () if node in given else operands(node)):
@@ -64,4 +81,7 @@ def _compile(outputs: Sequence[Node], inputs: Sequence[Node]) -> tuple[Program, 
             varying.add(node)
     reached = postorder(outputs, lambda node: operands(node) if node in varying and node not in given else ())
     invariants = [node for node in reached if node not in varying]
-    return lower(outputs, [*inputs, *invariants]), invariants
+    continuity = Continuity(continuous, {*inputs, *invariants}) if continuous else None
+    program = lower(outputs, [*inputs, *invariants], continuity)
+    factors = list(continuity.factors) if continuity else []
+    return program, invariants, factors if set(invariants).issuperset(factors) else None

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from reliab_dsl.graph.interval_rules import ANY, Interval
 from reliab_dsl.graph.nodes import Node, postorder
-from reliab_dsl.graph.operations import BINDERS, OPERATIONS
+from reliab_dsl.graph.operations import BINDERS, OPERATIONS, operation_of
 from reliab_dsl.kernel.scalar import ScalarEvaluator
 
 
@@ -44,4 +44,4 @@ class Intervals:
         args = [self._known[arg] for arg in node.args]
         if node.op == "select" and node.args[0].op == "lt" and set(node.args[0].args) == set(node.args[1:]):
             return OPERATIONS["min" if node.args[1] is node.args[0].args[0] else "max"].interval(*args[1:])
-        return OPERATIONS[node.op].interval(*args)
+        return operation_of(node.op, node.value).interval(*args)

@@ -9,7 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from reliab_dsl.graph.nodes import Node, captured, operands, postorder
-from reliab_dsl.graph.operations import BINDERS, NAMED, OPERATIONS, ExternalFunction
+from reliab_dsl.graph.operation import EXACT
+from reliab_dsl.graph.operations import BINDERS, NAMED, OPERATIONS, TIED, ExternalFunction, operation_of
+from reliab_dsl.graph.ties import Continuity, may_tie
 from reliab_dsl.numerics.arrays import Array, ArrayOrFloat
 
 
@@ -21,6 +23,7 @@ class Instruction(NamedTuple):
     target: int
     body: Program | None = None
     external: ExternalFunction | None = None
+    mark: str | None = None
 
 
 class Program:
@@ -59,8 +62,8 @@ class Program:
         return result
 
 
-def _ufunc(op: str) -> np.ufunc | None:
-    function = OPERATIONS[op].evaluate if op in OPERATIONS else None
+def _ufunc(step: Instruction) -> np.ufunc | None:
+    function = operation_of(step.op, step.mark).evaluate if step.op in OPERATIONS else None
     return function if isinstance(function, np.ufunc) else None
 
 
@@ -75,15 +78,20 @@ def _function(step: Instruction) -> Callable[..., object]:
         own = _own_count(step, body)
         evaluate = partial(BINDERS[step.op].evaluate, lambda inputs, lanes: body.run(inputs, lanes)[0])
         return lambda *values, out: evaluate(values[:own], values[own:], out)
-    return OPERATIONS[step.op].evaluate if step.external is None else partial(_call, step.external)
+    return (
+        operation_of(step.op, step.mark).evaluate if step.external is None else partial(_call, step.external)
+    )
 
 
 def _call(external: ExternalFunction, *arguments: ArrayOrFloat, out: Array) -> None:
     out[...] = external(*(np.broadcast_to(argument, out.shape) for argument in arguments))
 
 
-def lower(outputs: Sequence[Node], inputs: Sequence[Node]) -> Program:
-    """Gives the program for `outputs`. Every leaf, constants too, must be one of `inputs` or lie below one."""
+def lower(outputs: Sequence[Node], inputs: Sequence[Node], continuity: Continuity | None = None) -> Program:
+    """Gives the program for `outputs`. Every leaf, constants too, must be one of `inputs` or lie below one.
+
+    Ties are not looked for where `continuity` rules them out.
+    """
     slot = {node: position for position, node in enumerate(inputs)}
     given = frozenset(inputs)
     alias: dict[Node, Node] = {}
@@ -105,23 +113,31 @@ def lower(outputs: Sequence[Node], inputs: Sequence[Node]) -> Program:
     for index, (node, sources) in enumerate(steps):
         released = [slot[source] for source in dict.fromkeys(sources) if last_use[source] == index]
         # A ufunc reads each lane before it writes it, so it alone may overwrite an argument.
-        in_place = _ufunc(node.op) is not None
+        step = _instruction(node, tuple(slot[source] for source in sources), continuity)
+        in_place = _ufunc(step) is not None
         free += released if in_place else []
         if not free:
             free.append(len(inputs) + buffer_count)
             buffer_count += 1
         slot[node] = free.pop()
         free += [] if in_place else released
-        code.append(_instruction(node, tuple(slot[source] for source in sources), slot[node]))
+        code.append(step._replace(target=slot[node]))
     return Program(len(inputs), buffer_count, code, [slot[node] for node in results])
 
 
-def _instruction(node: Node, sources: tuple[int, ...], target: int) -> Instruction:
-    if node.op not in BINDERS:
-        return Instruction(node.op, sources, target, None, node.value if node.op == "call" else None)
-    variable, body, *_ = node.parts
-    program = node.graph.cached(("body", variable, body), lambda: lower([body], [variable, *captured(node)]))
-    return Instruction(node.op, sources, target, program)
+def _instruction(node: Node, sources: tuple[int, ...], continuity: Continuity | None) -> Instruction:
+    """Gives the instruction of a node, still without its target."""
+    if node.op in BINDERS:
+        variable, body, *_ = node.parts
+        inputs = [variable, *captured(node)]
+        program = node.graph.cached(
+            ("body", variable, body), lambda: lower([body], inputs, Continuity({variable}, set(inputs)))
+        )
+        return Instruction(node.op, sources, -1, program)
+    mark = node.value if node.value in (TIED, EXACT) else None
+    if continuity and may_tie(node) and continuity.cannot_tie(node):
+        mark = EXACT
+    return Instruction(node.op, sources, -1, None, node.value if node.op == "call" else None, mark)
 
 
 def listing(program: Program, input_names: Sequence[str], prefix: str = "t") -> list[str]:
@@ -135,6 +151,6 @@ def listing(program: Program, input_names: Sequence[str], prefix: str = "t") -> 
             inner = listing(step.body, [f"x{prefix}", *sources[kept:]], prefix + "t")
             lines += [f"def body(x{prefix}):", *(f"    {line}" for line in inner)]
             sources = ["body", *sources[:kept]]
-        name = f"np.{function.__name__}" if (function := _ufunc(step.op)) else step.op
+        name = f"np.{function.__name__}" if (function := _ufunc(step)) else step.op
         lines.append(f"{name}({', '.join(sources)}, out={names[step.target]})")
     return [*lines, f"return {', '.join(names[slot] for slot in program.outputs)}"]

@@ -45,7 +45,7 @@ class ScalarEvaluator:
         if not node.args and node.op != "call":
             return float(node.value) if node.op == "const" else 0.0 if node.op == "normal" else np.nan
         if node.op in OPERATIONS:
-            return compute(node.op, [self._known[arg] for arg in node.args])
+            return compute(node.op, [self._known[arg] for arg in node.args], node.value)
         inputs = list(dict.fromkeys(operands(node)))
         with np.errstate(all="ignore"):
             return float(lower([node], inputs).run([np.float64(self._known[one]) for one in inputs], 1)[0, 0])

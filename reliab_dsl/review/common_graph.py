@@ -7,7 +7,7 @@ from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 
 from reliab_dsl.analyses.runtime.context import Context
 from reliab_dsl.graph.nodes import PARAM, RESULT, Graph, Node, postorder
-from reliab_dsl.graph.operations import BINDERS, COMMUTATIVE, NAMED
+from reliab_dsl.graph.operations import BINDERS, COMMUTATIVE, NAMED, TIED
 from reliab_dsl.model.checked import ResultField
 
 
@@ -81,7 +81,7 @@ class Copier:
         if node.op in COMMUTATIVE:
             args.sort(key=lambda arg: arg.id)
         external = shared.externals.setdefault(node.value.digest, node.value) if node.op == "call" else None
-        return graph.apply(node.op, *args, value=external)
+        return graph.apply(node.op, *args, value=TIED if node.value == TIED else external)
 
     def _named(self, op: str, name: Hashable, inner: Node) -> Node:
         return self._shared.named.setdefault((op, name), self._shared.graph.make(op, (inner,), name))

@@ -12,7 +12,7 @@ import numpy as np
 
 from reliab_dsl.graph.margin import margin
 from reliab_dsl.graph.nodes import PARAM, RANDOM, Node, operands, passed_on, postorder, substitute
-from reliab_dsl.graph.operations import COMPARISONS, OPERATIONS
+from reliab_dsl.graph.operations import COMPARISONS, OPERATIONS, TIED
 from reliab_dsl.numerics.arrays import Array
 from reliab_dsl.review.common_graph import above_inputs
 from reliab_dsl.review.falsify.box import Box, Integers
@@ -128,7 +128,7 @@ class Holds(Claim):
 
     @cached_property
     def _blur(self) -> Blur:
-        gaps = [node.args[1] - node.args[0] for node in self._comparisons]
+        gaps = [node.graph.apply("sub", *node.args, value=TIED) for node in self._comparisons]
         return Blur(self.box, [*self.read, *gaps], self._exact)
 
     def _sight(self, read: Array, aims: Array) -> Sight:

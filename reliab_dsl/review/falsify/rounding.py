@@ -13,7 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from reliab_dsl.graph.nodes import Node, rebuild
-from reliab_dsl.graph.operations import OPERATIONS
+from reliab_dsl.graph.operations import OPERATIONS, TIED
+from reliab_dsl.graph.ties import may_tie
 from reliab_dsl.numerics.arrays import Array
 from reliab_dsl.review.common_graph import above_inputs
 from reliab_dsl.review.falsify.box import Box, Integers
@@ -32,6 +33,15 @@ The values are arbitrary, so that the waves of different operations do not move 
 def _is_short(number: float) -> bool:
     """Tells whether a number has so few binary digits that sums and products with it are exact."""
     return abs(number) < 2.0**40 and (number * 1024).is_integer()
+
+
+def _keeping_ties(node: Node, disturbed: Node) -> Node:
+    """Leaves a tie between discrete values undisturbed, since the rule for ties decides it and not rounding."""
+    if not may_tie(node):
+        return disturbed
+    apply = node.graph.apply
+    gap = node if node.value == TIED else apply("sub", *node.args, value=TIED)
+    return apply("select", apply("if_defined", apply("eq", gap, 0), 0), node, disturbed)
 
 
 class Blurred(NamedTuple):
@@ -57,8 +67,14 @@ class Blur:
         params = [one for one in box.coordinates if one.choices]
         self._exact |= {one.node for one in params if one.is_listed and all(map(_is_short, one.choices))}
         done = {one.node: one.node for one in params}
+        discrete = {*exact, *(one.node for one in params if one.is_listed)}
         for node in above_inputs(outputs):
             done[node] = done.get(node) or self._disturbed(node, done)
+            if node.op == "const" or (
+                node.args and node not in self._inputs and discrete.issuperset(node.args)
+            ):
+                discrete.add(node)
+                done[node] = _keeping_ties(node, done[node])
         self._function = box.function([done[node] for node in outputs], self._phase)
 
     def __call__(self, values: Array) -> Blurred:
