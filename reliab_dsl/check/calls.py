@@ -1,32 +1,22 @@
 """Calls of built-in functions, and of the user's functions and sections, which are expanded in place."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from fractions import Fraction
-from typing import TYPE_CHECKING
 
 from reliab_dsl.check import arguments, bound_names, literals, quantities, requests
+from reliab_dsl.check.context import CheckContext
 from reliab_dsl.check.methods import METHODS
 from reliab_dsl.check.random_variables import DISTRIBUTIONS
-from reliab_dsl.check.values import (
-    BROKEN,
-    Closure,
-    Namespace,
-    Native,
-    Scope,
-    Slot,
-    Value,
-)
-from reliab_dsl.diagnostics import ModelError, Span, arrows, did_you_mean, error, foreign_letter, latin_twin
+from reliab_dsl.check.values import BROKEN, Closure, Namespace, Native, Operand, Scope, Slot, Value
+from reliab_dsl.diagnostics import ModelError, Span, did_you_mean, error, foreign_letter, latin_twin
 from reliab_dsl.graph.nodes import Node
+from reliab_dsl.graph.operation import Spelling
+from reliab_dsl.graph.operations import SPELLINGS
 from reliab_dsl.model.checked import Assumption, TypedNode, guarded
 from reliab_dsl.syntax import tree
 
-if TYPE_CHECKING:
-    from reliab_dsl.check.checker import Checker
-
-FUNCTIONS = (*quantities.PLAIN_FUNCTIONS, "sqrt", "abs", "min", "max", "clamp")
+FUNCTIONS = SPELLINGS | {"clamp": Spelling("alike", 1, parameters=("x", "lower", "upper"))}
+"""The built-in functions: those of the table of operations, and one that the checker writes out."""
 _RESERVED = ("if", "not", "true", "false")
 _CALLABLE = (tree.Function, tree.SectionKind, tree.External, tree.Unparsed)
 # Names from other languages, for which the nearest spelling would mislead: sign is not sin.
@@ -34,12 +24,13 @@ _FOREIGN_FUNCTIONS = {
     "log": "write ln for the natural logarithm, or log10",
     "pow": "write x^y",
     "sign": "write if x < 0 then -1 else 1",
-    **dict.fromkeys(("floor", "ceil", "round"), "there is no rounding; write the steps with if"),
+    "ceil": "write -floor(-x)",
+    "round": "write floor(x + 0.5)",
 }
 
 
-def call(checker: Checker, written: tree.Call, scope: Scope, prefix: str | None = None) -> Value:
-    """`prefix` qualifies the members of a section that is being given a name."""
+def call(checker: CheckContext, written: tree.Call, scope: Scope, prefix: str | None = None) -> Value:
+    """Checks a call, and gives its value. `prefix` qualifies the members of a section that is being given a name."""
     callee = written.callee
     if isinstance(callee, tree.Name) and (written.binders or not _is_users(callee.name, scope)):
         return _built_in(checker, callee, written, scope)
@@ -49,9 +40,8 @@ def call(checker: Checker, written: tree.Call, scope: Scope, prefix: str | None 
         if isinstance(target, TypedNode) and not written.binders:
             hint = "to multiply, write '*' before the bracket"
             raise error(callee.span, f"'{callee.span.one_line[:40]}' is not a function", hint)
-        raise quantities.wrong_kind(
-            target, callee.span, "a function or a kind of section before the brackets"
-        )
+        wanted = "a function or a kind of section before the brackets"
+        raise quantities.wrong_kind(target, callee.span, wanted)
     parameters = target.parameters if isinstance(target, Native) else target.definition.parameters
     names = [parameter.name.name for parameter in parameters]
     required = [parameter.name.name for parameter in parameters if parameter.default is None]
@@ -63,45 +53,47 @@ def call(checker: Checker, written: tree.Call, scope: Scope, prefix: str | None 
         values[name] = (checker.evaluate(value, own), value.span)
     inner = bind(checker, parameters, values, target.scope, prefix)
     if isinstance(target, Native):
-        return target.apply({name: slot.value for name, slot in inner.slots.items()}, written.span)
-    return expand(checker, target, inner, written.span)
+        bound = {name: checker.read(name, inner, written.span) for name in inner.slots}
+        return target.apply(bound, written.span)
+    return checker.expand(target, inner, written.span)
 
 
 def _is_users(name: str, scope: Scope) -> bool:
-    """A user's `let max` or `analysis form` leaves the built-in of that name callable."""
-    owner = scope.owner(name)
-    if owner is None:
+    """Tells whether a call means the user's definition. A `let max` leaves the built-in of that name callable."""
+    if (owner := scope.owner(name)) is None:
         return False
     slot = owner.slots[name]
-    is_built_in = name in FUNCTIONS or name in METHODS or name in bound_names.FORMS
-    return (
-        not is_built_in or isinstance(slot.definition, _CALLABLE) or isinstance(slot.value, Closure | Native)
-    )
+    is_built_in = name in FUNCTIONS or name in METHODS or name in bound_names.BINDERS
+    is_callable = isinstance(slot.definition, _CALLABLE) or isinstance(slot.value, Closure | Native)
+    return is_callable or not is_built_in
 
 
 def _with_earlier_arguments(
     scope: Scope, written: tree.Expression, earlier: dict[str, tuple[Value, Span]]
 ) -> Scope:
-    """In `Column(h = 300 mm, a = 40 mm, x_max = h - a)`, a name that nothing defines means the earlier argument."""
+    """Gives an argument's scope.
+
+    In `Column(h = 300 mm, a = 40 mm, x_max = h - a)`, a name that nothing defines means the earlier argument."""
     read = {node.name for node in tree.walk([written]) if isinstance(node, tree.Name)}
     borrowed = {name: earlier[name][0] for name in read & earlier.keys() if scope.owner(name) is None}
     return scope.child(borrowed) if borrowed else scope
 
 
-def _check_arguments_alone(checker: Checker, written: tree.Call, scope: Scope) -> None:
-    """Named arguments may be option words, which mean nothing without the callee."""
+def _check_arguments_alone(checker: CheckContext, written: tree.Call, scope: Scope) -> None:
+    """Checks the unnamed arguments of a bad call. Named ones may be option words, which need the callee."""
     for argument in () if written.binders else written.arguments:
         if argument.name is None:
             checker.evaluate(argument.value, scope)
 
 
 def bind(
-    checker: Checker,
+    checker: CheckContext,
     parameters: tuple[tree.Parameter, ...],
     given: dict[str, tuple[Value, Span]],
     outer: Scope,
     prefix: str | None = None,
 ) -> Scope:
+    """Gives the scope of a call, in which each parameter has its argument or its default."""
     inner = outer.child({}, prefix)
 
     def checked(parameter: tree.Parameter) -> Value:
@@ -124,44 +116,28 @@ def bind(
 
 
 def annotated(value: Value, span: Span, unit: tree.UnitText | None, what: str) -> Value:
+    """Checks a value against the unit that is written for it, if there is one."""
     if unit is None:
         return value
     declared = literals.read_unit(unit)
     return quantities.conform(quantities.number(value, span), declared, what)
 
 
-def expand(checker: Checker, closure: Closure, inner: Scope, site: Span) -> Value:
-    definition = closure.definition
-    if closure in checker.calling:
-        active = [one.definition.name.name for one in checker.calling]
-        cycle = active[list(checker.calling).index(closure) :]
-        raise error(
-            site,
-            f"'{definition.name.name}' calls itself, in the cycle {arrows(cycle)}",
-            "recursion is not part of the language; use sum(...) or solve(...)",
-        )
-    checker.closures[closure] = True
-    checker.spend(len(inner.slots), site)
-    for slot in inner.slots.values() if checker.rehearsing else ():
-        if isinstance(slot.value, TypedNode):
-            slot.value = slot.value.with_node(_unknown(checker))
-    key = (closure, inner.prefix, checker.dormant, *[slot.value for slot in inner.slots.values()])
-    if key not in checker.memo:
-        checker.calling[closure] = site
-        try:
-            if isinstance(definition, tree.Function):
-                body = checker.evaluate(definition.body, inner)
-                checker.memo[key] = annotated(
-                    body, definition.body.span, definition.unit, f"'{definition.name.name}'"
-                )
-            else:
-                checker.memo[key] = _instantiate(checker, definition, inner)
-        finally:
-            del checker.calling[closure]
-    return checker.memo[key]
+def evaluate_body(checker: CheckContext, definition: tree.Function | tree.SectionKind, inner: Scope) -> Value:
+    """Gives a function's result or a new section, for the arguments that `inner` holds."""
+    if isinstance(definition, tree.SectionKind):
+        return _instantiate(checker, definition, inner)
+    body = checker.evaluate(definition.body, inner)
+    return annotated(body, definition.body.span, definition.unit, f"'{definition.name.name}'")
 
 
-def _instantiate(checker: Checker, kind: tree.SectionKind, inner: Scope) -> Namespace:
+def user_site(checker: CheckContext) -> Span | None:
+    """Gives the place of the innermost call that the user wrote."""
+    return next((span for span in reversed(checker.call_sites()) if not span.source.is_library), None)
+
+
+def _instantiate(checker: CheckContext, kind: tree.SectionKind, inner: Scope) -> Namespace:
+    """Makes a section of this kind, with its members and its assumptions."""
     section = Namespace("section", inner)
     declare(checker, kind.body, inner)
     for statement in kind.body:
@@ -175,7 +151,8 @@ def _instantiate(checker: Checker, kind: tree.SectionKind, inner: Scope) -> Name
     return section
 
 
-def declare(checker: Checker, statements: tuple[tree.Statement, ...], scope: Scope) -> None:
+def declare(checker: CheckContext, statements: tuple[tree.Statement, ...], scope: Scope) -> None:
+    """Enters the names that the statements define into the scope."""
     twins: dict[str, str] = {}
     for statement in statements:
         if not isinstance(statement, tree.Definition):
@@ -198,99 +175,82 @@ def _reserved(name: tree.Name) -> ModelError:
     return error(name.span, f"'{name.name}' is a word of the language, so it cannot be a name", "rename it")
 
 
-def assumption(checker: Checker, statement: tree.Assume, scope: Scope) -> list[tuple[Node, Assumption]]:
-    """Empty when the condition is in error."""
+def assumption(checker: CheckContext, statement: tree.Assume, scope: Scope) -> list[tuple[Node, Assumption]]:
+    """Gives the condition of an `assume` with its message, or nothing if the condition is in error."""
     condition = checker.attempt(lambda: checker.condition(statement.condition, scope))
-    if not isinstance(condition, TypedNode):
+    if condition is BROKEN:
         return []
     message = statement.message.value if statement.message else statement.condition.span.one_line
-    site = checker.user_site() if statement.span.source.is_library else None
+    site = user_site(checker) if statement.span.source.is_library else None
     return [(condition.node, Assumption(statement.span, message, site))]
 
 
-def with_assumptions(member: Value, assumptions: list[tuple[Node, Assumption]], checker: Checker) -> Value:
-    """A section's function, made to give results that are undefined where the assumptions are broken."""
+def with_assumptions(
+    member: Value, assumptions: list[tuple[Node, Assumption]], checker: CheckContext
+) -> Value:
+    """Gives a member of a section that is undefined wherever one of the section's assumptions is broken."""
     if not isinstance(member, Closure):
         return member
 
     def apply(values: dict[str, Value], site: Span) -> Value:
-        result = expand(checker, member, member.scope.child(values), site)
+        result = checker.expand(member, member.scope.child(values), site)
         if isinstance(result, Namespace):
             return replace(result, assumptions=[*assumptions, *result.assumptions])
-        return (
-            result.with_node(guarded(result.node, assumptions)) if isinstance(result, TypedNode) else result
-        )
+        if isinstance(result, TypedNode):
+            return result.with_node(guarded(result.node, assumptions))
+        return result
 
     return Native(member.definition.name.name, member.definition.parameters, member.scope, apply)
 
 
-def _built_in(checker: Checker, callee: tree.Name, written: tree.Call, scope: Scope) -> Value:
+def _built_in(checker: CheckContext, callee: tree.Name, written: tree.Call, scope: Scope) -> Value:
+    """Checks a call of an analysis, a binder or a function that the language itself defines."""
     name = callee.name
     if name in METHODS:
         return requests.request(checker, name, written, scope)
-    if name in bound_names.FORMS and (written.binders or name not in FUNCTIONS):
-        return bound_names.form(checker, name, written, scope)
+    if name in bound_names.BINDERS and (written.binders or name not in FUNCTIONS):
+        return bound_names.binder_call(checker, name, written, scope)
     if name in FUNCTIONS and not written.binders:
         return _function(checker, name, written, scope)
     _check_arguments_alone(checker, written, scope)
     if name in DISTRIBUTIONS:
         raise error(callee.span, f"'{name}' is a distribution", f"declare a variable: random X ~ {name}(...)")
     if written.binders:
-        hint = did_you_mean(name, [*bound_names.FORMS, "sweep", "design"])
+        hint = did_you_mean(name, [*bound_names.BINDERS, "sweep", "design"])
         raise error(callee.span, f"'{name}' does not take 'name in range'", hint)
-    known = [*scope.visible_names(), *FUNCTIONS, *bound_names.FORMS, *METHODS]
+    known = [*scope.visible_names(), *FUNCTIONS, *bound_names.BINDERS, *METHODS]
     hint = _FOREIGN_FUNCTIONS.get(name) or did_you_mean(name, known) or "define it with fn"
     raise error(callee.span, f"unknown function '{name}'", hint)
 
 
-def _function(checker: Checker, name: str, written: tree.Call, scope: Scope) -> Value:
-    names = {"clamp": ["x", "lower", "upper"]}.get(name, ["x"])
-    if name in ("min", "max"):
-        if len(written.arguments) < 2:
-            hint = f"over a family or a list, write {bound_names.FORMS[name]}"
-            raise error(written.span, f"'{name}' needs two or more arguments", hint)
-        names = [f"argument {place + 1}" for place in range(len(written.arguments))]
+def _function(checker: CheckContext, name: str, written: tree.Call, scope: Scope) -> Value:
+    """Checks a call of a function by the rule of dimensions in its spelling."""
+    takes, power, _, parameters = FUNCTIONS[name]
+    if not parameters and len(written.arguments) < 2:
+        hint = f"over a family or a list, write {bound_names.BINDERS[name]}"
+        raise error(written.span, f"'{name}' needs two or more arguments", hint)
+    names = parameters or [f"argument {place + 1}" for place in range(len(written.arguments))]
     given = arguments.match(written, names, required=names)
     operands = checker.numbers([given[one] for one in names], scope)
-    first, graph = operands[0].quantity, checker.graph
-    if name in ("min", "max"):
+    if not parameters:
         return quantities.extreme(name, operands)
     if name == "clamp":
-        lower, upper = operands[1].quantity.node, operands[2].quantity.node
-        if (
-            lower.op == upper.op == "const"
-            and lower.value > upper.value
-            and not written.span.source.is_library
-        ):
-            hint = "the order is clamp(x, lower, upper)"
-            checker.warn(written.span, "the lower bound is above the upper one, so this is a constant", hint)
-        return quantities.common(
-            operands, graph.apply("min", graph.apply("max", first.node, lower), upper), "clamp"
-        )
-    if name == "abs":
-        return first.with_node(graph.apply("abs", first.node))
-    if name == "sqrt":
-        return quantities.raised(first, graph.apply("sqrt", first.node), Fraction(1, 2))
-    argument = quantities.plain(operands[0], f"the argument of {name}", empirical=True)
-    if name in ("sin", "cos", "tan"):
-        literals.check_angle(checker, operands[0])
-    return TypedNode(graph.apply(name, argument))
+        return quantities.common(operands, _clamp(checker, operands, written.span), "clamp")
+    node = checker.graph.apply(name, *(operand.quantity.node for operand in operands))
+    if takes == "alike":
+        alike = quantities.common(operands, node, f"take the {name} of")
+        return alike if power == 1 else quantities.raised(alike, node, Fraction(power))
+    for operand in operands:
+        quantities.plain(operand, f"the argument of {name}", empirical=True)
+        if takes == "angle":
+            literals.check_angle(checker, operand)
+    return TypedNode(node)
 
 
-def dry_run(checker: Checker, closure: Closure) -> None:
-    """Finds the errors in a function or kind of section that nothing calls."""
-    given: dict[str, tuple[Value, Span]] = {}
-    for parameter in closure.definition.parameters:
-        if parameter.default is None:
-            unknown = TypedNode(_unknown(checker), None)
-            given[parameter.name.name] = (unknown if parameter.unit else BROKEN, parameter.span)
-    inner = bind(checker, closure.definition.parameters, given, closure.scope)
-    checker.rehearsing = True
-    try:
-        expand(checker, closure, inner, closure.definition.name.span)
-    finally:
-        checker.rehearsing = False
-
-
-def _unknown(checker: Checker) -> Node:
-    return checker.graph.make("bound", (), "unknown")
+def _clamp(checker: CheckContext, operands: list[Operand], span: Span) -> Node:
+    """Gives a max within a min, and warns of bounds in the wrong order."""
+    x, lower, upper = (operand.quantity.node for operand in operands)
+    if lower.op == upper.op == "const" and lower.value > upper.value and not span.source.is_library:
+        hint = "the order is clamp(x, lower, upper)"
+        checker.warn(span, "the lower bound is above the upper one, so this is a constant", hint)
+    return x.graph.apply("min", x.graph.apply("max", x, lower), upper)

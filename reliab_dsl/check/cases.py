@@ -8,9 +8,9 @@ from functools import partial
 from typing import TypeVar
 
 from reliab_dsl import size_limits
-from reliab_dsl.check import calls, requests, statements
+from reliab_dsl.check import requests, statements
 from reliab_dsl.check.checker import Checker
-from reliab_dsl.check.methods import METHODS
+from reliab_dsl.check.context import TopLevel
 from reliab_dsl.check.sources import Sources
 from reliab_dsl.check.values import BROKEN, Scope, Value
 from reliab_dsl.check.work_limits import AbandonedError, TooLargeError, deep_recursion
@@ -23,11 +23,12 @@ from reliab_dsl.syntax import tree
 
 DEFAULT_CASE = "default"
 _MOST_FAILING_CASES = 10
+"""Checking stops after this many cases with errors, so that the list stays readable."""
 Item = TypeVar("Item")
 
 
 class CheckedCase:
-    """One case of a model, checked. Raises ModelError with every error found."""
+    """Checks one case of a model. Raises ModelError with every error found."""
 
     def __init__(
         self,
@@ -41,7 +42,9 @@ class CheckedCase:
 
         self.model = CheckedModel(file.source, Graph(), recheck)
         by_name = {_target_name(setting.target): setting for setting in settings}
-        self._checker = checker = Checker(self.model, sources, by_name, fixed or {})
+        self.scope = Scope(file.source, prefix="")
+        """The model's top-level names, for reading only."""
+        self._checker = checker = Checker(self.model, sources, TopLevel(self.scope, by_name, fixed or {}))
         try:
             with deep_recursion():
                 self._check(file)
@@ -51,22 +54,18 @@ class CheckedCase:
             raise ModelError(_in_order(checker))
 
     @property
-    def scope(self) -> Scope:
-        """The model's top-level names, for reading only."""
-        return self._checker.root
-
-    @property
     def work(self) -> int:
+        """Gives the size of the check, as the limit on all cases counts it."""
         return max(self._checker.steps, len(self.model.graph))
 
     def evaluate(self, expression: tree.Expression) -> Value:
-        """An expression in the scope of the model, for the Python API."""
+        """Evaluates an expression in the scope of the model, for the Python API."""
         checker = self._checker
         checker.errors.clear()
         checker.steps = 0
         try:
             with deep_recursion():
-                value = checker.evaluate(expression, checker.root)
+                value = checker.evaluate(expression, self.scope)
         except TooLargeError as stop:
             raise ModelError([stop.diagnostic]) from None
         if value is BROKEN or checker.errors:
@@ -75,39 +74,31 @@ class CheckedCase:
 
     def _check(self, file: tree.File) -> None:
         checker, model = self._checker, self.model
-        checker.modules[file.source] = None
-        statements.check_file(checker, file, checker.root)
-        for name, setting in checker.settings.items():
+        checker.top_level.modules[file.source] = None
+        statements.check_file(checker, file, self.scope)
+        for name, setting in checker.top_level.settings.items():
             checker.attempt(partial(self._check_setting, name, setting))
-        uncalled = [
-            one for one, called in checker.closures.items() if not called and not one.scope.source.is_library
-        ]
-        for closure in uncalled:
-            checker.attempt(partial(calls.dry_run, checker, closure))
+        checker.check_uncalled()
         if not any(isinstance(statement, tree.Analysis) for statement in file.statements):
             for name, limit in model.limits.items():
                 model.analyses[name] = model.requests[limit.span] = requests.default_request(
                     model.graph, "reliability", limit
                 )
         for request in model.requests.values():
-            verify = METHODS[request.method].verify
-            if verify:
-                checker.attempt(partial(verify, request, model))
+            checker.attempt(partial(request.declaration.verify, request, model))
         self._check_numbers()
         self._restore_written_order()
 
     def _check_setting(self, name: str, setting: tree.Setting) -> None:
         checker = self._checker
-        if "." in name or name in checker.root.slots:
-            if checker.evaluate(setting.target, checker.root) is BROKEN or name in self.model.params:
+        if "." in name or name in self.scope.slots:
+            if checker.evaluate(setting.target, self.scope) is BROKEN or name in self.model.params:
                 return
             raise error(
                 setting.target.span, f"'{name}' is not a param", "declare it with 'param' to change it"
             )
-        hint = (
-            did_you_mean(name, self.model.params)
-            or f"the params are: {', '.join(self.model.params) or 'none'}"
-        )
+        params = self.model.params
+        hint = did_you_mean(name, params) or f"the params are: {', '.join(params) or 'none'}"
         raise error(setting.target.span, f"unknown param '{name}'", hint)
 
     def _check_numbers(self) -> None:
@@ -119,33 +110,27 @@ class CheckedCase:
         if problems:
             checker.report(ModelError(problems))
         bad_lines = {(problem.span.source, problem.span.line) for problem in problems}
-        ready = [
-            one
-            for one in model.correlations
-            if not any(node.flags & RESULT for node in one.nodes)
-            and not any(
-                (variable.span.source, variable.span.line) in bad_lines
-                for variable in (one.first, one.second)
-            )
-        ]
+        unsound = {one for one in model.variables.values() if (one.span.source, one.span.line) in bad_lines}
+        known = [one for one in model.correlations if not any(node.flags & RESULT for node in one.nodes)]
+        ready = [one for one in known if unsound.isdisjoint((one.first, one.second))]
         checker.attempt(lambda: GaussianCopula(ready, checker.constants))
 
     def _roots(self) -> list[tuple[Node, Span]]:
-        """What is surely evaluated. A `let` that something reads counts only where that reads it."""
+        """Gives what is surely evaluated. A `let` that something reads counts only where that reads it."""
         model = self.model
         roots = [(param.quantity.node, param.span) for param in model.params.values()]
         roots += [(node, request.span) for request in model.requests.values() for node in request.nodes()]
         roots += [(one.condition.node, one.span) for one in model.requirements]
-        for slot in self._checker.root.slots.values():
+        for slot in self.scope.slots.values():
             value = slot.value.margin if isinstance(slot.value, LimitState) else slot.value
             if slot.definition and isinstance(value, TypedNode) and not slot.is_read:
                 roots.append((value.node, slot.definition.span))
-        return roots + self._checker.distribution_arguments
+        return roots + self._checker.top_level.distribution_arguments
 
     def _restore_written_order(self) -> None:
-        """Definitions are evaluated on demand, but a report lists them as the author did."""
+        """Sorts the definitions as the author wrote them, since they are evaluated on demand."""
         model = self.model
-        place = {name: index for index, name in enumerate(self._checker.root.slots)}
+        place = {name: index for index, name in enumerate(self.scope.slots)}
 
         def ordered(named: dict[str, Item]) -> dict[str, Item]:
             return dict(
@@ -157,7 +142,7 @@ class CheckedCase:
 
 
 def _target_name(target: tree.Expression) -> str:
-    """As the parser reads it, which may differ from the text: the micro sign is the letter mu."""
+    """Gives a setting's name as the parser reads it. That may differ from the text: the micro sign is the letter mu."""
     if isinstance(target, tree.Member):
         return f"{_target_name(target.owner)}.{target.name.name}"
     return target.name if isinstance(target, tree.Name) else target.span.one_line
@@ -170,7 +155,7 @@ def _in_order(checker: Checker) -> list[Diagnostic]:
 def check_cases(
     file: tree.File, sources: Sources, settings: Sequence[tree.Setting] = ()
 ) -> dict[str, CheckedCase]:
-    """`settings` come from the command line, and apply on top of every case."""
+    """Checks every case. `settings` come from the command line, and apply on top of each."""
     cases: dict[str, CheckedCase] = {}
     problems: dict[tuple[Span, str], Diagnostic] = {}
     written = [statement for statement in file.statements if isinstance(statement, tree.Case)]

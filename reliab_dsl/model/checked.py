@@ -5,11 +5,16 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import product
 from typing import Any, Literal, NamedTuple, get_args
 
 from reliab_dsl.diagnostics import AnalysisFailedError, Diagnostic, Source, Span
 from reliab_dsl.graph.nodes import Graph, Node, find
 from reliab_dsl.kernel.scalar import ScalarEvaluator
+from reliab_dsl.model.fields import Field, group
+from reliab_dsl.model.fields import FieldTypes as FieldTypes
+from reliab_dsl.model.method import Method
 from reliab_dsl.probability.distributions import Distribution
 from reliab_dsl.units import PLAIN, Dimension, Unit, default_unit
 
@@ -17,13 +22,14 @@ Role = Literal["concrete", "reinforcement", "prestress", "steel", "geometry", "m
 ROLES: tuple[Role, ...] = get_args(Role)
 CorrelationKind = Literal["pearson", "rank", "copula"]
 _POINTS_WITHOUT_STEP = 11
+"""The values of a range without a step, unless it is one of whole numbers: its ends and ten equal steps."""
 
 
 class TypedNode(NamedTuple):
-    """A node in SI numbers. `dimension` is None for a bare 0, which fits any.
+    """Holds a node in SI numbers. `dimension` is None for a bare 0, which fits any.
 
-    `written_unit` is the unit that the author used or asked for. A condition is 1 or 0, and a single
-    comparison keeps its `sides`, the one that should be larger first.
+    `written_unit` is the unit that the author used or asked for. A condition is 1 or 0, and a single comparison
+    keeps its `sides`, the one that should be larger first.
     """
 
     node: Node
@@ -34,18 +40,24 @@ class TypedNode(NamedTuple):
 
     @property
     def unit(self) -> Unit:
+        """Gives the unit to show it in."""
         return self.written_unit or default_unit(self.dimension or PLAIN)
 
     def with_node(self, node: Node) -> TypedNode:
+        """Gives another node of the same type."""
         return TypedNode(node, self.dimension, self.written_unit, self.is_condition)
 
 
 class Side(NamedTuple):
+    """Holds one side of a comparison."""
+
     node: Node
     span: Span
 
 
 class Param(NamedTuple):
+    """Holds a `param` line."""
+
     name: str
     quantity: TypedNode
     span: Span
@@ -53,7 +65,7 @@ class Param(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Variable:
-    """`node` is the variable's value, computed from `scores`, its own standard normal leaves.
+    """Holds a random variable. `node` is its value, computed from `scores`, its own standard normal leaves.
 
     `distribution` is conditional on the distribution's arguments, so moments are read from `marginal`.
     """
@@ -102,7 +114,7 @@ class Variable:
 
 
 class Correlation(NamedTuple):
-    """One `correlate` line."""
+    """Holds a `correlate` line."""
 
     first: Variable
     second: Variable
@@ -118,7 +130,7 @@ class Correlation(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class LimitState:
-    """Safe where `condition` holds, which is where `margin` is not negative."""
+    """Holds a limit, which is safe where `condition` holds, and so where `margin` is not negative."""
 
     name: str
     condition: TypedNode
@@ -127,7 +139,7 @@ class LimitState:
 
 
 class Assumption(NamedTuple):
-    """The `value` of a guard node. `site` is where the user's file enters the library, if it does."""
+    """Describes an `assume` line in a guard node. `site` is where the user's file enters the library, if it does."""
 
     span: Span
     message: str
@@ -135,7 +147,7 @@ class Assumption(NamedTuple):
 
 
 class Rule(NamedTuple):
-    """A condition on the params, such as sd >= 0. The model is in error when it does not hold."""
+    """Holds a condition on the params, such as sd >= 0. The model is in error when it does not hold."""
 
     condition: Node
     diagnostic: Diagnostic
@@ -143,7 +155,7 @@ class Rule(NamedTuple):
 
 @dataclass(frozen=True)
 class Axis:
-    """The values that a param takes in a sweep, a design or a property: a list, or else a range."""
+    """Holds the values that a param takes in a sweep, a design or a property: a list, or else a range."""
 
     param: Param
     span: Span
@@ -151,7 +163,18 @@ class Axis:
     bounds: tuple[Node, Node] | None = None
     step: Node | None = None
 
+    @property
+    def nodes(self) -> list[Node]:
+        """Gives the nodes of the list or of the range."""
+        return [node for node in (*self.values, *(self.bounds or ()), self.step) if node]
+
+    @property
+    def is_interval(self) -> bool:
+        """Tells whether it is a range without a step."""
+        return self.bounds is not None and self.step is None
+
     def count(self, constants: ScalarEvaluator) -> float:
+        """Gives the number of its values."""
         if self.bounds is None:
             return len(self.values)
         lower, upper = (constants[bound] for bound in self.bounds)
@@ -161,6 +184,7 @@ class Axis:
         return steps_between(lower, upper, 1) if whole else _POINTS_WITHOUT_STEP
 
     def points(self, constants: ScalarEvaluator) -> list[float]:
+        """Gives its values in SI numbers."""
         if self.bounds is None:
             return [constants[value] for value in self.values]
         lower, upper = (constants[bound] for bound in self.bounds)
@@ -169,70 +193,108 @@ class Axis:
         return [step_value(lower, step, index) for index in range(count)]
 
 
+def count_combinations(axes: Iterable[Axis], constants: ScalarEvaluator) -> float:
+    """Counts the combinations of the axes' values without making them."""
+    return math.prod(axis.count(constants) for axis in axes)
+
+
+def combinations(axes: Iterable[Axis], constants: ScalarEvaluator) -> list[dict[str, float]]:
+    """Gives every combination of the axes' values, as SI values by param. The last axis runs fastest."""
+    return list(map(dict, product(*([(one.param.name, x) for x in one.points(constants)] for one in axes))))
+
+
 def steps_between(lower: float, upper: float, step: float) -> float:
-    """How many values `lower .. upper step step` has; infinite when it never ends."""
+    """Counts the values of `lower .. upper step step`, which are infinitely many when it never ends."""
     steps = (upper - lower) / step + 1e-9 if step else math.inf
     return max(0, math.floor(steps) + 1) if math.isfinite(steps) else math.inf
 
 
 def step_value(lower: float, step: float, index: int) -> float:
-    """Rounded, so that 0.1 + 2 * 0.1 is the 0.3 that the author means."""
+    """Gives one value of a range, rounded so that 0.1 + 2 * 0.1 is the 0.3 that the author means."""
     value = lower + index * step
     return 0.0 if abs(value) < 1e-12 * abs(step) else float(f"{value:.15g}")
 
 
-FieldTypes = Mapping[str, "Unit | FieldTypes"]
-"""The fields of a result that expressions may read: a number's unit, or a group of further fields."""
-
-
 @dataclass(frozen=True, eq=False)
 class Request:
-    """One call of an analysis method. An option is a Quantity, a word, or whatever else its method accepts.
+    """Holds one call of a method. An option is a TypedNode, a word, or whatever else the method accepts.
 
-    `subject` is what is analysed. For `sweep` and `design` it is what is computed at each point of `axes`.
+    `subject` is what is analysed. For `sweep` and `design` it is what is computed at each point of `axes`. `unit`
+    is that of the subject, or else of the options that are sizes.
     """
 
-    method: str
+    declaration: type[Method]
     span: Span
     subject: LimitState | TypedNode | Request | None
     subject_text: str
     options: Mapping[str, Any]
-    fields: FieldTypes
+    unit: Unit
     axes: tuple[Axis, ...] = ()
 
     @property
+    def method(self) -> str:
+        """Gives the method's name in the language."""
+        return self.declaration.name
+
+    @cached_property
+    def declared(self) -> Field:
+        """Gives the group of all fields that the result may have."""
+        return group(self.method, self.declaration.declare(self))
+
+    @cached_property
+    def fields(self) -> FieldTypes:
+        """Gives the fields that a model may read."""
+        return self.declared.types(self.unit)
+
+    @property
     def limit(self) -> LimitState:
+        """Gives the subject of a method that takes a limit."""
         assert isinstance(self.subject, LimitState)
         return self.subject
 
     @property
     def quantity(self) -> TypedNode:
+        """Gives the subject of a method that takes a number."""
         assert isinstance(self.subject, TypedNode)
         return self.subject
 
+    def columns(self) -> dict[str, TypedNode]:
+        """Gives the expressions that are its subject, by their labels."""
+        if self.subject is not None:
+            return {"value": self.quantity}
+        return dict(zip(self.options["labels"], self.options["columns"], strict=True))
+
     def nodes(self) -> list[Node]:
-        """Every node that the request reads itself."""
+        """Gives every node that the request reads itself."""
         subject = self.subject.margin if isinstance(self.subject, LimitState) else self.subject
         options = [item for one in self.options.values() for item in (one if type(one) is tuple else (one,))]
-        ranges = [
-            node for axis in self.axes for node in (*axis.values, *(axis.bounds or ()), axis.step) if node
-        ]
+        ranges = [node for axis in self.axes for node in axis.nodes]
         return [item.node for item in (subject, *options) if isinstance(item, TypedNode)] + ranges
 
 
 class ResultField(NamedTuple):
-    """The `value` of a field node: `risk.beta` is the path ("beta",) of the request named risk."""
+    """Names what a field node reads: `risk.beta` is the path ("beta",) of the request named risk."""
 
     request: Request
     path: tuple[str, ...]
 
 
+def field_read_by(node: Node) -> Field:
+    """Gives a plain field with the name and the kind of the one that the node is, if it is one."""
+    read = node.value.request.declared.at(*node.value.path) if node.op == "field" else Field("")
+    return Field(read.name, read.kind)
+
+
 class Requirement(NamedTuple):
+    """Holds a `require` line."""
+
     condition: TypedNode
     span: Span
 
 
 class Property(NamedTuple):
+    """Holds a `property` line."""
+
     name: str
     condition: TypedNode
     axes: tuple[Axis, ...]
@@ -241,7 +303,7 @@ class Property(NamedTuple):
 
 @dataclass(eq=False)
 class CheckedModel:
-    """One case of a model. Names from a used module start with its alias, as in `steel.fy`.
+    """Holds one case of a model. Names from a used module start with its alias, as in `steel.fy`.
 
     `quantities` holds the `let` values, those of named sections as `col.N_u`. `structural` names the params
     that fixed the graph's shape, such as the length of a sum; `recheck` builds the model for other values.
@@ -265,15 +327,16 @@ class CheckedModel:
     warnings: list[Diagnostic] = field(default_factory=list)
 
     def guarded(self, node: Node) -> Node:
-        """The node, undefined wherever a top-level `assume` is broken."""
+        """Gives the node, undefined wherever a top-level `assume` is broken."""
         return guarded(node, self.assumptions)
 
     def variables_in(self, nodes: Iterable[Node]) -> list[Variable]:
-        """Sorted by name, so that the order of statements changes no result."""
+        """Gives the variables that the nodes read, by name, so that the order of statements changes no result."""
         return [self.variables[name] for name in sorted(node.value for node in find(nodes, "variable"))]
 
 
 def guarded(node: Node, assumptions: Iterable[tuple[Node, Assumption]]) -> Node:
+    """Gives the node, undefined wherever one of the assumptions is broken."""
     for condition, assumption in assumptions:
         node = node.graph.apply("guard", node, condition, value=assumption)
     return node

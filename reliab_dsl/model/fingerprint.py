@@ -2,26 +2,31 @@
 
 Layout, comments, order, units and the names of intermediate values leave it as it is. Whatever can change a
 result changes it, in any case and in any file that the model reads.
+
+Version 1 hashes each case's graph. That is all there is to most models, and their fingerprint is still that one.
+It is extended only for a model whose studies reach something beyond its graph (see `variants`).
 """
 
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from functools import cache
 from typing import Any, NamedTuple
 
 from reliab_dsl.graph.nodes import Node
-from reliab_dsl.graph.operations import BINDERS
-from reliab_dsl.model.checked import Axis, CheckedModel, LimitState, Request, TypedNode
+from reliab_dsl.graph.operations import BINDERS, COMMUTATIVE
+from reliab_dsl.model.checked import Axis, CheckedModel, LimitState, Request, TypedNode, Variable
+from reliab_dsl.model.variants import Study, counterpart, nodes_read, variants_of
 from reliab_dsl.units import PLAIN, Dimension
 
-COMMUTATIVE = frozenset({"add", "mul", "min", "max", "and", "or", "eq"})
-_NAMED_LEAVES = frozenset({"normal", "param", "variable"})
+_HASHED_BY_VALUE = frozenset({"const", "normal", "input", "param", "variable"})
 _SOURCE_TEXT_OPTIONS = frozenset({"labels"})
+_Fact = tuple[object, ...]
 
 
 def _hash(*parts: object) -> int:
-    """The parts are text, whole numbers, None, and tuples and lists of them, whose repr never varies."""
+    """Hashes text, whole numbers, None, and tuples and lists of them, whose repr never varies."""
     return int.from_bytes(hashlib.sha256(ascii(parts).encode()).digest()[:16], "big")
 
 
@@ -31,8 +36,9 @@ def _rounded(number: float) -> str:
 
 
 class _Summary(NamedTuple):
-    """`shape` leaves out which bound variable stands where, and `places` says that for each free one.
+    """Is the hash of a node.
 
+    `shape` leaves out which bound variable stands where, and `places` says that for each free one.
     So the hash of a binder does not depend on how its variable was numbered. The hashes of the assumptions around
     a value are added up in `guards`, since their order means nothing.
     """
@@ -43,17 +49,19 @@ class _Summary(NamedTuple):
 
     @property
     def digest(self) -> int:
+        """Gives the hash of the node together with its assumptions."""
         return _hash(self.shape, self.guards) if self.guards else self.shape
 
 
 class _Digests:
-    """Hashes each node and request of one model once."""
+    """Hashes each node and request once. The `given` params count by their names alone."""
 
-    def __init__(self) -> None:
+    def __init__(self, given: Collection[str] = ()) -> None:
+        self._given = given
         self._known: dict[Node | Request, _Summary] = {}
 
     def __call__(self, value: Any) -> Any:
-        """A stand-in for a part of the model, made only of what `_hash` takes."""
+        """Gives a stand-in for a part of the model, made only of what `_hash` takes."""
         if isinstance(value, Node | Request):
             self._visit(value)
             return self._known[value].digest
@@ -92,21 +100,28 @@ class _Digests:
     def _node(self, node: Node) -> _Summary:
         if node.op == "bound":
             return _Summary(_hash("bound"), {node: 0})
+        if node.op == "param" and node.value in self._given:
+            return _Summary(_hash("given", node.value), {})
         parts = [self._known[arg] for arg in node.args]
         if node.op == "guard" and not node.free:
             return parts[0]._replace(guards=parts[0].guards + _hash("guard", parts[1].digest))
         if node.op in COMMUTATIVE:
             parts.sort(key=lambda part: part.digest)
         places = {one: _hash([part.places.get(one) for part in parts]) for one in node.free}
-        detail = [part.places.get(node.args[0]) for part in parts] if node.op in BINDERS else self._own(node)
+        detail = (
+            [part.places.get(node.parts.variable) for part in parts]
+            if node.op in BINDERS
+            else self._own(node)
+        )
         return _Summary(_hash(node.op, detail, [part.digest for part in parts]), places)
 
     def _own(self, node: Node) -> Any:
+        """Gives what a node holds besides its arguments, as far as it bears on a result."""
         if node.op == "field":
             return self(node.value.request), node.value.path
         if node.op == "call":
             return node.value.digest
-        return self(node.value) if node.op == "const" or node.op in _NAMED_LEAVES else None
+        return self(node.value) if node.op in _HASHED_BY_VALUE else None
 
 
 def _parts(item: Node | Request) -> Iterable[Node | Request]:
@@ -115,22 +130,27 @@ def _parts(item: Node | Request) -> Iterable[Node | Request]:
     return [item.value.request] if item.op == "field" else item.args
 
 
+def _about_variables(
+    digest: _Digests, model: CheckedModel, variables: Collection[Variable]
+) -> Iterator[_Fact]:
+    """Gives the facts about these variables: their declarations, their correlations and the assumptions."""
+    for one in variables:
+        yield (
+            "random",
+            digest((one.node, one.unit.dimension, one.characteristic, one.partial_factor, one.role)),
+        )
+    for pair in model.correlations:
+        if pair.first in variables and pair.second in variables:
+            yield "correlate", pair.kind, sorted([pair.first.name, pair.second.name]), digest(pair.value)
+    yield from (("assume", digest(condition)) for condition, _ in model.assumptions)
+
+
 def _case(model: CheckedModel) -> int:
+    """Hashes the facts of one case, in any order."""
     digest = _Digests()
-    facts: list[tuple[object, ...]] = [
+    facts: list[_Fact] = [
         *(("param", name, digest(one.quantity)) for name, one in model.params.items()),
-        *(
-            (
-                "random",
-                digest((one.node, one.unit.dimension, one.characteristic, one.partial_factor, one.role)),
-            )
-            for one in model.variables.values()
-        ),
-        *(
-            ("correlate", one.kind, sorted([one.first.name, one.second.name]), digest(one.value))
-            for one in model.correlations
-        ),
-        *(("assume", digest(condition)) for condition, _ in model.assumptions),
+        *_about_variables(digest, model, set(model.variables.values())),
         *(("limit", name, digest(one)) for name, one in model.limits.items()),
         *(("analysis", name, digest(one)) for name, one in model.analyses.items()),
         *(("require", digest(one.condition.node)) for one in model.requirements),
@@ -142,5 +162,44 @@ def _case(model: CheckedModel) -> int:
     return _hash(sorted(_hash(fact) for fact in facts))
 
 
-def fingerprint(cases: Mapping[str, CheckedModel]) -> str:
-    return f"{_hash(sorted((name, _case(model)) for name, model in cases.items())):032x}"[:16]
+def _study(digest: _Digests, model: CheckedModel, study: Study) -> int:
+    """Hashes all that one study reads."""
+    facts = _about_variables(digest, model, set(model.variables_in(nodes_read(model, study))))
+    own = digest(study if isinstance(study, Request) else study.condition.node)
+    return _hash(own, sorted(map(_hash, facts)))
+
+
+def _beyond_the_graph(model: CheckedModel, wording: Callable[[], str]) -> Iterator[_Fact]:
+    """Gives the facts that the studies of a case reach and that its own graph does not hold."""
+    found, digests = variants_of(model), cache(_Digests)
+    reshaped = set()
+    for setting, study in found.visits:
+        digest, variant = digests(frozenset(dict(setting))), found.models[setting]
+        if variant and _study(digest, variant, study) != _study(digest, model, counterpart(model, study)):
+            reshaped.add(setting)
+    digest = _Digests()
+    for setting, variant in found.models.items():
+        if variant is None or setting in reshaped:
+            yield "variant", digest(setting), variant and _case(variant)
+    yield from (("rule", one) for one in set(map(digest, found.rules)))
+    yield from (("spaced", name) for name in found.spaced)
+    if found.unlisted:
+        yield "wording", wording()
+
+
+def first_fingerprint(cases: Mapping[str, CheckedModel]) -> str:
+    """Gives the fingerprint of version 1, which the pins of reliab 0.1.0 hold."""
+    return _digits(sorted((name, _case(model)) for name, model in cases.items()))
+
+
+def fingerprint(cases: Mapping[str, CheckedModel], wording: Callable[[], str]) -> str:
+    """Gives the 16 hexadecimal digits that stand for the meaning of a model in all its cases.
+
+    `wording` hashes the text of its files, which stands in for variants that cannot be listed.
+    """
+    more = [_hash(name, fact) for name, model in cases.items() for fact in _beyond_the_graph(model, wording)]
+    return _digits(first_fingerprint(cases), sorted(more)) if more else first_fingerprint(cases)
+
+
+def _digits(*parts: object) -> str:
+    return f"{_hash(*parts):032x}"[:16]

@@ -5,11 +5,9 @@ import math
 import numpy as np
 
 from reliab_dsl.analyses.design_point.local_search import DesignPoint
-from reliab_dsl.analyses.design_point.multistart import MATTERS
 from reliab_dsl.analyses.design_point.problem import LimitStateProblem
 from reliab_dsl.analyses.design_point.summary import describe_design_points
-from reliab_dsl.analyses.runtime.context import Context
-from reliab_dsl.analyses.runtime.result import Diagnostics, Fields
+from reliab_dsl.analyses.runtime.result import UNDEFINED_THAT_MATTERS, Diagnostics, Fields
 from reliab_dsl.analyses.sampling import undefined
 from reliab_dsl.analyses.sampling.estimate import Estimate
 from reliab_dsl.analyses.sampling.margin_plots import show_scatter
@@ -18,18 +16,27 @@ from reliab_dsl.analyses.simulation.budget import StoppingRule
 from reliab_dsl.analyses.simulation.probability import BEYOND_FLOATS, trivial_pf
 from reliab_dsl.analyses.simulation.selection import simulate
 from reliab_dsl.diagnostics import AnalysisFailedError
-from reliab_dsl.model.checked import Request
+from reliab_dsl.model.checked import LimitState
 from reliab_dsl.numerics import normal
 from reliab_dsl.numerics.arrays import Array
 
 CURVED = "the limit surface is curved"
 _CHECK_COV = 0.04
+"""Of the sampling that checks an approximation. It is a choice, well below the departures that cause a doubt."""
 _CHECK_NUMBERS = 20_000_000
+"""The check draws at most this many numbers, so that it stays quick with many variables. It is a choice."""
 _CHECK_BUDGET = 400_000
+"""The most evaluations of the check. It is a choice that trades its reach against FORM's speed."""
+LARGEST_USEFUL_COV = 0.2
+"""Sampling with a larger c.o.v. confirms nothing: two standard errors then reach the factor of 1.4 that is a doubt."""
+_NOISE = 3
+"""Standard errors by which sampling may differ from the more precise lines, after the three-sigma convention."""
+_JUST_INSIDE = 1e-3
+"""How far into an undefined region its cause is looked up. It is a choice above the tolerance of the search."""
 
 
-def form(request: Request, context: Context, diagnostics: Diagnostics) -> Fields:
-    problem = LimitStateProblem(context, context.specialize(request.limit.margin.node), request.span)
+def form(problem: LimitStateProblem, limit: LimitState, diagnostics: Diagnostics) -> Fields:
+    """Gives the first-order pf of the nearest design point, which is doubtful where sampling disagrees."""
     if (pf := trivial_pf(problem, diagnostics)) is not None:
         return {"pf": pf, "beta": normal.beta_of(pf), "evaluations": 0, "design_points": ()}
     points, sampled = find_design_points(problem, "FORM", diagnostics)
@@ -40,7 +47,7 @@ def form(request: Request, context: Context, diagnostics: Diagnostics) -> Fields
         line_sampling.compare_with_sampling("FORM", pf, by_lines, CURVED, diagnostics)
     if sampled and not (by_lines > 0 and diagnostics.doubts):
         # Lines have less noise, but only the sampling sees the whole failure region.
-        slack = 1 + 3 * sampled.cov if by_lines > 0 else 1.0
+        slack = 1 + _NOISE * sampled.cov if by_lines > 0 else 1.0
         line_sampling.compare_with_sampling(
             "FORM", pf, sampled.pf, why_not_flat(problem, points), diagnostics, slack, len(points)
         )
@@ -50,7 +57,7 @@ def form(request: Request, context: Context, diagnostics: Diagnostics) -> Fields
         diagnostics.warnings.append(
             "failure is certain; check that the limit states the condition for being safe"
         )
-    show_scatter(request.limit, context, problem.space, problem.margin, 1, diagnostics)
+    show_scatter(limit, problem.context, problem.space, problem.margin, 1, diagnostics)
     fields = {"pf": pf, "beta": beta, "evaluations": problem.far_side.evaluations}
     return fields | describe_design_points(problem, points, points[:1], diagnostics)
 
@@ -58,7 +65,10 @@ def form(request: Request, context: Context, diagnostics: Diagnostics) -> Fields
 def find_design_points(
     problem: LimitStateProblem, method: str, diagnostics: Diagnostics
 ) -> tuple[list[DesignPoint], Estimate | None]:
-    """The design points, and a rough sampled pf to judge an approximation by. The sampling may find further points."""
+    """Gives the design points, and a rough sampled pf to judge an approximation by.
+
+    The sampling may find further points.
+    """
     space = problem.space
     for variable in space.variables:
         if variable.distribution.discrete:
@@ -82,7 +92,7 @@ def find_design_points(
         diagnostics.warnings.append(
             "the limit has too many failure modes to search each; a nearer point may exist"
         )
-    _mind_undefined(problem, normal.tail(problem.sign * points[0].distance), sampled, diagnostics)
+    _doubt_if_undefined(problem, normal.tail(problem.sign * points[0].distance), sampled, diagnostics)
     modes = len(problem.far_side.modes or ())
     diagnostics.notes.append(
         f"{len(points)} design point{'s matter' if len(points) > 1 else ' matters'}"
@@ -92,6 +102,7 @@ def find_design_points(
 
 
 def _sampled(problem: LimitStateProblem, diagnostics: Diagnostics) -> Estimate | None:
+    """Gives a rough pf by sampling, unless the approximation is exact or sampling is out of reach."""
     region = problem.far_side
     if region.is_external:
         diagnostics.warnings.append(
@@ -110,7 +121,7 @@ def _sampled(problem: LimitStateProblem, diagnostics: Diagnostics) -> Estimate |
         return None
     rule = StoppingRule(_CHECK_COV, budget=min(_CHECK_BUDGET, _CHECK_NUMBERS // problem.space.size))
     estimate = simulate(problem, rule, Diagnostics()).estimate
-    if estimate.cov > 0.2 and region.points:
+    if estimate.cov > LARGEST_USEFUL_COV and region.points:
         diagnostics.doubts.append(
             "sampling could not confirm that the design points describe the failure region"
         )
@@ -121,18 +132,17 @@ def _sampled(problem: LimitStateProblem, diagnostics: Diagnostics) -> Estimate |
     return estimate
 
 
-def _mind_undefined(
+def _doubt_if_undefined(
     problem: LimitStateProblem, pf: float, sampled: Estimate | None, diagnostics: Diagnostics
 ) -> None:
+    """Doubts pf where the limit is undefined with a probability that matters beside it."""
     space, share = problem.space, 0.0
     if sampled and sampled.undefined:
         share, scores = sampled.undefined, sampled.examples
     elif points := problem.undefined_points:
-        share, scores = (
-            normal.tail(points[0].distance),
-            space.scores((points[0].u + 1e-3 * points[0].direction)[:, None]),
-        )
-    if share > MATTERS * pf:
+        share = normal.tail(points[0].distance)
+        scores = space.scores((points[0].u + _JUST_INSIDE * points[0].direction)[:, None])
+    if share > UNDEFINED_THAT_MATTERS * pf:
         cause = undefined.causes(space, problem.margin, scores, problem.span)
         diagnostics.doubts.append(
             f"the limit is undefined with a probability of about {share:.2g}, which pf leaves out: {cause}"
@@ -140,7 +150,7 @@ def _mind_undefined(
 
 
 def _curvature_factor(problem: LimitStateProblem, points: list[DesignPoint]) -> float:
-    """NaN unless there is one smooth surface with one design point."""
+    """Gives line sampling's pf over FORM's, or NaN unless there is one smooth surface with one design point."""
     region, point, sign = problem.far_side, points[0], problem.sign
     if len(points) > 1 or len(region.components) > 1 or point.weights is None or not point.weights[0]:
         return math.nan
@@ -148,13 +158,14 @@ def _curvature_factor(problem: LimitStateProblem, points: list[DesignPoint]) -> 
     def margins(rows: Array) -> Array:
         return sign * region.margins(rows.reshape(-1, point.u.size)).reshape(rows.shape[:-1])
 
-    beta, alpha, slopes = sign * point.distance, sign * point.direction, 1 / point.weights
+    beta, alpha, lengths = sign * point.distance, sign * point.direction, 1 / point.weights
     if region.is_external:
-        return line_sampling.from_few_runs(margins, beta, alpha, float(slopes[0]))
-    return float(line_sampling.along_lines(margins, np.array([beta]), alpha[None], slopes)[0])
+        return line_sampling.from_few_runs(margins, beta, alpha, float(lengths[0]))
+    return float(line_sampling.along_lines(margins, np.array([beta]), alpha[None], lengths)[0])
 
 
 def why_not_flat(problem: LimitStateProblem, points: list[DesignPoint]) -> str:
+    """Says why the failure region is no half-space."""
     if len(points) > 1:
         return f"{len(points)} design points matter"
     if points[0].kind in ("corner", "kink"):

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
+from reliab_dsl.analyses.approximations.form import LARGEST_USEFUL_COV
 from reliab_dsl.analyses.design_point.problem import LimitStateProblem
-from reliab_dsl.analyses.runtime.context import Context
-from reliab_dsl.analyses.runtime.figures import Bars, measure
+from reliab_dsl.analyses.runtime.figures import Bars
 from reliab_dsl.analyses.runtime.result import Diagnostics, Fields
 from reliab_dsl.analyses.simulation import line_sampling
 from reliab_dsl.analyses.simulation.budget import StoppingRule
@@ -16,40 +16,42 @@ from reliab_dsl.diagnostics import AnalysisFailedError
 from reliab_dsl.graph.derivatives import gradient
 from reliab_dsl.graph.nodes import EXTERNAL
 from reliab_dsl.kernel.compiler import compile_kernel
-from reliab_dsl.model.checked import Request
 from reliab_dsl.numerics import normal
 
 _CHECK = StoppingRule(cov=0.04, budget=200_000)
+"""The sampling that checks FOSM. It is a choice: quick, and with noise well below the departures that cause a doubt."""
+_MOST_BARS = 30
+"""How many variables the chart shows, so that it stays readable."""
 
 
-def fosm(request: Request, context: Context, diagnostics: Diagnostics) -> Fields:
-    problem = LimitStateProblem(context, context.specialize(request.limit.margin.node), request.span)
-    space, margin, constants = problem.space, problem.margin, context.constants
+def fosm(problem: LimitStateProblem, diagnostics: Diagnostics) -> Fields:
+    """Gives the mean and the sd of the margin to first order, and the pf that they imply for a normal margin."""
+    space, margin, context = problem.space, problem.margin, problem.context
     means = np.array([context.joint.mean(one) for one in space.variables])
     sds = np.array([context.joint.finite_sd(one, "; use reliability(...)") for one in space.variables])
     names = [variable.name for variable in space.variables]
-    mean = value_at(context, margin, dict(zip(names, means.tolist(), strict=True)), request.span)
-    slopes = gradient(margin, space.nodes)
-    spreads = compile_kernel(slopes, space.nodes, constants)(means[:, None])[:, 0] * sds
-    parts = context.joint.variance_parts(space.variables, spreads)
+    mean = value_at(context, margin, dict(zip(names, means.tolist(), strict=True)), problem.span)
+    derivatives = gradient(margin, space.nodes)
+    effects = compile_kernel(derivatives, space.nodes, context.constants)(means[:, None])[:, 0] * sds
+    parts = context.joint.variance_parts(space.variables, effects)
     sd = math.sqrt(max(parts.sum(), 0))
     if space.size and not 0 < sd < math.inf:
         raise AnalysisFailedError("the margin has no slope at the means; use reliability(...)")
     beta = mean / sd if sd else math.inf if mean >= 0 else -math.inf
     all_normal = all(variable.distribution.name == "normal" for variable in space.variables)
-    if space.size and (not all_normal or any(slope.is_random for slope in slopes) or problem.undefined):
+    if space.size and (not all_normal or any(one.is_random for one in derivatives) or problem.undefined):
         _check(problem, normal.tail(beta), diagnostics)
     if space.size and context.detailed:
         shares = sorted(zip(names, (100 * parts / sd**2).tolist(), strict=True), key=lambda one: -abs(one[1]))
-        diagnostics.show(Bars("Share of the margin's variance", "%", tuple(shares[:30])))
-    unit = request.limit.margin.unit
-    return {"pf": normal.tail(beta), "beta": beta, "mean": measure(mean, unit), "sd": measure(sd, unit)}
+        diagnostics.show(Bars("Share of the margin's variance", "%", tuple(shares[:_MOST_BARS])))
+    return {"pf": normal.tail(beta), "beta": beta, "mean": mean, "sd": sd}
 
 
 def _check(problem: LimitStateProblem, pf: float, diagnostics: Diagnostics) -> None:
+    """Holds FOSM's pf against sampling, and doubts it where that cannot be done."""
     why = "the margin is not a linear function of normal variables"
     estimate = None if problem.margin.flags & EXTERNAL else simulate(problem, _CHECK, Diagnostics()).estimate
-    if estimate is None or estimate.cov > 0.2:
+    if estimate is None or estimate.cov > LARGEST_USEFUL_COV:
         diagnostics.doubts.append(f"FOSM's pf is unchecked, and {why}; use reliability(...)")
     else:
         line_sampling.compare_with_sampling("FOSM", pf, estimate.pf, why, diagnostics)

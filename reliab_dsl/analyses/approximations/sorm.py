@@ -8,7 +8,6 @@ from reliab_dsl.analyses.approximations.form import find_design_points, why_not_
 from reliab_dsl.analyses.design_point.local_search import DesignPoint
 from reliab_dsl.analyses.design_point.problem import LimitStateProblem
 from reliab_dsl.analyses.design_point.summary import describe_design_points
-from reliab_dsl.analyses.runtime.context import Context
 from reliab_dsl.analyses.runtime.result import Diagnostics, Fields
 from reliab_dsl.analyses.simulation import line_sampling
 from reliab_dsl.analyses.simulation.probability import trivial_pf
@@ -22,14 +21,20 @@ from reliab_dsl.numerics import normal
 from reliab_dsl.numerics.arrays import Array
 
 _MOST_VARIABLES = 3000
+"""The Hessian is dense, and its eigenvalues cost the cube of its size. The limit is a choice."""
+_SINGULAR = 1e-6
+"""A formula does not apply where 1 + beta * kappa is below this, as it has a pole at 0. It is a choice."""
 
 
 def hessian(component: Node, space: StandardSpace, u: Array) -> Array:
-    """Exact. Its product with a vector is a graph no larger than the gradient's, and each column is a lane."""
+    """Gives the exact Hessian in standard normal space.
+
+    Its product with a vector is a graph no larger than the gradient's, and each column is a lane.
+    """
     graph = component.graph
     vector = [graph.input("direction", index) for index in range(space.size)]
     along = graph.total(
-        slope * part for slope, part in zip(gradient(component, space.leaves), vector, strict=True)
+        one * part for one, part in zip(gradient(component, space.leaves), vector, strict=True)
     )
     product = compile_kernel(gradient(along, space.leaves), [*space.leaves, *vector], space.constants)
     factor = space.scores(np.eye(space.size))
@@ -37,7 +42,7 @@ def hessian(component: Node, space: StandardSpace, u: Array) -> Array:
 
 
 def curvatures(space: StandardSpace, point: DesignPoint) -> Array:
-    """The principal ones, positive where the surface bends away from the origin."""
+    """Gives the principal curvatures, positive where the surface bends away from the origin."""
     assert point.weights is not None
     active = int(point.weights.argmax())
     matrix = point.weights[active] * hessian(point.mode.components[active], space, point.u)
@@ -48,11 +53,14 @@ def curvatures(space: StandardSpace, point: DesignPoint) -> Array:
 
 
 def paraboloid_probabilities(beta: float, kappa: Array) -> dict[str, float]:
-    """Breitung (1984), Hohenbichler and Rackwitz (1988), Tvedt (1983). NaN where one does not apply."""
+    """Gives pf after Tvedt (1983), Hohenbichler and Rackwitz (1988) and Breitung (1984).
+
+    A formula that does not apply gives NaN.
+    """
 
     def factor(shift: complex) -> float:
         terms = 1 + shift * kappa + 0j
-        return float(np.exp(-np.log(terms).sum() / 2).real) if (terms.real > 1e-6).all() else math.nan
+        return float(np.exp(-np.log(terms).sum() / 2).real) if (terms.real > _SINGULAR).all() else math.nan
 
     tail = normal.tail(beta)
     mills = math.exp(-beta * beta / 2 - normal.log_tail(beta)) / math.sqrt(2 * math.pi)
@@ -62,10 +70,11 @@ def paraboloid_probabilities(beta: float, kappa: Array) -> dict[str, float]:
     return {name: value if 0 <= value <= 1 else math.nan for name, value in found.items()}
 
 
-def sorm(request: Request, context: Context, diagnostics: Diagnostics) -> Fields:
-    problem = LimitStateProblem(context, context.specialize(request.limit.margin.node), request.span)
+def sorm(problem: LimitStateProblem, request: Request, diagnostics: Diagnostics) -> Fields:
+    """Gives the second-order pf of the nearest design point, by the best formula that applies."""
     if (pf := trivial_pf(problem, diagnostics)) is not None:
-        return {name: normal.beta_of(pf) if "beta" in name else pf for name in request.fields}
+        kinds = {name: request.declared.at(name).kind for name in request.fields}
+        return {name: normal.beta_of(pf) if kind == "index" else pf for name, kind in kinds.items()}
     if problem.space.size > _MOST_VARIABLES:
         raise AnalysisFailedError(f"SORM takes at most {_MOST_VARIABLES:,} variables; use reliability(...)")
     points, sampled = find_design_points(problem, "SORM", diagnostics)

@@ -10,8 +10,8 @@ import numpy as np
 
 from reliab_dsl.analyses.design_values import first_order
 from reliab_dsl.analyses.design_values.resistance import MEANS, Basis, Point, Resistance
-from reliab_dsl.analyses.runtime.figures import measure
-from reliab_dsl.analyses.runtime.result import Diagnostics
+from reliab_dsl.analyses.runtime.figures import Bars, measure
+from reliab_dsl.analyses.runtime.result import Diagnostics, Fields
 from reliab_dsl.analyses.statistics.representative import factored, representative
 from reliab_dsl.diagnostics import AnalysisFailedError
 from reliab_dsl.model.checked import Variable
@@ -21,13 +21,17 @@ from reliab_dsl.units import Unit
 from reliab_dsl.units.number_text import with_unit
 
 _FRACTILE_FACTOR = 1.65
+"""The distance of the 5 % fractile from the mean, in sds, rounded as ECOV has it."""
 _NOT_DOMINANT = 0.4
+"""EN 1990 Annex C takes this share of alpha for a variable that is not the dominant one."""
+_BARS = 12
+"""How many shares a chart shows, so that it stays readable."""
 _USUAL_FRACTILE = 1.0
 """A characteristic value nearer to the median than this many sds cannot pass for a 5 % fractile."""
 
 
 class Design(NamedTuple):
-    """In every format Rd = Rm / (gamma_R * gamma_Rd). `more` holds the fields that only this format has."""
+    """Holds what a format gives: Rd = Rm / (gamma_R * gamma_Rd). `more` are the fields that only it has."""
 
     Rm: float
     V_R: float | None
@@ -37,15 +41,17 @@ class Design(NamedTuple):
 
     @property
     def Rd(self) -> float:
+        """Gives the design resistance."""
         return self.Rm / (self.gamma_R * self.gamma_Rd)
 
     def fields(self, unit: Unit) -> dict[str, Any]:
+        """Gives the format's fields, with the resistances in this unit."""
         factors = {"V_R": self.V_R, "gamma_R": self.gamma_R, "gamma_Rd": self.gamma_Rd}
         return {"Rm": measure(self.Rm, unit), **factors, "Rd": measure(self.Rd, unit), **self.more}
 
 
 class SafetyFormat(NamedTuple):
-    """`design` reads the resistance at `points`, which are run beforehand."""
+    """Describes a format. `design` reads the resistance at `points`, which are run beforehand."""
 
     points: Callable[[Resistance], list[Point]]
     design: Callable[[Resistance], Design]
@@ -57,6 +63,7 @@ def _characteristic(resistance: Resistance, variable: Variable) -> float:
 
 
 def characteristic_point(resistance: Resistance) -> Point:
+    """Gives the point at the characteristic values, with model errors at their means."""
     return resistance.point({one.name: _characteristic(resistance, one) for one in resistance.variables})
 
 
@@ -67,6 +74,8 @@ def _design_value(resistance: Resistance, variable: Variable) -> float:
 def _single_run(
     value_of: Callable[[Resistance, Variable], float], factor_of: Callable[[Resistance], float]
 ) -> SafetyFormat:
+    """Makes a format that divides the resistance at one set of strengths by a factor."""
+
     def points(resistance: Resistance) -> list[Point]:
         return [resistance.point({one.name: value_of(resistance, one) for one in resistance.variables})]
 
@@ -81,7 +90,7 @@ def _single_run(
 def _scaled(
     concrete: float | None, bars: float | None, tendons: float | None
 ) -> Callable[[Resistance, Variable], float]:
-    """Multiples of the characteristic strengths. None stands for the mean."""
+    """Sets the strengths to multiples of their characteristic values. None stands for the mean."""
     multiples = {"concrete": concrete, "reinforcement": bars, "steel": bars, "prestress": tendons}
 
     def value_of(resistance: Resistance, variable: Variable) -> float:
@@ -96,6 +105,7 @@ def _scaled(
 def ecov_from(
     mean: float, characteristic: float, basis: Basis, unit: Unit, diagnostics: Diagnostics
 ) -> Design:
+    """Applies ECOV to a mean and a characteristic resistance."""
     if not 0 < characteristic <= mean * (1 + 1e-12):
         shown = [with_unit(value, unit) for value in (characteristic, mean)]
         raise AnalysisFailedError(f"ECOV needs 0 < Rk <= Rm, and here Rk is {shown[0]} and Rm is {shown[1]}")
@@ -137,11 +147,12 @@ def _schlune(resistance: Resistance) -> Design:
 
 
 def model_errors(resistance: Resistance) -> list[Variable]:
+    """Gives the variables with the role `model` whose scatter counts."""
     return [one for one in resistance.varying if one.role == "model"]
 
 
 def model_factor(basis: Basis, cov: float) -> float:
-    """gamma_Rd, for an uncertainty that is not the dominant one."""
+    """Gives gamma_Rd, for an uncertainty that is not the dominant one."""
     return basis.gamma_Rd or basis.factor(_NOT_DOMINANT * cov) / basis.model_bias
 
 
@@ -168,7 +179,7 @@ def _ecov_mod(resistance: Resistance) -> Design:
     parts |= {name: cov**2 for name, cov in added.items() if cov}
     variance = max(sum(parts.values()), 0.0)
     shares = {name: part / variance if variance else 0.0 for name, part in parts.items()}
-    if resistance.context.number(resistance.request, "product", 0):
+    if basis.is_product:
         variance = _product_variance(resistance, effects)
     cov = math.sqrt(variance)
     more = {"V_rt": first_order.cov_of(resistance, variables, effects), "shares": shares}
@@ -176,7 +187,7 @@ def _ecov_mod(resistance: Resistance) -> Design:
 
 
 def _product_variance(resistance: Resistance, effects: Array) -> float:
-    """Exact for independent factors, and for correlated ones that are lognormal."""
+    """Gives the squared c.o.v. of a product, exactly for independent factors and for correlated lognormal ones."""
     variables, basis = resistance.varying, resistance.basis
     for variable, effect in zip(variables, effects, strict=True):
         power = effect * resistance.means[variable.name] / resistance.joint.finite_sd(variable)
@@ -193,12 +204,55 @@ def _product_variance(resistance: Resistance, effects: Array) -> float:
 FORMATS = {
     "partial_factors": _single_run(_design_value, lambda _: 1.0),
     "mc2010": _single_run(_scaled(0.85, 1.1, 1.1), lambda _: 1.27),
-    "mancini": _single_run(
-        _scaled(0.85, None, None), lambda one: 1.08 * one.context.number(one.request, "gamma_gl")
-    ),
+    "mancini": _single_run(_scaled(0.85, None, None), lambda one: 1.08 * one.basis.gamma_gl),
     "draft_en1992": _single_run(_scaled(None, 1.1, 1.0), lambda _: 1.35),
     "ecov": SafetyFormat(_ecov_points, _ecov),
     "split": SafetyFormat(_split_points, _split),
     "schlune": SafetyFormat(lambda one: [MEANS, *first_order.step_points(one, one.varying)], _schlune),
     "ecov_mod": SafetyFormat(first_order.tangent_points, _ecov_mod),
 }
+
+
+def _alone(name: str, resistance: Resistance) -> Fields:
+    """Runs one format on its own."""
+    points = FORMATS[name].points(resistance)
+    resistance.run(points)
+    return {**FORMATS[name].design(resistance).fields(resistance.request.unit), "runs": len(set(points))}
+
+
+def ecov(resistance: Resistance) -> Fields:
+    """Gives the design value by ECOV."""
+    if resistance.basis.gamma_Rd is None and (errors := model_errors(resistance)):
+        resistance.diagnostics.warnings.append(
+            f"ECOV holds the model error '{errors[0].name}' at its mean; cover its scatter with 'gamma_Rd'"
+        )
+    return _alone("ecov", resistance)
+
+
+def ecov_mod(resistance: Resistance) -> Fields:
+    """Gives the design value by ECOV-mod."""
+    fields = _alone("ecov_mod", resistance)
+    source = "central differences of half an sd" if resistance.is_external else "exact derivatives"
+    resistance.diagnostics.notes.append(f"V_R comes from {source} at the mean values.")
+    resistance.diagnostics.show(share_bars(fields["shares"]))
+    return fields
+
+
+def share_bars(shares: Mapping[str, float]) -> Bars | None:
+    """Charts the shares of the variance in ECOV-mod, with the smallest taken together."""
+    bars = [(name, 100 * share) for name, share in sorted(shares.items(), key=lambda item: -abs(item[1]))]
+    if len(bars) > _BARS:
+        others = bars[_BARS - 1 :]
+        bars[_BARS - 1 :] = [(f"{len(others)} others", sum(share for _, share in others))]
+    return Bars("Shares of V_R^2 in ECOV-mod", "%", tuple(bars)) if bars else None
+
+
+def characteristic_factor(resistance: Resistance) -> Fields:
+    """Gives the factor that takes the resistance at the characteristic values to ECOV-mod's design value."""
+    values = {
+        one.name: representative(one, "characteristic", resistance.joint) for one in resistance.variables
+    }
+    resistance.run([nominal := resistance.point(values), *first_order.tangent_points(resistance)])
+    design, Rk = _ecov_mod(resistance), resistance.positive_at(nominal, "the characteristic values")
+    factors = {"gamma_M": Rk / design.Rd, "bias": design.Rm * resistance.basis.model_bias / Rk}
+    return {**factors, "V_R": design.V_R, "Rm": design.Rm, "Rk": Rk, "Rd": design.Rd}

@@ -22,12 +22,13 @@ from reliab_dsl.probability.distributions import lognormal
 from reliab_dsl.units import ONE
 
 _COV_OF_PF = 0.03
+"""Of the pf behind beta_R. It is a choice, which leaves about 0.01 in an index near 3."""
 _MODEL_ERROR = "model error"
 """No name in a model holds a space."""
 
 
 class Tail(NamedTuple):
-    """`quantile` is that of R at Phi(-alpha_R * beta). `shortfall(Rd)` is P(model error * R < Rd)."""
+    """Holds R's `quantile` at Phi(-alpha_R * beta), and `shortfall(Rd)`, which is P(model error * R < Rd)."""
 
     quantile: float
     runs: int
@@ -35,21 +36,20 @@ class Tail(NamedTuple):
     draws: Array
 
 
-def sampled_tail(resistance: Resistance) -> Tail:
+def sampled_tail(resistance: Resistance, samples: int | None, seed: int) -> Tail:
+    """Finds the lower tail of the resistance by sampling it."""
     request, context, diagnostics = resistance.request, resistance.context, resistance.diagnostics
     graph, p = resistance.node.graph, max(normal.tail(resistance.basis.target), 1e-300)
     means = {resistance.inputs[one.name]: graph.const(resistance.means[one.name]) for one in resistance.held}
     node = substitute([resistance.node], means)[0] if means else resistance.node
-    samples, seed = (
-        int(context.number(request, "samples", default_samples(p))),
-        int(context.number(request, "seed")),
-    )
+    samples = samples or default_samples(p)
     space, rank = StandardSpace(context.joint, [node]), central_rank(samples, p)
     draws = draw(context.session, sampler(space, [node], seed), samples, rank, 0)
     if draws.undefined:
         share = draws.undefined_share(space, node, request.span)
-        matters = draws.undefined > 0.01 * rank
-        (diagnostics.doubts if matters else diagnostics.warnings).append(f"{share}. They count as failures")
+        diagnostics.mind_undefined(
+            draws.undefined / samples, rank / samples, f"{share}. They count as failures"
+        )
     if samples * p < FEW_BEYOND:
         diagnostics.doubts.append(
             f"{samples:,} draws are too few for the quantile at {p:.3g}; it needs about {FEW_BEYOND / p:.1e}"

@@ -15,7 +15,6 @@ from reliab_dsl.diagnostics import AnalysisFailedError
 from reliab_dsl.graph.nodes import EXTERNAL, find
 from reliab_dsl.kernel.compiler import block_lanes, compile_kernel
 from reliab_dsl.model.checked import Request, Variable
-from reliab_dsl.units import Unit
 from reliab_dsl.units.number_text import with_unit
 
 Point = frozenset[tuple[str, float]]
@@ -23,40 +22,25 @@ Point = frozenset[tuple[str, float]]
 MEANS: Point = frozenset()
 
 
-def unit_of(request: Request, field: str) -> Unit:
-    unit = request.fields[field]
-    assert isinstance(unit, Unit)
-    return unit
-
-
 class Basis(NamedTuple):
-    """The options that the formats share. `target` is alpha_R * beta."""
+    """Holds the options of the formats. `target` is alpha_R * beta, and `step` is Schlune's, in sds."""
 
     target: float
-    model_cov: float
-    model_bias: float
-    geometry_cov: float
-    gamma_Rd: float | None
-
-    @classmethod
-    def of(cls, request: Request, context: Context) -> Basis:
-        alpha = context.number(request, "alpha_R")
-        if alpha > 1:
-            raise AnalysisFailedError(f"'alpha_R' is a direction cosine, at most 1, and this is {alpha:g}")
-        return cls(
-            alpha * context.number(request, "beta"),
-            context.number(request, "model_cov", 0.0),
-            context.number(request, "model_bias", 1.0),
-            context.number(request, "geometry_cov", 0.0),
-            context.number(request, "gamma_Rd") if "gamma_Rd" in request.options else None,
-        )
+    model_cov: float = 0.0
+    model_bias: float = 1.0
+    geometry_cov: float = 0.0
+    gamma_Rd: float | None = None
+    gamma_gl: float = 1.0
+    step: float = 1.0
+    is_product: bool = False
 
     @property
     def added_cov(self) -> float:
-        """The scatter that the resistance's own variables do not hold."""
+        """Gives the scatter that the resistance's own variables do not hold."""
         return math.hypot(self.model_cov, self.geometry_cov)
 
     def factor(self, cov: float) -> float:
+        """Gives the global safety factor exp(alpha_R * beta * cov)."""
         exponent = self.target * cov
         if not exponent < 700:
             raise AnalysisFailedError(f"a c.o.v. of {cov:g} gives no design value; for percent write %")
@@ -64,11 +48,14 @@ class Basis(NamedTuple):
 
 
 class Resistance:
-    """The scatter of the `varying` variables counts. That of the `held` ones is replaced by model_cov."""
+    """Evaluates a resistance at chosen points, each once.
 
-    def __init__(self, request: Request, context: Context, diagnostics: Diagnostics) -> None:
+    The scatter of the `varying` variables counts. That of the `held` ones is replaced by model_cov.
+    """
+
+    def __init__(self, request: Request, context: Context, diagnostics: Diagnostics, basis: Basis) -> None:
         self.request, self.context, self.diagnostics = request, context, diagnostics
-        self.basis, self.joint = Basis.of(request, context), context.joint
+        self.basis, self.joint = basis, context.joint
         self.node = context.specialize(request.quantity.node)
         self.is_external = bool(self.node.flags & EXTERNAL)
         self.inputs = {node.value: node for node in find([self.node], "variable")}
@@ -103,13 +90,15 @@ class Resistance:
         )
 
     def point(self, values: Mapping[str, float]) -> Point:
+        """Gives the point at which the variables have these SI values."""
         return frozenset((name, float(value)) for name, value in values.items() if value != self.means[name])
 
     def shifted(self, variable: Variable, sds: float) -> Point:
+        """Gives the point at which one variable lies this many sds from its mean."""
         return self.point({variable.name: self.means[variable.name] + sds * self.joint.finite_sd(variable)})
 
     def run(self, points: Iterable[Point]) -> None:
-        """All in one call, so that an outside program runs them side by side."""
+        """Evaluates the points in one call, so that an external function runs them side by side."""
         new = [point for point in dict.fromkeys(points) if point not in self._values]
         function = compile_kernel([self.node], list(self.inputs.values()), self.context.constants)
         rows = {name: row for row, name in enumerate(self.inputs)}
@@ -123,10 +112,11 @@ class Resistance:
             self._values.update(zip(part, function(inputs)[0].tolist(), strict=True))
 
     def at(self, point: Point) -> float:
-        """The result of a run that has been made, which may be NaN."""
+        """Gives the result of a run that has been made, which may be NaN."""
         return self._values[point]
 
     def defined_at(self, point: Point, where: str) -> float:
+        """Gives the result of a run, and fails with the cause where it is not finite."""
         value = self.at(point)
         if math.isfinite(value):
             return value
@@ -139,6 +129,7 @@ class Resistance:
         raise AnalysisFailedError(f"the resistance is undefined at {where}: {cause}")
 
     def positive_at(self, point: Point, where: str) -> float:
+        """Gives the result of a run, and fails where it is not positive."""
         value = self.defined_at(point, where)
         if value <= 0:
             raise AnalysisFailedError(
@@ -148,8 +139,9 @@ class Resistance:
 
     @property
     def mean(self) -> float:
-        """Rm, the resistance at the means."""
+        """Gives Rm, the resistance at the means."""
         return self.positive_at(MEANS, "the mean values")
 
     def shown(self, value: float) -> str:
+        """Writes a value of the resistance for a message."""
         return with_unit(value, self.request.quantity.unit)

@@ -4,31 +4,22 @@ import math
 from typing import Any
 
 from reliab_dsl.analyses.design_point.problem import LimitStateProblem
-from reliab_dsl.analyses.runtime.context import Context
 from reliab_dsl.analyses.runtime.result import Diagnostics, Fields
 from reliab_dsl.analyses.sampling import undefined
 from reliab_dsl.analyses.sampling.estimate import Estimate, fields_of
 from reliab_dsl.analyses.simulation.budget import StoppingRule
-from reliab_dsl.analyses.simulation.drivers import IMPORTANCE, SUBSET, Simulation
+from reliab_dsl.analyses.simulation.drivers import Simulation
 from reliab_dsl.analyses.simulation.monte_carlo import check_failure_count
 from reliab_dsl.analyses.simulation.selection import simulate
 from reliab_dsl.diagnostics import AnalysisFailedError
-from reliab_dsl.model.checked import Request
 
 EXACT = "exact"
 BEYOND_FLOATS = 37.0
 """A beta whose probability is too small for a float to carry through sampling."""
 
 
-def stopping_rule(request: Request, context: Context, route: str | None = None) -> StoppingRule:
-    budget, samples = (int(context.number(request, option, 0)) or None for option in ("budget", "samples"))
-    return StoppingRule(
-        context.number(request, "cov"), int(context.number(request, "seed")), budget, route, samples
-    )
-
-
 def trivial_pf(problem: LimitStateProblem, diagnostics: Diagnostics) -> float | None:
-    """pf, where it is 0 or 1 for a reason that needs no sampling."""
+    """Gives pf where it is 0 or 1 for a reason that needs no sampling."""
     if not problem.space.size:
         if math.isnan(problem.at_origin):
             cause = undefined.cause_at(problem.space.constants, problem.margin, {}, problem.span)
@@ -45,6 +36,7 @@ def trivial_pf(problem: LimitStateProblem, diagnostics: Diagnostics) -> float | 
 
 
 def estimate_pf(problem: LimitStateProblem, rule: StoppingRule, diagnostics: Diagnostics) -> Simulation:
+    """Estimates pf, by sampling unless it is trivial."""
     if (pf := trivial_pf(problem, diagnostics)) is not None:
         return Simulation(Estimate(pf, 0.0, (pf, pf), 0), EXACT)
     return simulate(problem, rule, diagnostics)
@@ -53,6 +45,7 @@ def estimate_pf(problem: LimitStateProblem, rule: StoppingRule, diagnostics: Dia
 def sampled_fields(
     problem: LimitStateProblem, found: Simulation, rule: StoppingRule, diagnostics: Diagnostics
 ) -> dict[str, Any]:
+    """Gives a simulation as the fields of a result, also where no draw failed."""
     fields = fields_of(found.estimate, problem.space, problem.margin, problem.span, diagnostics)
     if found.estimate.pf < 1e-299 and found.route != EXACT and problem.sign > 0:
         points = problem.region.design_points
@@ -61,12 +54,8 @@ def sampled_fields(
             diagnostics.warnings.append(
                 "pf is below 1e-299, too small to represent; beta is that of the design point"
             )
-            return fields | {
-                "pf": 0.0,
-                "beta": points[0].distance,
-                "interval": (0.0, 1e-299),
-                "seed": rule.seed,
-            }
+            fields |= {"pf": 0.0, "beta": points[0].distance, "interval": (0.0, 1e-299)}
+            return fields | {"seed": rule.seed}
     if found.tally is not None:
         fields = dict(check_failure_count(found.tally, fields, diagnostics))
     elif not found.estimate.pf and found.route != EXACT:
@@ -74,15 +63,6 @@ def sampled_fields(
     return fields | {"seed": rule.seed}
 
 
-def _forced(route: str, request: Request, context: Context, diagnostics: Diagnostics) -> Fields:
-    problem = LimitStateProblem(context, context.specialize(request.limit.margin.node), request.span)
-    rule = stopping_rule(request, context, route)
+def pf_by_rule(problem: LimitStateProblem, rule: StoppingRule, diagnostics: Diagnostics) -> Fields:
+    """Estimates pf under a stopping rule, and gives the fields of the result."""
     return sampled_fields(problem, estimate_pf(problem, rule, diagnostics), rule, diagnostics)
-
-
-def importance_sampling(request: Request, context: Context, diagnostics: Diagnostics) -> Fields:
-    return _forced(IMPORTANCE, request, context, diagnostics)
-
-
-def subset(request: Request, context: Context, diagnostics: Diagnostics) -> Fields:
-    return _forced(SUBSET, request, context, diagnostics)

@@ -1,66 +1,80 @@
 """`calibrate`: the factors that bring beta nearest to a target over weighted design situations."""
 
 import math
+from collections.abc import Callable
 from functools import cache
-from itertools import product
 from typing import Any
 
 import numpy as np
 
 from reliab_dsl import size_limits
-from reliab_dsl.analyses.design_values.situations import is_interval
 from reliab_dsl.analyses.runtime.context import Context
-from reliab_dsl.analyses.runtime.figures import Cell, Curves, Table, cell_text, measure, series
+from reliab_dsl.analyses.runtime.figures import Cell, Curves, Table, measure, series
 from reliab_dsl.analyses.runtime.result import Diagnostics, Fields, Result
+from reliab_dsl.analyses.studies.display import row_text
 from reliab_dsl.analyses.studies.rows import run_rows
 from reliab_dsl.diagnostics import AnalysisFailedError
-from reliab_dsl.model.checked import Request, TypedNode
+from reliab_dsl.model.checked import Request, TypedNode, combinations, count_combinations
+from reliab_dsl.model.fields import Kind
 from reliab_dsl.numerics.arrays import Array
 
+Weight = Callable[..., TypedNode | tuple[TypedNode, ...]]
+"""Gives the option `weight` from the request, the context of one design situation and the diagnostics."""
 _EXACT_STEP, _SAMPLED_STEP = 1e-4, 2e-2
 """Of the differences, as shares of a factor's range. A sampled beta needs a step that outweighs its noise."""
+_EXACT_TOLERANCE, _SAMPLED_TOLERANCE = 1e-5, 1e-3
+"""Of the fit, relative. They are choices below the digits that are shown, and below the noise of a sampled beta."""
+_START_INSIDE = 0.05
+"""The fit starts at least this share of a range from its ends, where its steps would be tiny. It is a choice."""
+_NO_EFFECT = 1e-6
+"""A factor that moves beta by less than this over its range has no effect. It is a choice above rounding."""
 _ROUNDS = 40
+"""The most trials of the fit. It is a choice, and reaching it is a doubt."""
 _AT_THE_END = 1e-3
+"""A factor within this share of its range from an end has stopped there. It is a choice."""
 _UNDETERMINED = 2e-3
+"""A smaller singular value of the normalized Jacobian counts as 0. It is a choice above its noise."""
 
 
 class _Problem:
-    """A factor is handled as its share of the way through its range."""
+    """Runs the design situations for trial factors. A factor is handled as its share of the way through its range."""
 
-    def __init__(self, request: Request, context: Context) -> None:
+    def __init__(self, request: Request, context: Context, diagnostics: Diagnostics) -> None:
         assert isinstance(request.subject, Request)
-        self.context, self.analysis = context, request.subject
-        self.factors = [axis.param for axis in request.axes if is_interval(axis)]
-        self.axes = [axis for axis in request.axes if not is_interval(axis)]
-        ends = [
-            [context.constants[end] for end in one.bounds or ()] for one in request.axes if is_interval(one)
-        ]
+        index = request.subject.declaration.index()
+        assert index
+        self.context, self.diagnostics = context, diagnostics
+        self.analysis, self.beta = request.subject, index
+        self.factors = [axis.param for axis in request.axes if axis.is_interval]
+        self.axes = [axis for axis in request.axes if not axis.is_interval]
+        ends = [[context.constants[end] for end in one.nodes] for one in request.axes if one.is_interval]
         self.lower, self.upper = np.sort(ends).T
         if not np.all(np.isfinite(ends)) or not np.all(self.lower < self.upper):
             raise AnalysisFailedError("the range of a factor needs two different, finite ends")
-        if not 0 < math.prod(axis.count(context.constants) for axis in self.axes) <= size_limits.SWEEP_ROWS:
+        if not 0 < count_combinations(self.axes, context.constants) <= size_limits.SWEEP_ROWS:
             raise AnalysisFailedError(f"there must be from 1 to {size_limits.SWEEP_ROWS:,} design situations")
-        names = [axis.param.name for axis in self.axes]
-        points = product(*(axis.points(context.constants) for axis in self.axes))
-        self.situations = [dict(zip(names, point, strict=True)) for point in points]
+        self.situations = combinations(self.axes, context.constants)
         self.written = np.array([context.constants[one.quantity.node] for one in self.factors])
 
     def values(self, shares: Array) -> Array:
+        """Gives the SI values of the factors."""
         return np.asarray(self.lower + shares * (self.upper - self.lower))
 
     def row(self, factors: Array, situation: dict[str, float]) -> dict[str, float]:
+        """Gives the params of one design situation with these factors."""
         return dict(zip([one.name for one in self.factors], factors.tolist(), strict=True)) | situation
 
     def results(self, *trials: Array) -> list[Result]:
+        """Runs every design situation for each set of factors."""
         rows = [self.row(factors, one) for factors in trials for one in self.situations]
         return run_rows(self.context, self.analysis, rows)
 
     def linearized(self, shares: Array, step: float) -> tuple[Array, Array]:
-        """The betas, and their slopes with a column per factor. All rows go in one batch, for speed."""
+        """Gives the betas, and their derivatives with a column per factor. All rows go in one batch, for speed."""
         steps = np.where(shares + step > 1, -step, step)
         trials = [self.values(one) for one in (shares, *(shares + np.diag(steps)))]
         results = self.results(*trials)
-        betas = _betas(results)
+        betas = self.betas(results)
         for index in np.flatnonzero(~np.isfinite(betas)):
             trial, situation = divmod(int(index), len(self.situations))
             reason = next(iter(results[index].warnings), "beta is infinite")
@@ -68,22 +82,26 @@ class _Problem:
         betas = betas.reshape(len(trials), -1)
         return betas[0], (betas[1:] - betas[0]).T / steps
 
+    def cells(self, values: dict[str, float]) -> dict[str, Cell]:
+        """Gives SI values of params in their units."""
+        return {name: measure(x, self.context.model.params[name].quantity.unit) for name, x in values.items()}
+
     def place(self, factors: Array, index: int) -> str:
-        params = self.context.model.params
-        return ", ".join(
-            f"{name} = {cell_text(measure(value, params[name].quantity.unit))}"
-            for name, value in self.row(factors, self.situations[index]).items()
-        )
+        """Writes the factors and a design situation for a message."""
+        cells = self.cells(self.row(factors, self.situations[index]))
+        return row_text(cells, list(cells))
+
+    def betas(self, results: list[Result]) -> Array:
+        """Gives the reliability index of each result."""
+        return np.array([result.number([self.beta.name]) for result in results])
 
 
-def _betas(results: list[Result]) -> Array:
-    return np.array([result.number(["beta"]) for result in results])
+def _weights(request: Request, problem: _Problem, weight_at: Weight, diagnostics: Diagnostics) -> Array:
+    """Gives the weights of the design situations, which sum to 1."""
 
-
-def _weights(request: Request, problem: _Problem, diagnostics: Diagnostics) -> Array:
     def weight(index: int) -> float:
         context = problem.context.varied(problem.situations[index])
-        stated = context.own(request).options["weight"]
+        stated = weight_at(context.own(request), context, diagnostics)
         if not isinstance(stated, TypedNode) and len(stated) != len(problem.situations):
             raise AnalysisFailedError(
                 f"{len(stated)} weights are given for {len(problem.situations)} situations"
@@ -99,22 +117,27 @@ def _weights(request: Request, problem: _Problem, diagnostics: Diagnostics) -> A
     return normalized
 
 
-def calibrate(request: Request, context: Context, diagnostics: Diagnostics) -> Fields:
+def calibrate(
+    request: Request, context: Context, diagnostics: Diagnostics, target: float, weight_at: Weight
+) -> Fields:
+    """Finds the factors that minimise the weighted squares of beta's distance from the target."""
     from scipy.optimize import least_squares
 
-    context.resolve([request.options["target"].node], diagnostics)
-    problem, target = _Problem(request, context), context.number(request, "target")
-    weights = _weights(request, problem, diagnostics)
+    problem = _Problem(request, context, diagnostics)
+    weights = _weights(request, problem, weight_at, diagnostics)
     before = problem.results(problem.written)
-    is_sampled = any(result.fields.get("interval") for result in before)
-    step, tolerance = (_SAMPLED_STEP, 1e-3) if is_sampled else (_EXACT_STEP, 1e-5)
+    step, tolerance = (
+        (_SAMPLED_STEP, _SAMPLED_TOLERANCE) if problem.beta.error else (_EXACT_STEP, _EXACT_TOLERANCE)
+    )
 
     @cache
     def weighted(shares: tuple[float, ...]) -> tuple[Array, Array]:
-        betas, slopes = problem.linearized(np.array(shares), step)
-        return np.sqrt(weights) * (betas - target), np.sqrt(weights)[:, None] * slopes
+        betas, jacobian = problem.linearized(np.array(shares), step)
+        return np.sqrt(weights) * (betas - target), np.sqrt(weights)[:, None] * jacobian
 
-    start = np.clip((problem.written - problem.lower) / (problem.upper - problem.lower), 0.05, 0.95)
+    start = np.clip(
+        (problem.written - problem.lower) / (problem.upper - problem.lower), _START_INSIDE, 1 - _START_INSIDE
+    )
     fit = least_squares(
         lambda shares: weighted(tuple(shares))[0],
         start,
@@ -130,48 +153,39 @@ def calibrate(request: Request, context: Context, diagnostics: Diagnostics) -> F
     if not fit.success:
         diagnostics.doubts.append(f"the factors have not settled after {_ROUNDS} rounds")
     _judge(problem, fit.x, fit.jac, diagnostics)
-    for index, result in enumerate(after):
-        if result.status != "ok":
-            diagnostics.doubts.append(
-                f"beta is doubtful at {problem.place(factors, index)}: {result.warnings[0]}"
-            )
-            break
+    if doubtful := [index for index, result in enumerate(after) if result.status != "ok"]:
+        place, reason = problem.place(factors, doubtful[0]), after[doubtful[0]].warnings[0]
+        diagnostics.doubts.append(f"beta is doubtful at {place}: {reason}")
     if any(result.status != "ok" for result in before):
         diagnostics.warnings.append("some of the betas before the calibration are doubtful or missing")
-    return _fields(
-        problem, factors, weights, {"before": _betas(before), "after": _betas(after)}, target, diagnostics
-    )
+    betas = {"before": problem.betas(before), "after": problem.betas(after)}
+    return _fields(problem, factors, weights, betas, target)
 
 
-def _judge(problem: _Problem, shares: Array, slopes: Array, diagnostics: Diagnostics) -> None:
+def _judge(problem: _Problem, shares: Array, jacobian: Array, diagnostics: Diagnostics) -> None:
+    """Doubts factors that stop at the end of their range, or that the situations do not determine."""
     for factor, share in zip(problem.factors, shares, strict=True):
         if not _AT_THE_END < share < 1 - _AT_THE_END:
             diagnostics.doubts.append(
                 f"'{factor.name}' stops at the end of its range, and the best fit lies beyond"
             )
-    lengths = np.linalg.norm(slopes, axis=0)
-    if idle := [
-        factor.name for factor, length in zip(problem.factors, lengths, strict=True) if length < 1e-6
-    ]:
-        diagnostics.doubts.append(f"beta does not change with '{idle[0]}'")
-    elif np.linalg.matrix_rank(slopes / lengths, _UNDETERMINED) < len(problem.factors):
+    lengths = np.linalg.norm(jacobian, axis=0)
+    if (has_no_effect := lengths < _NO_EFFECT).any():
+        diagnostics.doubts.append(
+            f"beta does not change with '{problem.factors[has_no_effect.argmax()].name}'"
+        )
+    elif np.linalg.matrix_rank(jacobian / lengths, _UNDETERMINED) < len(problem.factors):
         diagnostics.doubts.append(
             "these situations do not determine all the factors: other values fit as well. Fix one factor"
         )
 
 
 def _fields(
-    problem: _Problem,
-    factors: Array,
-    weights: Array,
-    betas: dict[str, Array],
-    target: float,
-    diagnostics: Diagnostics,
+    problem: _Problem, factors: Array, weights: Array, betas: dict[str, Array], target: float
 ) -> Fields:
-    found = {
-        one.name: measure(value, one.quantity.unit)
-        for one, value in zip(problem.factors, factors, strict=True)
-    }
+    """Gives the fields of the result, and shows its tables."""
+    diagnostics = problem.diagnostics
+    written, found = (problem.cells(problem.row(values, {})) for values in (problem.written, factors))
     summaries = {
         when: {
             "beta_min": float(beta.min()),
@@ -182,24 +196,17 @@ def _fields(
         for when, beta in betas.items()
     }
     situations: tuple[dict[str, Any], ...] = tuple(
-        {
-            "params": {
-                one.param.name: measure(at[one.param.name], one.param.quantity.unit) for one in problem.axes
-            },
-            "weight": float(weights[index]),
-            **{f"beta_{when}": float(beta[index]) for when, beta in betas.items()},
-        }
+        {"params": problem.cells(at), "weight": float(weights[index])}
+        | {f"beta_{when}": float(beta[index]) for when, beta in betas.items()}
         for index, at in enumerate(problem.situations)
     )
-    rows: list[tuple[Cell, ...]] = [
-        (one.name, measure(value, one.quantity.unit), found[one.name])
-        for one, value in zip(problem.factors, problem.written, strict=True)
-    ]
+    rows: list[tuple[Cell, ...]] = [(name, written[name], found[name]) for name in found]
     rows += [(name, *(summary[name] for summary in summaries.values())) for name in summaries["after"]]
     diagnostics.show(Table("Calibration", ("", *betas), tuple(rows)))
     columns = (*(axis.param.name for axis in problem.axes), "weight", "beta_before", "beta_after")
     lines = tuple((*one["params"].values(), *list(one.values())[1:]) for one in situations)
-    diagnostics.show(Table("Design situations", columns, lines))
+    kinds: list[Kind] = ["index" if place > len(problem.axes) else "number" for place in range(len(columns))]
+    diagnostics.show(Table("Design situations", columns, lines, tuple(kinds)))
     if len(situations) > 1:
         diagnostics.show(_curves(problem, betas, target))
     first = found[problem.factors[0].name]

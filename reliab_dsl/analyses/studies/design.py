@@ -12,14 +12,25 @@ from reliab_dsl.analyses.runtime.result import Diagnostics, Fields
 from reliab_dsl.diagnostics import AnalysisFailedError
 from reliab_dsl.graph.nodes import EXTERNAL
 from reliab_dsl.kernel.scalar import ScalarEvaluator
-from reliab_dsl.model.checked import Request, Side
+from reliab_dsl.model.checked import Request, Side, field_read_by
 from reliab_dsl.numerics import normal
 
 _CLOSE_ENOUGH = 0.1
 """In standard errors of the results: solving more finely would only follow their noise."""
-_SLOPE_STEP = 0.02
+_DIFFERENCE_STEP = 0.02
+"""The first step of the difference that turns the results' error into the param's, as a share of its range."""
 _JUMP = 1e-4
+"""A gap that stays above this share of the smaller one at the ends marks a jump. It is a choice."""
 _FAR = 1e3
+"""Stands in for an infinite gap, which a root search cannot interpolate."""
+_TINY = 1e-300
+"""Stands in for a probability of 0 under a logarithm. It is near the smallest normal float."""
+_EXACT_TOLERANCE, _NOISY_TOLERANCE = 1e-13, 1e-6
+"""Of the root, as shares of the range: near rounding, and coarser where results are sampled or external. Choices."""
+_ROUNDING, _FLAT = 1e-12, 1e-6
+"""Shares of the gaps at the ends, below which a remaining gap and a turn of the result count as 0. Choices."""
+_CLEAR_RISE, _CLEAR_TURN = 8, 4
+"""Standard errors from which a difference of two trials gives a derivative, and shows a turn. Choices."""
 
 
 class _Trial(NamedTuple):
@@ -34,14 +45,14 @@ class _CloseEnoughError(Exception):
 
 
 class _Equation:
+    """Evaluates the two sides for trial values of the param, each once."""
+
     def __init__(self, request: Request, context: Context) -> None:
         self.request, self.context, self.param = request, context, request.axes[0].param
         self.trials: dict[float, _Trial] = {}
         read = dependencies.fields([request.quantity.node])
         # A probability spans decades, and its logarithm is far closer to a straight line.
-        self.logarithmic = any(
-            side.node.op == "field" and side.node.value.path[-1] == "pf" for side in self._sides()
-        )
+        self.logarithmic = any(field_read_by(side.node).kind == "probability" for side in self._sides())
         self.is_external = any(node.flags & EXTERNAL for one in read for node in one.request.nodes())
 
     def _sides(self, context: Context | None = None) -> list[Side]:
@@ -50,6 +61,7 @@ class _Equation:
         return sorted(sides, key=lambda side: side.span.start)
 
     def at(self, value: float) -> _Trial:
+        """Gives the trial at this value of the param."""
         if value not in self.trials:
             try:
                 self.trials[value] = self._try(self.context.varied({self.param.name: value}))
@@ -64,33 +76,35 @@ class _Equation:
         known = inner.constants
         if math.isnan(known[left] - known[right]):
             raise AnalysisFailedError(f"{self.request.subject_text} is undefined")
-        variance = 0.0
+        variance, gap = 0.0, self._gap(known[left], known[right])
         for field in dependencies.fields([left, right]):
             shift = inner.run(field.request).standard_error(field.path)
             if shift > 0:
                 shifted = ScalarEvaluator(known.given | {field: known.given[field] + shift})
-                variance += (
-                    self._gap(shifted[left], shifted[right]) - self._gap(known[left], known[right])
-                ) ** 2
+                variance += (self._gap(shifted[left], shifted[right]) - gap) ** 2
         return _Trial(known[left], known[right], math.sqrt(variance), diagnostics)
 
     def _gap(self, left: float, right: float) -> float:
         if self.logarithmic and min(left, right) >= 0:
-            return math.log(max(left, 1e-300)) - math.log(max(right, 1e-300))
+            return math.log(max(left, _TINY)) - math.log(max(right, _TINY))
         return math.copysign(_FAR, left - right) if math.isinf(left - right) else left - right
 
     def gap(self, value: float) -> float:
+        """Gives the left side less the right one, or the difference of their logarithms for probabilities."""
         return self._gap(*self.at(value)[:2])
 
     def place(self, value: float) -> str:
+        """Writes the value of the param for a message."""
         return f"{self.param.name} = {cell_text(measure(value, self.param.quantity.unit))}"
 
     def state(self, value: float) -> str:
+        """Writes both sides and the param for a message."""
         left, right = (cell_text(measure(side, self.request.quantity.unit)) for side in self.at(value)[:2])
         return f"{left} against {right} at {self.place(value)}"
 
 
 def design(request: Request, context: Context, diagnostics: Diagnostics) -> Fields:
+    """Solves the equation by Brent's method, and gives the uncertainty that sampled results leave in the root."""
     from scipy.optimize import brentq
 
     axis, equation = request.axes[0], _Equation(request, context)
@@ -117,15 +131,14 @@ def design(request: Request, context: Context, diagnostics: Diagnostics) -> Fiel
         return equation.gap(value)
 
     sampled = any(equation.at(end).error for end in (lower, upper))
-    tolerance = 1e-6 if sampled or equation.is_external else 1e-13
+    tolerance = _NOISY_TOLERANCE if sampled or equation.is_external else _EXACT_TOLERANCE
     with suppress(_CloseEnoughError):
         brentq(gap, lower, upper, xtol=tolerance * (upper - lower), disp=False)
     value = min(equation.trials, key=lambda tried: abs(equation.gap(tried)))
     solution = equation.at(value)
     diagnostics.doubts += solution.diagnostics.doubts
-    if abs(equation.gap(value)) > 2 * solution.error + _JUMP * min(map(abs, ends)) + 1e-12 * max(
-        map(abs, ends)
-    ):
+    smaller, larger = sorted(map(abs, ends))
+    if abs(equation.gap(value)) > 2 * solution.error + _JUMP * smaller + _ROUNDING * larger:
         raise _jump(equation)
     uncertainty = solution.error and _uncertainty(equation, value, lower, upper)
     if uncertainty > upper - lower:
@@ -134,13 +147,9 @@ def design(request: Request, context: Context, diagnostics: Diagnostics) -> Fiel
         )
     _warn_of_turns(equation, ends[1] - ends[0], diagnostics)
     diagnostics.notes.append(f"After {len(equation.trials)} trials: {equation.state(value)}.")
-    unit, reach = axis.param.quantity.unit, normal.Z_95 * uncertainty
-    return {
-        "value": measure(value, unit),
-        "uncertainty": measure(uncertainty, unit),
-        "interval": (measure(value - reach, unit), measure(value + reach, unit)),
-        "param": axis.param.name,
-    }
+    half_width = normal.Z_95 * uncertainty
+    interval = measure(value - half_width, request.unit), measure(value + half_width, request.unit)
+    return {"value": value, "uncertainty": uncertainty, "interval": interval, "param": axis.param.name}
 
 
 def _jump(equation: _Equation) -> AnalysisFailedError:
@@ -153,21 +162,22 @@ def _jump(equation: _Equation) -> AnalysisFailedError:
 
 
 def _uncertainty(equation: _Equation, value: float, lower: float, upper: float) -> float:
-    """The results' standard error over their slope, taken across a step on which the slope outweighs the noise."""
-    error, step = equation.at(value).error, _SLOPE_STEP * (upper - lower)
+    """Gives the results' standard error over their derivative, across a step whose rise outweighs the noise."""
+    error, step = equation.at(value).error, _DIFFERENCE_STEP * (upper - lower)
     while True:
         before, after = max(lower, value - step), min(upper, value + step)
         rise = abs(equation.gap(after) - equation.gap(before))
-        if rise > 8 * error or (before, after) == (lower, upper):
+        if rise > _CLEAR_RISE * error or (before, after) == (lower, upper):
             return error * (after - before) / rise if rise else math.inf
         step *= 4
 
 
 def _warn_of_turns(equation: _Equation, rise: float, diagnostics: Diagnostics) -> None:
+    """Warns where the trials are not monotonic beyond their noise."""
     tried = sorted(equation.trials)
     for before, after in pairwise(tried):
         back = math.copysign(1, rise) * (equation.gap(before) - equation.gap(after))
-        if back > 4 * (equation.at(before).error + equation.at(after).error) + 1e-6 * abs(rise):
+        if back > _CLEAR_TURN * (equation.at(before).error + equation.at(after).error) + _FLAT * abs(rise):
             diagnostics.warnings.append(
                 f"the result is not monotonic in {equation.param.name}, so the range may hold other solutions"
             )

@@ -17,7 +17,7 @@ from reliab_dsl.analyses.runtime import dependencies
 from reliab_dsl.analyses.runtime.context import Context, Values
 from reliab_dsl.analyses.runtime.result import Diagnostics, Result
 from reliab_dsl.analyses.simulation import line_sampling
-from reliab_dsl.analyses.studies.rows import param_lanes
+from reliab_dsl.analyses.studies.rows import param_lanes, plainly_valid
 from reliab_dsl.analyses.system.decomposition import is_switch, without_guards
 from reliab_dsl.graph.nodes import EXTERNAL, RESULT, Node, find, postorder
 from reliab_dsl.kernel.compiler import compile_kernel
@@ -28,16 +28,25 @@ from reliab_dsl.numerics import normal, sqp
 from reliab_dsl.numerics.arrays import Array
 
 _MOST_VARIABLES = 40
+"""With more variables the rows are run one by one. It is a choice that limits the batch's memory."""
 _NUMBERS_AT_ONCE = 6000
+"""Rows times variables in one batch. It is a choice that limits memory."""
 _RAYS = 48
+"""The directions, beside the axes, in which a second design point is looked for. It is a choice."""
 _LARGEST_BETA = 9.0
+"""A row with a larger beta is left to `form`, which takes care of tiny probabilities. It is a choice."""
+_SAME_POINT = 1e-3
+"""Points that are closer count as one. It is a choice above the tolerance of the search."""
+_NEAR = 0.6
+"""A failing point belongs to the design point where it lies this share of beta along alpha. It is a choice."""
 
 
 def form_rows(context: Context, request: Request, rows: Sequence[Values]) -> dict[int, Result]:
-    """The results of the plain rows, by position."""
-    model = context.model
-    request = context.own(request)
-    if any(node.flags & (RESULT | EXTERNAL) for node in dependencies.nodes(model, request)):
+    """Gives the results of the plain rows, by position."""
+    model, request = context.model, context.own(request)
+    valid = np.flatnonzero(plainly_valid(context, rows)).tolist()
+    rows = [rows[index] for index in valid]
+    if not rows or any(node.flags & (RESULT | EXTERNAL) for node in dependencies.nodes(model, request)):
         return {}
     varying = [model.params[name].quantity.node for name in rows[0]]
     margin = context.constants.partially_evaluate(model.guarded(request.limit.margin.node), varying)
@@ -51,10 +60,11 @@ def form_rows(context: Context, request: Request, rows: Sequence[Values]) -> dic
     batch = _Batch(space, margin, variables, params, request)
     size = _NUMBERS_AT_ONCE // space.size
     parts = ((start, batch.results(values[:, start : start + size])) for start in range(0, len(rows), size))
-    return {start + row: result for start, part in parts for row, result in part.items()}
+    return {valid[start + row]: result for start, part in parts for row, result in part.items()}
 
 
 def _copula_varies(space: StandardSpace, varying: set[Node]) -> bool:
+    """Tells whether the correlation of the scores may differ between rows."""
     for one in space.joint.correlations:
         pair = one.first, one.second
         fixed_shapes = one.kind != "pearson" or all(part.distribution.name == "normal" for part in pair)
@@ -70,14 +80,14 @@ class _Batch:
     ) -> None:
         self.space, self.request = space, request
         leaves, constants = [*space.leaves, *params], space.constants
-        self._atom = ComponentKernel([without_guards(margin)], space, params)
+        self._component = ComponentKernel([without_guards(margin)], space, params)
         self._margin = compile_kernel([margin], leaves, constants)
         edges = [edge for edge, _ in edges_of([margin], Intervals(constants)) if edge.is_random]
         self._edges = compile_kernel(edges, leaves, constants)
         self._variables = compile_kernel(variables, leaves, constants)
 
     def _margins(self, points: Array, params: Array) -> Array:
-        """At points (row, point, coordinate)."""
+        """Gives the margins at points that are indexed by row, point and coordinate."""
         return self._margin(self._inputs(points, params)).reshape(points.shape[:2])
 
     def _inputs(self, points: Array, params: Array) -> Array:
@@ -85,10 +95,11 @@ class _Batch:
         return np.vstack([scores, np.repeat(params, points.shape[1], axis=1)])
 
     def results(self, params: Array) -> dict[int, Result]:
+        """Gives the results of the plain rows among these columns of params, by position."""
         space, count = self.space, params.shape[1]
 
         def constraints(points: Array, lanes: sqp.Indices) -> tuple[Array, Array]:
-            values, gradients = self._atom(points, params[:, lanes % count])
+            values, gradients = self._component(points, params[:, lanes % count])
             return values[:, :1], gradients[:, :1]
 
         # The second start lies in general position, so it does not end on a saddle as the first can.
@@ -97,9 +108,9 @@ class _Batch:
         u, other = np.split(ends.u, 2)
         betas = np.linalg.norm(u, axis=1)
         plain = np.all(ends.state.reshape(2, count) == sqp.CONVERGED, axis=0) & (
-            np.abs(u - other).max(axis=1) < 1e-3
+            np.abs(u - other).max(axis=1) < _SAME_POINT
         )
-        plain &= (betas > 1e-3) & (betas < _LARGEST_BETA)
+        plain &= (betas > _SAME_POINT) & (betas < _LARGEST_BETA)
         kept = np.flatnonzero(plain)
         if not kept.size:
             return {}
@@ -118,7 +129,10 @@ class _Batch:
         }
 
     def _is_alone(self, betas: Array, towards: Array, params: Array) -> np.ndarray:
-        """On the sphere out to which another design point would matter, only points near the known one may fail."""
+        """Tells for each row whether no other design point matters.
+
+        On the sphere out to which another would matter, only points near the known one may fail.
+        """
         size = self.space.size
         rays = np.vstack([np.eye(size), -np.eye(size), directions(size, _RAYS, "rays")])
         radii = np.sqrt(betas**2 + 9)
@@ -127,7 +141,7 @@ class _Batch:
         margins = self._margin(inputs).reshape(around.shape[:2])
         divisors = self._edges(inputs)
         has_pole = np.ptp(np.sign(divisors).reshape(len(divisors), *margins.shape), axis=2).any(axis=0)
-        near = np.einsum("rpn,rn->rp", around, towards) * radii[:, None] > 0.6 * betas[:, None]
+        near = np.einsum("rpn,rn->rp", around, towards) * radii[:, None] > _NEAR * betas[:, None]
         return np.asarray(np.all((margins >= 0) | (near & (margins < 0)), axis=1) & ~has_pole)
 
     def _result(
@@ -137,4 +151,4 @@ class _Batch:
         line_sampling.compare_with_sampling("FORM", pf, pf * ratio, CURVED, diagnostics)
         points = (point_fields(self.space, beta, x, alpha),)
         fields = {"pf": pf, "beta": beta, "evaluations": evaluations, "design_points": points}
-        return diagnostics.result("form", self.request.subject_text, fields)
+        return diagnostics.result(self.request, fields)

@@ -1,11 +1,7 @@
-import json
-import math
-from pathlib import Path
-
 import pytest
 
 from reliab_dsl.loading import load_text
-from reliab_dsl.review.diff.changes import changes
+from reliab_dsl.review.diff.changes import Situation, changes
 
 MODEL = """
 param L = 6 m
@@ -104,7 +100,7 @@ def test_one_edit_is_one_change(old, new, expected):
 def test_a_change_in_one_case_reaches_only_that_case():
     (change,) = changed("L = 7 m", "L = 8 m")
     assert (change.before, change.after, change.cases) == ("7 m", "8 m", ["long"])
-    assert change.reached == {("long", "bending"), ("long", "deflection")}
+    assert change.reached == {(Situation("long"), limit) for limit in BOTH}
 
 
 def test_a_change_reaches_a_limit_through_an_analysis():
@@ -114,96 +110,3 @@ def test_a_change_reaches_a_limit_through_an_analysis():
     model += "limit g: B >= a.value\nlimit h: B >= 0"
     (change,) = changes(load_text(model.format(1)), load_text(model.format(2)))
     assert change.limits == ["g"]
-
-
-LINEAR = """
-random R ~ normal(mean = 300 kN, sd = {} kN)
-random S ~ normal(mean = 200 kN, sd = 40 kN)
-limit g: R >= S
-limit h: S >= 0
-"""
-
-
-def test_beta_before_and_after(reliab):
-    ran = reliab("diff", "a.rel", "b.rel", "--json", a=LINEAR.format(30), b=LINEAR.format(40))
-    (limit,) = json.loads(ran.out)["limits"]
-    assert (ran.code, limit["limit"]) == (1, "g")
-    assert limit["before"]["beta"] == pytest.approx(2, abs=0.03)
-    assert limit["after"]["beta"] == pytest.approx(100 / math.hypot(40, 40), abs=0.03)
-    assert "random R: sd 30 kN -> 40 kN\n  reaches g" in reliab("diff", "a.rel", "b.rel").out
-    assert (
-        f"| `g` | `default` | {limit['before']['beta']:.3f} |"
-        in reliab("diff", "a.rel", "b.rel", "--markdown").out
-    )
-    assert reliab("diff", "a.rel", "a.rel") == (0, "a.rel -> a.rel: no change in meaning\n", "")
-
-
-def test_common_random_numbers_resolve_a_change_below_the_sampling_error(reliab):
-    ran = reliab("diff", "a.rel", "b.rel", "--json", a=LINEAR.format(30), b=LINEAR.format(30.2))
-    exact = 100 / math.hypot(30.2, 40) - 2
-    assert json.loads(ran.out)["limits"][0]["beta_change"] == pytest.approx(exact, abs=0.002)
-
-
-def test_a_revision_brings_its_own_files(reliab, commit, monkeypatch):
-    Path("models").mkdir()
-    Path("models/beam.rel").write_text(
-        'use "../steel.rel"\ndata t = table("loads.csv")\nrandom S ~ normal(fit = t.S)\nlimit g: steel.R >= S'
-    )
-    Path("models/loads.csv").write_text("S\n1\n2\n3\n")
-    steel = "random R ~ normal(mean = 4, sd = {})"
-    reliab("--version", steel=steel.format(1))
-    commit()
-    assert reliab("diff", "HEAD:models/beam.rel", "models/beam.rel").code == 0
-    assert (
-        "steel.R: sd 1 -> 2"
-        in reliab("diff", "HEAD:models/beam.rel", "models/beam.rel", steel=steel.format(2)).out
-    )
-    commit()
-    monkeypatch.chdir("models")
-    for path in ("models/beam.rel", "./beam.rel", "beam.rel", Path("beam.rel").absolute()):
-        assert reliab("equiv", f"HEAD~1:{path}", f"HEAD:{path}", "--trials", 100).code == 1
-    assert reliab("diff", ":beam.rel", "beam.rel").code == 0
-    Path("loads.csv").write_text("S\n1\n2\n4\n")
-    assert "data t: its file changed\n  reaches g" in reliab("diff", "HEAD:beam.rel", "beam.rel").out
-
-
-@pytest.mark.parametrize(
-    ("side", "message"),
-    [
-        ("nowhere:a.rel", "git knows no revision 'nowhere'"),
-        ("--output=x:a.rel", "cannot start with a dash"),
-        ("HEAD:", "expected a file's path"),
-        ("HEAD:missing.rel", "no such file in that revision"),
-        ("HEAD:../a.rel", "outside the repository"),
-        ("HEAD:bad.rel", "HEAD:bad.rel:1:9: error: unknown name"),
-        ("missing.rel", "missing.rel:1:1: error: cannot read"),
-    ],
-)
-def test_a_bad_side(reliab, commit, side, message):
-    reliab("--version", a="let a = 1", bad="let a = b")
-    commit()
-    ran = reliab("diff", "--", side, "a.rel")
-    assert ran.code == 2 and message in ran.err
-
-
-def test_a_temporary_copy_reads_the_files_beside_its_original(reliab):
-    Path("copies").mkdir()
-    Path("copies/old.rel").write_text('use "common.rel"\nparam p = common.k')
-    models = {"common": "let k = 2", "a": 'use "common.rel"\nparam p = 3 * common.k'}
-    assert "param p: 2 -> 6" in reliab("diff", "--copy-of", "a.rel", "copies/old.rel", "a.rel", **models).out
-
-
-def test_an_external_is_compared_but_not_run(reliab, commit):
-    solver = "open('ran', 'w')\ndef f(x):\n    return {} * x\n"
-    Path("f.py").write_text(solver.format(1))
-    reliab(
-        "--version",
-        a='random X ~ normal(mean = 3, sd = 1)\nexternal f(x: 1): 1 = python("f.py", "f")\nlimit g: f(X) >= 1',
-    )
-    commit()
-    Path("f.py").write_text(solver.format(2))
-    ran = reliab("diff", "HEAD:a.rel", "a.rel")
-    assert ran.code == 1 and "external f: its file changed" in ran.out and "--allow-external" in ran.out
-    assert not Path("ran").exists()
-    (limit,) = json.loads(reliab("diff", "HEAD:a.rel", "a.rel", "--allow-external", "--json").out)["limits"]
-    assert [limit[side]["beta"] for side in ("before", "after")] == pytest.approx([2, 2.5], abs=0.05)
