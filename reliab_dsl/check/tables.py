@@ -19,10 +19,13 @@ from reliab_dsl.syntax import tree
 from reliab_dsl.units import PLAIN
 
 if TYPE_CHECKING:
-    from reliab_dsl.files.table import Column, DataTable
+    from reliab_dsl.files.table import DataTable
+    from reliab_dsl.files.table_header import Column
+    from reliab_dsl.files.table_rows import RowNumbers
 
 _EXAMPLE = 'table("cores.csv")'
 _OPTIONS = ("sheet", "decimal")
+_DELIMITERS = (",", ";", "|", " ", "tab")
 
 
 class _Columns(dict[str, Slot]):
@@ -63,19 +66,31 @@ def define_data(checker: CheckContext, statement: tree.Data, scope: Scope) -> Va
         raise error(call.span, "expected a table here", f"write data {statement.name.name} = {_EXAMPLE}")
     named = [one.name.name for one in call.arguments if one.name and one.name.name != "path"]
     given = arguments.match(call, ["path"], list(dict.fromkeys([*_OPTIONS, *named])), ["path"])
-    table = _read(checker, given, scope)
-    formulas = {name: value for name, value in given.items() if name not in ("path", *_OPTIONS)}
+    formulas = {name: value for name, value in given.items() if not _is_option(name, value)}
+    table = _read(checker, {name: value for name, value in given.items() if name not in formulas}, scope)
     slots = _Columns(table)
     spans = {column.name: column.span for column in table.columns}
     for name, formula in formulas.items():
-        if name in spans:
+        if any(column.name == name and not column.is_alias for column in table.columns):
             raise error(formula.span, f"the table already has a column '{name}'", "choose another name")
-        if isinstance(formula, tree.Text):
-            hint = did_you_mean(name, _OPTIONS) or f"the options are {' and '.join(_OPTIONS)}"
+        if isinstance(formula, tree.Text | tree.Range):
+            options = [*_OPTIONS, "delimiter", "rows", "skip"]
+            hint = f"the options are {', '.join(options)}"
+            hint = "write it as in rows = 2 .. 6" if name in options else did_you_mean(name, options) or hint
             raise error(formula.span, f"'table' has no option '{name}'", hint)
+        if name in ("rows", "skip") and not any(one.span.text == "row" for one in tree.walk([formula])):
+            hint = f"to select rows, write {name} = [7] or {name} = 7 .. 9; else give the column another name"
+            checker.warn(formula.span, f"this defines a computed column '{name}', and selects no rows", hint)
         spans[name] = formula.span
     slots.update({name: Slot(tree.Data(span, tree.Name(span, name), call)) for name, span in spans.items()})
     return Namespace("table", _TableScope(scope.source, scope, None, slots, formulas))
+
+
+def _is_option(name: str, value: tree.Expression) -> bool:
+    """Tells an option from a computed column. A text, a range or a list cannot be a column's formula."""
+    if name in ("rows", "skip"):
+        return isinstance(value, tree.Range | tree.ListOf)
+    return name in ("path", *_OPTIONS) or (name == "delimiter" and isinstance(value, tree.Text))
 
 
 def _text(checker: CheckContext, written: tree.Expression, scope: Scope) -> str:
@@ -85,14 +100,43 @@ def _text(checker: CheckContext, written: tree.Expression, scope: Scope) -> str:
     return value
 
 
+def _row_numbers(checker: CheckContext, written: tree.Expression | None, scope: Scope) -> RowNumbers | None:
+    """Reads `2 .. 6`, `2 .. 20 step 2` or `[5, 9]`."""
+    from reliab_dsl.files.table_rows import RowNumbers
+
+    if not isinstance(written, tree.Range | tree.ListOf):
+        return None
+    numbers = []
+    for part in written.children():
+        assert isinstance(part, tree.Expression)
+        operand = checker.number(part, scope)
+        quantities.plain(operand, "the number of a row")
+        number = checker.known_number(operand, "the number of a row")
+        if not (1 <= number < 2**31 and number.is_integer()):
+            raise error(part.span, "rows are numbered 1, 2, 3 and so on, as in the file")
+        numbers.append(int(number))
+    if isinstance(written, tree.ListOf):
+        return RowNumbers(numbers, written.span)
+    if numbers[0] > numbers[1]:
+        raise error(written.span, "this range is empty", "put the smaller end first")
+    return RowNumbers(range(numbers[0], numbers[1] + 1, *numbers[2:]), written.span)
+
+
 def _read(checker: CheckContext, given: dict[str, tree.Expression], scope: Scope) -> DataTable:
+    """Reads the file with the options that the model gives."""
     from reliab_dsl.files.table import read_table
+    from reliab_dsl.files.table_rows import TableOptions
 
     path = beside(scope.source, _text(checker, given["path"], scope))
     sheet = _text(checker, given["sheet"], scope) if "sheet" in given else None
     decimal = arguments.word(given["decimal"], (",", "."), "decimal") if "decimal" in given else None
-    table = read_table(checker.sources.read(path, given["path"].span), str(path), sheet, decimal)
-    if not table.size and table.titles:
+    delimiter = arguments.word(given["delimiter"], _DELIMITERS, "delimiter") if "delimiter" in given else None
+    rows, skip = (_row_numbers(checker, given.get(name), scope) for name in ("rows", "skip"))
+    options = TableOptions(sheet, decimal, "\t" if delimiter == "tab" else delimiter, rows, skip)
+    table = read_table(checker.sources.read(path, given["path"].span), str(path), options)
+    if not table.size and (stated := rows or skip):
+        raise error(stated.span, "this leaves no rows of data", "count the rows as the file does")
+    if not table.size and table.has_titles:
         hint = "separate the columns with commas, semicolons or tabs, and put the units in the header"
         raise error(table.header, "no cell below the header of this table holds just a number", hint)
     if not table.size:
@@ -118,12 +162,12 @@ def _member(checker: CheckContext, name: tree.Name, scope: _TableScope) -> Value
 
 def _measured(checker: CheckContext, table: DataTable, column: Column) -> ListValue:
     """A column may end before the others. A gap is an error, since it would shift the rows below."""
-    length = max((row + 1 for row, cell in enumerate(column.cells) if cell.text), default=table.size)
+    length = table.size - int(table.is_filled(column)[::-1].argmax())
     unit = table.unit(column)
-    nodes = [checker.graph.const(table.number(column, cell)) for cell in column.cells[:length]]
+    nodes = [checker.graph.const(value) for value in table.numbers(column, slice(length)).tolist()]
     if length < table.size:
         message = f"the column '{column.name}' ends here, with {length} values in {table.size} rows"
-        checker.warn(column.cells[length].span, message)
+        checker.warn(table.cell(column, length).span, message)
     _pass_on_warnings(checker, table)
     return ListValue.of([TypedNode(node, unit.dimension if unit else PLAIN, unit) for node in nodes])
 
@@ -151,7 +195,7 @@ def _computed(checker: CheckContext, formula: tree.Expression, whole: _TableScop
         operand = checker.number(formula, whole.parent.child({"row": line}))
         node = checker.fixed_node(operand, "a column")
         if math.isnan(checker.constants[node]):
-            raise _undefined_in(whole.table.columns[0].cells[row].span, formula)
+            raise _undefined_in(whole.table.cell(whole.table.columns[0], row).span, formula)
         items.append(operand.quantity)
     return ListValue.of(items)
 

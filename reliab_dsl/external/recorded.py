@@ -13,12 +13,17 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
 from reliab_dsl.diagnostics import ModelError, Span, error
 from reliab_dsl.external.external_function import RECORDED_DIGITS, External, Parameter, rounded
 from reliab_dsl.external.solvers import Arguments, Recorded, shown
-from reliab_dsl.files import table as tables
 from reliab_dsl.files.atomic import write_atomically
-from reliab_dsl.files.table_cells import DataCell
+from reliab_dsl.files.table import DataTable, read_table
+from reliab_dsl.files.table_cells import Flags
+from reliab_dsl.files.table_header import Column
+from reliab_dsl.files.table_rows import TableOptions
+from reliab_dsl.files.table_xlsx import has_formulas, ranges
 from reliab_dsl.files.text import encoding_of, read_from_disk, why_unreadable
 from reliab_dsl.units import ONE, describe
 
@@ -30,6 +35,8 @@ _LISTED = 12
 """How many missing runs a message spells out. A choice: enough for the ten runs of the safety formats."""
 _RESULT_DIGITS, _ARGUMENT_DIGITS = 14, 10
 """Rounding to these removes the noise of a change of unit. Results keep nearly all of a float's 15 digits."""
+_SPANNED_CELLS = 100_000
+"""openpyxl makes an object for each cell that is merged or linked. A choice: so many take about a second."""
 _PLAIN_WORKBOOK = re.compile(
     r"\[Content_Types\]\.xml|_rels/.*|docProps/.*|"
     r"xl/(_rels/.*|theme/.*|worksheets/sheet\d+\.xml|(workbook|styles|sharedStrings)\.xml)"
@@ -39,56 +46,63 @@ _PLAIN_WORKBOOK = re.compile(
 class Contents(NamedTuple):
     """The runs in a table. `columns` are the arguments, then the result. `listed` has unfinished runs too."""
 
-    table: tables.DataTable
-    columns: list[tables.Column]
+    table: DataTable
+    columns: list[Column]
     results: dict[Arguments, float]
     listed: set[Arguments]
 
 
 def read(content: bytes, solver: Recorded, wanted: Sequence[Parameter]) -> Contents:
     """Reads the runs from the bytes of a table. Raises ModelError, located in the table."""
-    table = tables.read_table(content, shown(solver.path), solver.sheet, solver.decimal)
+    options = TableOptions(solver.sheet, solver.decimal)
+    table = read_table(content, shown(solver.path), options, wanted[-1].name)
     source = table.header.source
     if (mark := _MARK.search(source.text)) and int(mark[1]) > FORMAT:
         message = f"this table has format {mark[1]}, and this version of reliab reads format {FORMAT}"
         raise error(Span(source, *mark.span()), message, "upgrade reliab; the table is left as it is")
     columns = [_column(table, one, wanted) for one in wanted]
-    if len(set(columns)) < len(columns):
+    if len({column.position for column in columns}) < len(columns):
         raise _not_this_table(table, "one column would serve two names", wanted)
-    contents, places = Contents(table, columns, {}, set()), dict[Arguments, Span]()
-    scales = [float(one.unit.scale) for one in wanted]
-    for *inputs, outcome in zip(*(column.cells for column in columns), strict=True):
-        if not any(cell.text for cell in (*inputs, outcome)):
-            continue
-        numbers = zip(map(table.number, columns, inputs), scales, strict=False)
-        point = tuple(rounded(si / scale, RECORDED_DIGITS) for si, scale in numbers)
+    contents, rows = Contents(table, columns, {}, set()), dict[Arguments, int]()
+    is_run = np.any([table.is_filled(column) for column in columns], axis=0)
+    numbers = [table.numbers(column, is_run) for column in columns[:-1]]
+    outcomes = _results(table, columns[-1])
+    *scales, result_scale = [float(one.unit.scale) for one in wanted]
+    for row, *inputs in zip(np.flatnonzero(is_run).tolist(), *numbers, strict=True):
+        point = tuple(rounded(si / scale, RECORDED_DIGITS) for si, scale in zip(inputs, scales, strict=True))
         contents.listed.add(point)
-        if not outcome.text:
+        if row not in outcomes:
             continue
-        value = rounded(_result(table, columns[-1], outcome) / scales[-1], _RESULT_DIGITS)
+        value = rounded(outcomes[row] / result_scale, _RESULT_DIGITS)
         if repr(contents.results.setdefault(point, value)) != repr(value):
-            other = ((places[point], "the other result is here"),)
-            raise error(outcome.span, "this run is recorded twice, with two results", "delete one row", other)
-        places.setdefault(point, outcome.span)
+            span, other = (table.cell(columns[-1], one).span for one in (row, rows[point]))
+            related = ((other, "the other result is here"),)
+            raise error(span, "this run is recorded twice, with two results", "delete one row", related)
+        rows.setdefault(point, row)
     return contents
 
 
-def _result(table: tables.DataTable, column: tables.Column, cell: DataCell) -> float:
-    """Gives the result of a run in SI units, or NaN if it is marked as failed."""
-    if cell.text.casefold() == _FAILED:
-        return math.nan
-    if not any(char.isdigit() for char in cell.text) and not cell.text.startswith("="):
-        hint = f"write a number, '{_FAILED}' if the run gave none, or nothing if it has yet to be made"
-        raise error(cell.span, f"'{cell.text[:40]}' is not a result", hint)
-    return table.number(column, cell)
+def _results(table: DataTable, column: Column) -> dict[int, float]:
+    """Gives the results by their rows, in SI units, with NaN for a run that is marked as failed."""
+    is_number: Flags = table.is_filled(column)
+    failed = {}
+    for row in np.flatnonzero(is_number).tolist():
+        cell = table.cell(column, row)
+        if cell.text.casefold() == _FAILED:
+            failed[row], is_number[row] = math.nan, False
+        elif not any(char.isdigit() for char in cell.text) and not cell.text.startswith("="):
+            hint = f"write a number, '{_FAILED}' if the run gave none, or nothing if it has yet to be made"
+            raise error(cell.span, f"'{cell.text[:40]}' is not a result", hint)
+    numbers = table.numbers(column, is_number).tolist()
+    return failed | dict(zip(np.flatnonzero(is_number).tolist(), numbers, strict=True))
 
 
-def _not_this_table(table: tables.DataTable, problem: str, wanted: Sequence[Parameter]) -> ModelError:
+def _not_this_table(table: DataTable, problem: str, wanted: Sequence[Parameter]) -> ModelError:
     hint = f"it needs the columns {', '.join(one.heading for one in wanted)}; or name a new file"
     return error(table.header, f"this is not the table of '{wanted[-1].name}': {problem}", hint)
 
 
-def _column(table: tables.DataTable, one: Parameter, wanted: Sequence[Parameter]) -> tables.Column:
+def _column(table: DataTable, one: Parameter, wanted: Sequence[Parameter]) -> Column:
     """Finds the column of an argument or of the result, and checks its unit."""
     column = table.column(one.name)
     if column is None:
@@ -128,16 +142,16 @@ def add_rows(external: External, points: Sequence[Arguments], anywhere: bool) ->
         if not anywhere:
             _refuse_elsewhere(external, path)
         rows = [_in_own_units(contents, external, point) for point in fresh]
-        if contents.table.delimiter:
+        if contents.table.grid.delimiter:
             new = start + _text_rows(start, contents, rows)
-        elif _is_plain(start):
+        elif _is_plain(start, contents.table):
             new = _extended_workbook(start, contents, rows)
         else:
-            return "saving it could lose its formulas or pictures"
+            return "saving it could lose its formulas, pictures or merged cells"
         if not _reads_back(new, external, contents, fresh):
             return "added rows would not read back in its layout"
         path.parent.mkdir(parents=True, exist_ok=True)
-        if old.strip() and contents.table.delimiter:
+        if old.strip() and contents.table.grid.delimiter:
             with path.open("ab") as file:
                 file.write(new[len(old) :])
         else:
@@ -200,7 +214,7 @@ def _text_rows(content: bytes, contents: Contents, rows: list[dict[int, float]])
     line_end = found[0] if (found := re.search(r"\r\n|\r|\n", text)) else "\n"
     added = io.StringIO()
     added.write("" if text.endswith(("\n", "\r")) else line_end)
-    writer = csv.writer(added, delimiter=table.delimiter, lineterminator=line_end)
+    writer = csv.writer(added, delimiter=table.grid.delimiter, lineterminator=line_end)
     for row in rows:
         writer.writerow([_numeral(row[at], table.decimal) if at in row else "" for at in range(width)])
     is_big_endian = content.startswith((codecs.BOM_UTF16_BE, codecs.BOM_UTF32_BE))
@@ -215,22 +229,24 @@ def _numeral(value: float, decimal: str) -> str:
     return (text + "0" * bool(re.fullmatch(r"-?[1-9]\d{0,2}\.\d{3}", text))).replace(".", decimal)
 
 
-def _is_plain(workbook: bytes) -> bool:
+def _is_plain(workbook: bytes, table: DataTable) -> bool:
     """Tells whether openpyxl keeps all of it. It drops the results of formulas, and most kinds of object."""
     with zipfile.ZipFile(io.BytesIO(workbook)) as archive:
-        return all(
-            _PLAIN_WORKBOOK.fullmatch(name) and not re.search(rb"<(\w+:)?f[ >/]", archive.read(name))
-            for name in archive.namelist()
-        )
+        if not all(map(_PLAIN_WORKBOOK.fullmatch, archive.namelist())):
+            return False
+        xml = b"".join(map(archive.read, archive.namelist()))
+    spanned = ranges(xml, "(?:mergeCell|hyperlink)")
+    cells = sum((right - left + 1) * (bottom - top + 1) for left, top, right, bottom in spanned)
+    is_free_below = all(bottom <= table.grid.lines[-1] for *_, bottom in table.grid.merged)
+    return not has_formulas(xml) and cells <= _SPANNED_CELLS and is_free_below
 
 
 def _extended_workbook(content: bytes, contents: Contents, rows: list[dict[int, float]]) -> bytes:
     import openpyxl
 
     workbook, saved = openpyxl.load_workbook(io.BytesIO(content), rich_text=True), io.BytesIO()
-    page = workbook[contents.table.sheet]
-    last = max(cell.row for cells in page.iter_rows() for cell in cells if cell.value is not None)
-    for number, row in enumerate(rows, last + 1):
+    page = workbook[contents.table.options.sheet]
+    for number, row in enumerate(rows, int(contents.table.grid.lines[-1]) + 1):
         for position, value in row.items():
             page.cell(number, position + 1, value)
     workbook.save(saved)

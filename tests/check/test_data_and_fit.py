@@ -98,7 +98,7 @@ def test_bad_input(text, words):
     assert words in str(refusal.value)
 
 
-@pytest.mark.parametrize("content", ["id  fc [MPa]\nK1  30\nK2  31\n", "fc\n30 MPa\n31 MPa\n"])
+@pytest.mark.parametrize("content", ["id:fc [MPa]\nK1:30\nK2:31\n", "fc\n30 MPa\n31 MPa\n"])
 def test_a_table_without_bare_numbers_says_how_to_write_one(tmp_path, content):
     (tmp_path / "t.csv").write_text(content)
     with pytest.raises(ModelError, match="separate the columns with commas"):
