@@ -128,7 +128,7 @@ def weigh_rows(
         1 - _ROUNDING
     )
     is_rounded = np.array([name not in ("minimum", "maximum", "count") for name in names])[:, None, None]
-    coarsest = np.where(values % 10 == 0, 10, own)
+    coarsest = np.where((values % 10 == 0) & (np.abs(values) > 100), 10, own)
     is_near = is_rounded & (errors <= np.minimum((coarsest + step) / 2, _LOOSEST * np.abs(values)))
     shares = np.where(
         errors <= np.minimum(own, step) / 2, 1, is_near * _LOOSELY_ROUNDED * np.minimum(own / step, 1)

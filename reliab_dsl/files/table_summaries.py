@@ -23,8 +23,8 @@ _ABOVE_RESULTS, _OF_TWO_RESULTS, _LONGER_THAN_RESULTS = -0.7, -0.7, -0.4
 """What the prior loses for a block above its results, for one of only two, and for each row more than they have."""
 _GAP, _KEYWORD, _RECURS, _FORMULA, _RUNNING_LABEL = 1.5, 2.0, 2.0, 5.0, -2.0
 """The weights of an empty row, a word such as "mean", a layout that recurs, a formula, and K6 after K5."""
-_STARTS_UNEXPLAINED = -1.0
-"""The weight of a first row that shows nothing by itself, and is only followed by statistics."""
+_STARTS_LIKE_A_RESULT = -1.0
+"""The weight of a first row that lacks the arithmetic, or the layout, of the rows after it."""
 _LONGEST = 16
 """The most rows of one block: nearly all the statistics. A longer one is refused."""
 _NEARBY = 200
@@ -196,7 +196,9 @@ class _Search:
             * _RUNNING_LABEL
             * ~(layout.has_running_label[0] & is_explained & (block > start))
         )
-        weights[0] += _STARTS_UNEXPLAINED * (not (is_explained[0] or layout.stands_out[0]))
+        if not layout.stands_out[0]:
+            weights[0] += _STARTS_LIKE_A_RESULT * (not is_explained[0])
+            weights[layout.stands_out.argmax()] += _STARTS_LIKE_A_RESULT * layout.stands_out.any()
         weights += (
             layouts.OTHER_CELL * layout.stands_out * np.where(is_explained, block > start, ~is_ordinary)
         )
