@@ -8,7 +8,7 @@ from reliab_dsl.check import quantities
 from reliab_dsl.check.context import CheckContext
 from reliab_dsl.check.values import ListValue, Operand, Scope
 from reliab_dsl.diagnostics import Span, error
-from reliab_dsl.model.checked import TypedNode
+from reliab_dsl.model.checked import DataColumn, TypedNode
 from reliab_dsl.numerics.arrays import Array
 from reliab_dsl.probability.distributions import SIGNATURES
 from reliab_dsl.probability.goodness_of_fit import lognormality, normality
@@ -57,9 +57,12 @@ def _measurements(checker: CheckContext, fit: tree.Expression, scope: Scope) -> 
         raise quantities.wrong_kind(series, fit.span, "a list, such as a column of data,")
     if not series.items:
         raise error(fit.span, "there are no values to fit to")
-    operands = [quantities.number(item, fit.span) for item in series.items]
-    like = quantities.common(operands, checker.graph.const(0), "fit one distribution to")
-    values = np.array([checker.known_number(operand, "a value to fit to") for operand in operands])
+    if isinstance(series.items, DataColumn):
+        like, values = series.items[0], series.items.values
+    else:
+        operands = [quantities.number(item, fit.span) for item in series.items]
+        like = quantities.common(operands, checker.graph.const(0), "fit one distribution to")
+        values = np.array([checker.known_number(operand, "a value to fit to") for operand in operands])
     if not (np.abs(values) < _LARGEST_VALUE).all():
         raise error(fit.span, "one of these values is undefined, or too large to compute with")
     return like, values

@@ -1,6 +1,7 @@
 """Checks a call of an analysis method against its declaration."""
 
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from reliab_dsl import size_limits
@@ -11,7 +12,7 @@ from reliab_dsl.check.values import BROKEN, AlreadyReportedError, Broken, ListVa
 from reliab_dsl.diagnostics import Span, error
 from reliab_dsl.graph.nodes import RESULT, Graph, Node
 from reliab_dsl.methods import METHODS
-from reliab_dsl.model.checked import Axis, LimitState, Request, TypedNode
+from reliab_dsl.model.checked import Axis, DataColumn, LimitState, Request, TypedNode
 from reliab_dsl.model.method import Method, Option
 from reliab_dsl.syntax import tree
 from reliab_dsl.units import ONE
@@ -65,7 +66,7 @@ def request(checker: CheckContext, name: str, call: tree.Call, scope: Scope) -> 
     sized = [Operand(like, written.span)] if written and isinstance(like, TypedNode) else []
     sized += [Operand(options[key], given[key].span) for key in given if method.options[key].kind == "size"]
     lists = [key for key in given if method.options[key].kind == "sizes"]
-    sized += [Operand(item, given[key].span) for key in lists for item in options[key]]
+    sized += [Operand(item, given[key].span) for key in lists for item in _typical(options[key])]
     unit = quantities.common(sized, checker.graph.const(0), "combine").unit if sized else ONE
     if method.subject == "equation":
         unit = ranges[0].param.quantity.unit
@@ -124,7 +125,7 @@ def _subject(
         return value if isinstance(value, Request) else _cell(checker, value, written.span)
     if not value.items:
         raise error(written.span, "this list is empty", "list what to compute, as in [risk.pf, risk.beta]")
-    spans = _item_spans(written, len(value.items))
+    spans = _item_spans(written, len(_items(checker, value, written.span)))
     labels = [span.one_line for span in spans]
     if not isinstance(written, tree.ListOf):
         labels = [f"{written.span.one_line}[{index}]" for index in value.indices]
@@ -150,12 +151,12 @@ def _cell(checker: CheckContext, value: Value, span: Span) -> TypedNode:
 
 def _option(
     checker: CheckContext, key: str, option: Option[Any], expression: tree.Expression, scope: Scope
-) -> Value | tuple[Value, ...]:
+) -> Value | Sequence[Value]:
     if option.kind == "word":
         return arguments.word(expression, option.choices, key)
     if option.kind == "any":
         value = checker.evaluate(expression, scope)
-        return value.items if isinstance(value, ListValue) else value
+        return tuple(_items(checker, value, expression.span)) if isinstance(value, ListValue) else value
     if option.kind == "sizes":
         return _sizes(checker, key, checker.evaluate(expression, scope), expression.span)
     flag = option.kind == "flag"
@@ -171,9 +172,22 @@ def _option(
     return operand.quantity if node is operand.quantity.node else operand.quantity.with_node(node)
 
 
-def _sizes(checker: CheckContext, key: str, value: Value, span: Span) -> tuple[TypedNode, ...]:
+def _items(checker: CheckContext, series: ListValue, span: Span) -> Sequence[Value]:
+    """Gives the items of a list, and counts the work of making nodes of a column."""
+    checker.spend(len(series.items) * isinstance(series.items, DataColumn), span)
+    return series.items
+
+
+def _typical(items: Sequence[TypedNode]) -> Sequence[TypedNode]:
+    """Gives enough items to show all their types."""
+    return items[:1] if isinstance(items, DataColumn) else items
+
+
+def _sizes(checker: CheckContext, key: str, value: Value, span: Span) -> Sequence[TypedNode]:
     if not isinstance(value, ListValue):
         raise quantities.wrong_kind(value, span, "a list, such as a column of data,")
+    if isinstance(value.items, DataColumn):
+        return value.items
     operands = [quantities.number(item, span) for item in value.items]
     return tuple(one.quantity.with_node(checker.fixed_node(one, f"'{key}'")) for one in operands)
 

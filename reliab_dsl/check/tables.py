@@ -14,9 +14,9 @@ from reliab_dsl.check.context import CheckContext
 from reliab_dsl.check.sources import beside
 from reliab_dsl.check.values import ListValue, Namespace, Scope, Slot, Value
 from reliab_dsl.diagnostics import Span, did_you_mean, error
-from reliab_dsl.model.checked import TypedNode
+from reliab_dsl.model.checked import DataColumn
+from reliab_dsl.size_limits import RANGE_TERMS
 from reliab_dsl.syntax import tree
-from reliab_dsl.units import PLAIN
 
 if TYPE_CHECKING:
     from reliab_dsl.files.table import DataTable
@@ -59,6 +59,7 @@ class _TableScope(Scope):
 
 
 def define_data(checker: CheckContext, statement: tree.Data, scope: Scope) -> Value:
+    """Gives the table of a `data` line, or inside a table one of its columns or cells."""
     if isinstance(scope, _TableScope):
         return _member(checker, statement.name, scope)
     call = statement.value
@@ -116,7 +117,7 @@ def _row_numbers(checker: CheckContext, written: tree.Expression | None, scope: 
             raise error(part.span, "rows are numbered 1, 2, 3 and so on, as in the file")
         numbers.append(int(number))
     if isinstance(written, tree.ListOf):
-        return RowNumbers(numbers, written.span)
+        return RowNumbers(tuple(numbers), written.span)
     if numbers[0] > numbers[1]:
         raise error(written.span, "this range is empty", "put the smaller end first")
     return RowNumbers(range(numbers[0], numbers[1] + 1, *numbers[2:]), written.span)
@@ -161,15 +162,15 @@ def _member(checker: CheckContext, name: tree.Name, scope: _TableScope) -> Value
 
 
 def _measured(checker: CheckContext, table: DataTable, column: Column) -> ListValue:
-    """A column may end before the others. A gap is an error, since it would shift the rows below."""
+    """Gives a column of the file, which may end early. A gap is an error: it would shift the rows below."""
     length = table.size - int(table.is_filled(column)[::-1].argmax())
     unit = table.unit(column)
-    nodes = [checker.graph.const(value) for value in table.numbers(column, slice(length)).tolist()]
+    values = table.numbers(column, slice(length)) + 0.0
     if length < table.size:
         message = f"the column '{column.name}' ends here, with {length} values in {table.size} rows"
         checker.warn(table.cell(column, length).span, message)
     _pass_on_warnings(checker, table)
-    return ListValue.of([TypedNode(node, unit.dimension if unit else PLAIN, unit) for node in nodes])
+    return ListValue(DataColumn(checker.graph, values, unit), range(1, length + 1))
 
 
 def _cell(checker: CheckContext, name: tree.Name, whole: _TableScope, row: int) -> Value:
@@ -182,8 +183,11 @@ def _cell(checker: CheckContext, name: tree.Name, whole: _TableScope, row: int) 
 
 
 def _computed(checker: CheckContext, formula: tree.Expression, whole: _TableScope) -> ListValue:
-    """The formula once for each row, which it reads as `row`."""
+    """Evaluates the formula once for each row, which it reads as `row`."""
     assert whole.parent is not None
+    if whole.table.size > RANGE_TERMS:
+        message = f"a computed column may have {RANGE_TERMS:,} rows, and this table has {whole.table.size:,}"
+        raise error(formula.span, message, "compute it in the program that writes the table")
     items: list[Value] = []
     for row in range(whole.table.size):
         cells = _Columns(whole.table)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import Enum
 from typing import Final, NamedTuple
@@ -100,7 +100,7 @@ class Namespace:
 class ListValue:
     """Is a list, a family of variables or a column of data. `indices` are the numbers that select the items."""
 
-    items: tuple[Value, ...]
+    items: Sequence[Value]
     indices: range
 
     @classmethod

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -24,6 +24,8 @@ _MARKED = {
     "scaled": "the format of this cell shows thousands, but the stored number {} is read",
     "aggregate": "the formula of this cell sums up other cells of its column, but it is read as a result",
 }
+_KEPT_TABLES, _KEPT_BYTES = 16, 100_000
+"""So many small tables are kept, since a model is checked anew for each case and for some rows of a sweep."""
 _MOST_GAPS = 3
 """How many empty columns are tried as the right edge of the table. A choice that bounds the time."""
 _EXACT_DIGITS = 15
@@ -214,6 +216,11 @@ def read_table(content: bytes, name: str, options: TableOptions, result: str = "
 
     `result` names the column of results, if this is a table of recorded runs.
     """
+    table = (_read_once if len(content) <= _KEPT_BYTES else _read)(content, name, options, result)
+    return replace(table, warnings=list(table.warnings))
+
+
+def _read(content: bytes, name: str, options: TableOptions, result: str) -> DataTable:
     place, hint = whole_text(name), "save it as .xlsx or as CSV"
     if content.startswith(_ZIP):
         if options.delimiter:
@@ -229,6 +236,9 @@ def read_table(content: bytes, name: str, options: TableOptions, result: str = "
     except UnicodeError as problem:
         raise error(place, f"cannot read this file: {why_unreadable(problem)}", hint) from None
     return _table(text_grid(source, options.delimiter), options, result)
+
+
+_read_once = lru_cache(maxsize=_KEPT_TABLES)(_read)
 
 
 def _table(grid: Grid, options: TableOptions, result: str) -> DataTable:

@@ -32,10 +32,10 @@ _STATISTICS = {
     "count": 0.15,
 }
 """The share of summaries that give each statistic. Like the shares below, these are judgements."""
-_SELDOM = 0.05
-"""No summary starts with a statistic of a smaller share."""
-_UNEXPLAINED, _MISMATCH = -0.7, -0.5
-"""The weights of a row, and of one cell in a row, that equal no statistic."""
+_LEADING, _NOT_LEADING = ("mean", "median", "sum", "minimum", "maximum", "count"), -1.0
+"""The statistics with which a summary usually starts, and the weight of starting with another."""
+_UNEXPLAINED, _MISMATCH, _LIKE_A_RESULT = -0.7, -0.4, -1.0
+"""The weights of a row and of a cell that equal no statistic, and of such a cell if it looks like a result."""
 _LOOSELY_ROUNDED, _LOOSEST = 0.15, 0.05
 """The share of summaries that are cut off or come from unrounded results, and their largest relative error."""
 _TIE, _OTHER_DIGITS = 0.003, 0.3
@@ -135,15 +135,16 @@ def weigh_rows(
     )
     is_equal = (shares > 0) & is_compared
     ratios = np.log10(shares / chances(values, results)).clip(0)
-    cells = np.where(is_equal, ratios, np.where(is_compared, _MISMATCH, np.nan))
+    against = np.where(are_like(values, results), _LIKE_A_RESULT, _MISMATCH)
+    cells = np.where(is_equal, ratios, np.where(is_compared, against, np.nan))
     # A row that repeats a result is one coincidence, however many columns it has.
     is_repeat = ((results == values[:, None]) | ~is_compared[:, None]).all(axis=2).any(axis=1)
     weights = np.fmin(combined(cells), np.where(is_repeat, np.fmax.reduce(cells, axis=2), np.inf))
     weights += np.log10([_STATISTICS[name] / len(groups) for name in names])[:, None]
+    weights[[name not in _LEADING for name in names], 0] += _NOT_LEADING
     is_possible = is_equal.any(axis=2) if column is None else is_equal[:, :, column]
     # A row that equals a statistic in every column is explained by it, however little that weighs.
     is_possible &= (weights > _UNEXPLAINED) | (is_equal == is_compared).all(axis=2)
-    is_possible[[_STATISTICS[name] < _SELDOM for name in names], 0] = False
     best, found = np.full(len(values), _UNEXPLAINED), [""] * len(values)
     for row in range(len(values)):
         if is_possible[:, row].any():

@@ -198,7 +198,7 @@ class Grid:
 
     def cell(self, row: int, place: int) -> DataCell:
         """Gives one cell. One that the file lacks is empty, and stands where it would follow."""
-        key = int(row) * MOST_COLUMNS + place
+        key = int(row) * MOST_COLUMNS + int(place)
         at = max(int(np.searchsorted(self._keys, key, "right")) - 1, self.firsts[row])
         span = Span(self.source, int(self.starts[at]), int(self.ends[at]))
         if self._keys[at] == key:

@@ -22,6 +22,8 @@ _IN_BRACKETS = re.compile(r"(.{0,200}?) ?\[([^\[\]]*)\]")
 _LOOSELY = re.compile(r"(.{0,200}?)(?: ?\((.*)\)|(?:, ?| / )(.+))")
 _COLUMN_NUMBER = re.compile(r"[-(\[]?(\d{1,2})(?:[-.)\]]|\.0+)?(?: ?=.*)?")
 _NO_UNIT = ("", "-", "–", "—", "1")
+_LOWERED = Counter(name.lower() for name in UNIT_NAMES)
+_IN_ANY_CASE = {name.lower(): name for name in UNIT_NAMES if _LOWERED[name.lower()] == 1}
 _ALSO_WRITTEN = {
     word: unit
     for unit, words in {
@@ -64,8 +66,7 @@ class Header(NamedTuple):
 def _respelled(found: re.Match[str]) -> str:
     """Gives a unit's name in its proper letter case, with `^` before its power."""
     name, power = found.groups()
-    alike = [known for known in UNIT_NAMES if known.lower() == name.lower()]
-    return (alike[0] if len(alike) == 1 else name) + (f"^{power}" if power else "")
+    return _IN_ANY_CASE.get(name.lower(), name) + (f"^{power}" if power else "")
 
 
 @lru_cache(maxsize=256)

@@ -21,8 +21,11 @@ _USUAL, RARE = 0.7, 0.1
 """A column has a usual form of cell if this share of the results have it. Forms of the second share are rare."""
 _COUNTED = 16
 """How many results must count up for their column to be one of running numbers. A choice."""
-_DENSE_CELLS = 6_000_000
-"""Past this size, columns that are mostly empty are not laid out. A full table within the limits is smaller."""
+_SMALL, _COLUMNS = 10_000, 16
+"""Of a wide table with more cells, so many first columns are compared, and so many of the fullest.
+
+A summary makes its columns the fullest. The numbers are choices: more columns add time and hardly any evidence.
+"""
 SUMMARY_WORDS = (
     r"mean|average|avg|total|sum|sd|std|stdev|std\.? dev|standard deviation|cov|median|"
     r"среднее|итого|всего|сумма|mittelwert|summe"
@@ -111,10 +114,13 @@ def rows_with_numbers(
     grid: Grid, body: Integers, width: int, decimal: str | None, result: int | None
 ) -> Rows:
     """Lays out the rows of the body that hold a number, or of recorded runs those that have a result."""
-    places = np.arange(width)
-    if len(body) * width > _DENSE_CELLS:
+    # Rows of text go first, since a file may have millions of short ones.
+    is_numeric = ~np.isnan(grid.texts.under(None)) | grid.marked("aggregate")
+    body = body[grid.most(is_numeric[grid.codes])[body]]
+    places, count = np.arange(width), int(np.clip(len(grid.codes) // (len(body) + 1), 1, _COLUMNS))
+    if width > 2 * count and len(body) * width > _SMALL:
         filled = np.bincount(grid.places[grid.texts.is_filled[grid.codes]], minlength=width)[:width]
-        places = np.flatnonzero((filled >= min(RARE * len(body), filled.max())) | (places == result))
+        places = np.union1d([*range(count), result or 0], np.argsort(-filled, kind="stable")[:count])
     codes, (forms, names) = grid.codes_at(body[:, None], places), forms_of(grid)
     column = None if result is None else int(np.searchsorted(places, result))
     rows = Rows(body, grid.lines[body], codes, grid.texts.under(decimal)[codes], forms[codes], names, column)

@@ -25,6 +25,8 @@ _GAP, _KEYWORD, _RECURS, _FORMULA, _RUNNING_LABEL = 1.5, 2.0, 2.0, 5.0, -2.0
 """The weights of an empty row, a word such as "mean", a layout that recurs, a formula, and K6 after K5."""
 _STARTS_LIKE_A_RESULT = -1.0
 """The weight of a first row that lacks the arithmetic, or the layout, of the rows after it."""
+_STRIKING = 2.0
+"""The odds at which statistics that look unlike results are refused, though nothing else sets them apart."""
 _LONGEST = 16
 """The most rows of one block: nearly all the statistics. A longer one is refused."""
 _NEARBY = 200
@@ -86,7 +88,7 @@ def find_summaries(
         findings = _column_numbers(grid, rows)
         rows = _without(rows, findings)
         found = _from_both_ends(rows, is_above=False)
-        if any(one.verdict is Verdict.PROBABLE for one in found):
+        if len(rows) < 2 * _LONGEST and any(one.verdict is Verdict.PROBABLE for one in found):
             # A few results below a long summary can pass for a summary of its first rows.
             other = _from_both_ends(rows, is_above=True)
             found = other if other and all(one.verdict is Verdict.CERTAIN for one in other) else found
@@ -136,6 +138,8 @@ class _Search:
                 Finding(sorted(self.rows.indices[best.start : best.end].tolist()), best.verdict, what)
             )
             self.is_result[best.start : best.end], position = not best.verdict, best.end
+            if best.verdict and not is_complete:
+                break
         return findings
 
     def _starts(self) -> tuple[list[int], bool]:
@@ -210,9 +214,12 @@ class _Search:
         apart = layout.weight[0] + layout.has_keyword[0] * _KEYWORD + recurs * _RECURS
         apart += self.after_gap[start] * _GAP / (1 + self.after_gap[nearby].sum()) ** 2
         odds = self._priors(block, len(results), recurs) + apart + np.cumsum(weights)
+        if rows.result is not None:
+            # Runs are added below a summary too.
+            odds[~np.logical_and.accumulate(is_explained)] = -np.inf
         size, best = int(odds.argmax()) + 1, float(odds.max())
         has_reason = (is_explained | layout.has_keyword)[:size].any() or start + size == len(rows)
-        if not (has_reason if rows.result is None else is_explained[0]):
+        if not has_reason:
             return None
         if best >= Verdict.PROBABLE:
             size = self._extent(block, size, layout, is_explained, recurs)
@@ -262,7 +269,7 @@ class _Search:
                 rows.result is None and (is_named or (stands_out[0] and not is_ordinary[0]))
             )
         else:
-            is_striking = is_explained.all() and not is_ordinary.all()
+            is_striking = is_explained.all() and not is_ordinary.all() and odds >= _STRIKING
             is_weak = not (is_marked or is_striking or (odds >= Verdict.CERTAIN and rows.result is None))
             is_sure = size < _LONGEST and (stands_out[0] or recurs or not is_ordinary.all())
         is_each_sure = is_explained & ~layout.has_running_label & (stands_out | ~stands_out.any())

@@ -8,7 +8,7 @@ import numpy as np
 
 from reliab_dsl.diagnostics import AnalysisFailedError, error
 from reliab_dsl.methods.base import GAMMA_M, MEAN, SD, DesignValue
-from reliab_dsl.model.checked import CheckedModel, Request, TypedNode
+from reliab_dsl.model.checked import CheckedModel, DataColumn, Request, TypedNode
 from reliab_dsl.model.fields import Field, Fields, finite_or_none, several
 from reliab_dsl.model.method import Option
 from reliab_dsl.numerics.arrays import Array, scipy_special
@@ -63,15 +63,21 @@ class _FromTesting(DesignValue):
 
     def _numbers(self, items: Sequence[TypedNode], name: str, must_be_positive: bool = True) -> Array:
         """Gives the numbers of the list option `name`, and fails where one is out of range."""
-        values = np.array([self.context.constants[item.node] for item in items])
+        constants = self.context.constants
+        values = (
+            items.values
+            if isinstance(items, DataColumn)
+            else np.array([constants[one.node] for one in items])
+        )
         if not values.size:
             raise AnalysisFailedError(f"'{name}' is an empty list")
-        for place, value in enumerate(values):
-            if not abs(value) < 1e150 or (must_be_positive and not value > 1e-150):
-                shown = with_unit(value, items[place].unit)
-                raise AnalysisFailedError(
-                    f"'{name}' must be positive and finite, and number {place + 1} is {shown}"
-                )
+        is_in_range = (np.abs(values) < 1e150) & ((values > 1e-150) | (not must_be_positive))
+        if not is_in_range.all():
+            place = int(is_in_range.argmin())
+            shown = with_unit(values[place], items[place].unit)
+            raise AnalysisFailedError(
+                f"'{name}' must be positive and finite, and number {place + 1} is {shown}"
+            )
         return values
 
     def _doubt_the_shape(self, values: Array, what: str) -> None:
@@ -90,7 +96,7 @@ class FromTests(_FromTesting):
     """Gives the characteristic and the design value of a tested property (D7)."""
 
     name, subject, by_place, headline = "from_tests", "none", ("values",), ("characteristic", "design")
-    values = Option[tuple[TypedNode, ...]]("sizes", required=True)
+    values = Option[Sequence[TypedNode]]("sizes", required=True)
     distribution = Option[Literal["lognormal", "normal"]]("word", "lognormal", "normal")
     cov = Option[float | None]("probability")
     min_cov = Option[float]("cov", 0.1)
@@ -156,8 +162,8 @@ class ModelUncertainty(_FromTesting):
 
     name, subject, by_place = "model_uncertainty", "none", ("test", "prediction")
     headline, plotted = ("bias", "cov"), ("gamma_M",)
-    test = Option[tuple[TypedNode, ...]]("sizes", required=True)
-    prediction = Option[tuple[TypedNode, ...]]("sizes", required=True)
+    test = Option[Sequence[TypedNode]]("sizes", required=True)
+    prediction = Option[Sequence[TypedNode]]("sizes", required=True)
     variables_cov = Option[float | None]("cov")
     _FACTORS = several("characteristic_factor design_factor")
     fields = (Field("bias"), _COV, _N, Field("V_r"), _K_N, _K_DN, *_FACTORS, GAMMA_M)

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import product
 from typing import Any, Literal, NamedTuple, get_args
+
+import numpy as np
 
 from reliab_dsl.diagnostics import AnalysisFailedError, Diagnostic, Source, Span
 from reliab_dsl.graph.nodes import Graph, Node, find
@@ -15,6 +17,7 @@ from reliab_dsl.kernel.scalar import ScalarEvaluator
 from reliab_dsl.model.fields import Field, group
 from reliab_dsl.model.fields import FieldTypes as FieldTypes
 from reliab_dsl.model.method import Method
+from reliab_dsl.numerics.arrays import Array
 from reliab_dsl.probability.distributions import Distribution
 from reliab_dsl.units import PLAIN, Dimension, Unit, default_unit
 
@@ -46,6 +49,34 @@ class TypedNode(NamedTuple):
     def with_node(self, node: Node) -> TypedNode:
         """Gives another node of the same type."""
         return TypedNode(node, self.dimension, self.written_unit, self.is_condition)
+
+
+@dataclass(frozen=True, eq=False)
+class DataColumn(Sequence[TypedNode]):
+    """Holds the numbers of a table's column in SI units. An item becomes a node only when it is read."""
+
+    graph: Graph
+    values: Array
+    unit: Unit | None
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def __getitem__(self, index: Any) -> Any:
+        if isinstance(index, slice):
+            return replace(self, values=self.values[index])
+        return TypedNode(self.graph.const(self.values[index]), self.dimension, self.unit)
+
+    @property
+    def dimension(self) -> Dimension:
+        """Gives the dimension of all its items."""
+        return self.unit.dimension if self.unit else PLAIN
+
+    def each(self, function: Callable[[float], Any]) -> list[Any]:
+        """Gives the function of each number, and calls it once for each that is distinct."""
+        distinct = np.unique(self.values)
+        found = np.fromiter(map(function, distinct.tolist()), object)
+        return list(found[np.searchsorted(distinct, self.values)])
 
 
 class Side(NamedTuple):

@@ -16,18 +16,27 @@ from typing import Any, NamedTuple
 
 from reliab_dsl.graph.nodes import Node
 from reliab_dsl.graph.operations import BINDERS, COMMUTATIVE
-from reliab_dsl.model.checked import Axis, CheckedModel, LimitState, Request, TypedNode, Variable
+from reliab_dsl.model.checked import Axis, CheckedModel, DataColumn, LimitState, Request, TypedNode, Variable
 from reliab_dsl.model.variants import Study, counterpart, nodes_read, variants_of
 from reliab_dsl.units import PLAIN, Dimension
 
 _HASHED_BY_VALUE = frozenset({"const", "normal", "input", "param", "variable"})
 _SOURCE_TEXT_OPTIONS = frozenset({"labels"})
+_ITEMS_AT_ONCE = 10_000
+"""How many numbers of a column are spelled out at a time, so that a long one takes little memory."""
 _Fact = tuple[object, ...]
 
 
 def _hash(*parts: object) -> int:
     """Hashes text, whole numbers, None, and tuples and lists of them, whose repr never varies."""
-    return int.from_bytes(hashlib.sha256(ascii(parts).encode()).digest()[:16], "big")
+    return _hash_of_text([ascii(parts)])
+
+
+def _hash_of_text(pieces: Iterable[str]) -> int:
+    state = hashlib.sha256()
+    for piece in pieces:
+        state.update(piece.encode("ascii"))
+    return int.from_bytes(state.digest()[:16], "big")
 
 
 def _rounded(number: float) -> str:
@@ -90,12 +99,32 @@ class _Digests:
                 self._known[item] = self._node(item) if isinstance(item, Node) else self._request(item)
 
     def _request(self, request: Request) -> _Summary:
-        options = [
-            (name, self(value))
-            for name, value in sorted(request.options.items())
-            if name not in _SOURCE_TEXT_OPTIONS
-        ]
-        return _Summary(_hash(request.method, self(request.subject), options, self(request.axes)), {})
+        return _Summary(_hash_of_text(self._spelling(request)), {})
+
+    def _spelling(self, request: Request) -> Iterator[str]:
+        """Spells out a request as `_hash` would, in pieces. A column reads like the list of its numbers."""
+        yield f"({request.method!a}, {self(request.subject)!a}, ["
+        for at, name in enumerate(sorted(request.options.keys() - _SOURCE_TEXT_OPTIONS)):
+            yield f"{', ' * bool(at)}({name!a}, "
+            if isinstance(value := request.options[name], DataColumn):
+                yield from self._spelling_of_column(value)
+            else:
+                yield ascii(self(value))
+            yield ")"
+        yield f"], {self(request.axes)!a})"
+
+    def _spelling_of_column(self, column: DataColumn) -> Iterator[str]:
+        dimension = ascii(self(column.dimension))
+
+        def item(number: float) -> str:
+            # This is what `_node` makes of a constant, but quicker.
+            digest = hashlib.sha256(f"('const', '{_rounded(number)}', [])".encode("ascii")).digest()
+            return f"({int.from_bytes(digest[:16], 'big')}, {dimension})"
+
+        items = column.each(item)
+        for first in range(0, len(items), _ITEMS_AT_ONCE):
+            yield (", " if first else "[") + ", ".join(items[first : first + _ITEMS_AT_ONCE])
+        yield "]"
 
     def _node(self, node: Node) -> _Summary:
         if node.op == "bound":

@@ -1,12 +1,18 @@
 import openpyxl
 import pytest
+from openpyxl.worksheet.cell_range import CellRange
 
 import reliab_dsl
 from reliab_dsl import running
 from reliab_dsl.cli import exit_code
 from reliab_dsl.diagnostics import ModelError
+from reliab_dsl.external import recorded
+from reliab_dsl.external.external_function import Parameter
+from reliab_dsl.external.solvers import Recorded
 from reliab_dsl.loading import load_file
+from reliab_dsl.units import parse_unit
 from tests.external.models import INLINE, VARIABLES, capacity, run, write_model
+from tests.files.reading import workbook
 from tests.support import results_of
 
 HEADER = "fc [MPa],fy [MPa],r [kN/m]\n"
@@ -108,6 +114,66 @@ def test_a_workbook(tmp_path):
         (25, 500, 113, None),
         (16.6667, 434.783, None, None),
     ]
+
+
+def test_a_row_is_added_to_a_sheet_with_a_formatted_cell_far_down(tmp_path):
+    book, table = workbook(runs=[HEADER.strip().split(","), [33, 550, 133]]), tmp_path / "runs.xlsx"
+    book["runs"]["L1048576"].number_format = "0.0"
+    book.save(table)
+    results(model(tmp_path, table=table.name))
+    page = openpyxl.load_workbook(table).active
+    assert [page[cell].value for cell in ("A3", "B3", "C3")] == [25, 500, None]
+    assert page["L1048576"].number_format == "0.0"
+
+
+@pytest.mark.parametrize("cells", ["A3:B4", "E1:XFD2000"])
+def test_no_row_is_added_to_a_sheet_whose_merged_cells_are_in_the_way(tmp_path, cells):
+    book, table = workbook(runs=[HEADER.strip().split(","), [33, 550, 133]]), tmp_path / "runs.xlsx"
+    book["runs"].merged_cells.ranges.add(CellRange(cells))
+    book.save(table)
+    assert "merged cells" in results(model(tmp_path, table=table.name))["a"].warnings[0]
+
+
+RUNS = "run," + HEADER + "A1,33,550,133.4\nA2,25,500,113.1\nA3,29,480,118.7\n"
+
+
+def recorded_runs(folder, text):
+    (folder / "runs.csv").write_text(text, encoding="utf-8")
+    wanted = [
+        Parameter(name, parse_unit(unit)) for name, unit in (("fc", "MPa"), ("fy", "MPa"), ("r", "kN/m"))
+    ]
+    contents = recorded.read(text.encode("utf-8"), Recorded("runs.csv", folder / "runs.csv", {}), wanted)
+    return len(contents.results), [one.message for one in contents.table.warnings]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        RUNS + "Mean,29,510,121.73\nSD,4,36.06,10.48\n",
+        RUNS + "Keskiarvo,,,121.73\nHajonta,,,10.48\n,16,400,\n",
+        RUNS + "# A4,30,500,99\n",
+        RUNS.replace("A1", "1,2,3,4\nA1"),
+    ],
+)
+def test_rows_that_are_no_runs_are_left_out_and_named(tmp_path, text):
+    count, [warning] = recorded_runs(tmp_path, text)
+    assert (count, warning.endswith("left out")) == (3, True)
+
+
+def test_a_row_of_means_is_refused_but_a_run_at_the_means_is_not(tmp_path):
+    with pytest.raises(ModelError, match=r"(?s)runs.csv:5:1: error.*put '# '"):
+        recorded_runs(tmp_path, RUNS + "Mean,29,510,121.7\n")
+    assert recorded_runs(tmp_path, RUNS + "mean,29,510,124.2\n") == (4, [])
+    assert recorded_runs(tmp_path, RUNS + ",29,510,121.7\n")[0] == 4
+
+
+def test_a_run_is_added_below_a_summary(tmp_path):
+    table, text = tmp_path / "runs.csv", RUNS.replace("25,500", "26,500") + "Mean,,,121.73\nSD,,,10.48\n"
+    table.write_text(text, encoding="utf-8")
+    results(model(tmp_path))
+    assert table.read_text(encoding="utf-8") == text + ",25,500,\n"
+    table.write_text(text + ",25,500,113\n", encoding="utf-8")
+    assert results(model(tmp_path))["a"].number(["Rk"]) == 113_000
 
 
 def test_a_workbook_with_formulas_is_not_saved_again(tmp_path):

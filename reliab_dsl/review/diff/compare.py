@@ -201,6 +201,8 @@ class CaseComparison:
             return self._key(side, part.node), part.dimension or PLAIN
         if isinstance(part, Node):
             return self._prover.key(copy(part))
+        if isinstance(part, checked.DataColumn):
+            return tuple(part.each(lambda one: self._key(side, part[0].with_node(part.graph.const(one)))))
         if isinstance(part, LimitState):
             name = _name_of(part, self.models[side].limits)
             return name or self._prover.key(copy(part.margin.node), of_failures=True)
