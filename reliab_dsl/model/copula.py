@@ -49,6 +49,14 @@ class CorrelationFactor:
         """Turns a gradient with respect to u into one with respect to the scores."""
         return self._times(in_coordinates, inverse=True, transposed=True)
 
+    def of_subsets(self, rows: np.ndarray) -> Array | None:
+        """Gives for each list of rows the Cholesky factor of those scores alone, or None if none is correlated."""
+        if self.lower is None or not np.isin(rows, self.rows).any():
+            return None
+        places = np.where(np.isin(rows, self.rows), np.searchsorted(self.rows, rows), -1)
+        matrices = np.pad(self.lower @ self.lower.T, (0, 1))[places[:, :, None], places[:, None, :]]
+        return np.asarray(np.linalg.cholesky(np.maximum(matrices, np.where(np.eye(rows.shape[1]), 1, -1))))
+
     def _times(self, columns: Array, inverse: bool, transposed: bool) -> Array:
         """Multiplies the columns by L, its inverse, or the transpose of either."""
         if self.lower is None:

@@ -112,6 +112,7 @@ class StandardSpace:
         self.correlated = [variable for variable in self.variables if variable in joint.correlated]
         rows = tuple(self.coordinates[variable.score] for variable in self.correlated)
         self.cholesky = CorrelationFactor(rows, joint.copula.cholesky(self.correlated) if rows else None)
+        self.correlated_rows = set(rows if self.cholesky else ())
 
     @cached_property
     def nodes(self) -> list[Node]:

@@ -35,7 +35,9 @@ the |u| of a lane that has run away. Choices, far beyond any distance that has a
 _INCONSISTENT_MULTIPLIER, _MOST_INCONSISTENT = 1e7, 3
 """Only the LCP's ridge bounds the multipliers of an inconsistent QP. Past this size over 1 + |u| a QP counts as
 such, and past this many in a row its lane is lost. Choices."""
-_PRUNING_ITERATION, _PRUNING_GAP = 20, 3.0
+_SETTLING_ITERATION = 4
+"""From when on a lane's tangent plane is believed about how far away its surface lies. A choice."""
+_PRUNING_ITERATION, _PRUNING_GAP = 12, 3.0
 """When pruning starts, and how far behind a lane must be. Choices: Phi(-beta - 3) is below 0.3 % of Phi(-beta)."""
 _LONGEST_STEP, _BACKTRACKING = 3, 4
 """A step is at most this plus |u| long. It shrinks by the factor when refused, and grows when taken. Choices."""
@@ -125,10 +127,12 @@ def nearest_points(
     tolerance: float = TOLERANCE,
     prune: bool = False,
     iterations: int = 0,
+    reach: float = np.inf,
 ) -> SqpResult:
     """Minimises |u| under the constraints from each row of `starts`.
 
-    With `prune`, a slow lane is dropped when it is far behind one that has converged.
+    With `prune`, a slow lane is dropped when it is far behind one that has converged. So is one that settles
+    beyond `reach`.
     """
     result, live = _start(constraints, starts)
     iterations, nearest = iterations or MOST_ITERATIONS, np.inf
@@ -137,6 +141,7 @@ def nearest_points(
             break
         direction, multipliers = _solve_qp(live)
         cutoff = nearest + _PRUNING_GAP if prune and iteration > _PRUNING_ITERATION else np.inf
+        cutoff = min(cutoff, reach if iteration > _SETTLING_ITERATION else np.inf)
         states = _states(live, direction, multipliers, tolerance, cutoff)
         if (done := (states != UNFINISHED) | (iteration == iterations)).any():
             _record(result, live, done, states, direction, multipliers)

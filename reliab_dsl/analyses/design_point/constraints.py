@@ -33,28 +33,33 @@ class ComponentKernel:
 
     def __init__(self, components: Sequence[Node], space: StandardSpace, params: Sequence[Node] = ()) -> None:
         self._space, self._count = space, len(components)
-        derivatives = {
-            row * space.size + space.coordinates[leaf]: derivative
-            for row, component in enumerate(components)
-            for leaf, derivative in _derivatives(component).items()
-        }
-        self._places, outputs = np.array(list(derivatives), dtype=int), [*components, *derivatives.values()]
+        derivatives = [_derivatives(component) for component in components]
+        # A last component, which always fails and reads nothing, pads the shorter cut sets.
+        self._sizes = np.array([*map(len, derivatives), 0])
+        self._columns = np.array([space.coordinates[leaf] for own in derivatives for leaf in own], dtype=int)
+        outputs = [*components, *(derivative for own in derivatives for derivative in own.values())]
         self._function = compile_kernel(outputs, [*space.leaves, *params], space.constants)
 
-    def __call__(self, points: Array, params: Array | None = None) -> tuple[Array, Array]:
+    def __call__(
+        self, points: Array, params: Array | None = None, chosen: Indices | None = None
+    ) -> tuple[Array, Array]:
         """Gives values (point, component) and gradients (point, component, coordinate).
 
-        A last component, which always fails, pads the shorter cut sets.
+        `chosen` numbers the components that are wanted at each point, by default all.
         """
-        space, count = self._space, self._count
+        space, count, lanes = self._space, self._count, np.arange(len(points))
         scores = space.scores(np.ascontiguousarray(points.T))
         rows = self._function(scores if params is None else np.vstack([scores, params]))
-        values = np.full((len(points), count + 1), -1.0)
-        values[:, :count] = rows[:count].T
-        flat = np.zeros((len(points), (count + 1) * space.size))
-        flat[:, self._places] = rows[count:].T
-        gradients = flat.reshape(len(points), count + 1, space.size)
-        return values, space.cholesky.gradient_in_coordinates(gradients.T).T
+        chosen = np.tile(np.arange(count), (len(points), 1)) if chosen is None else chosen
+        values = np.where(chosen < count, rows[np.minimum(chosen, count - 1), lanes[:, None]], -1.0)
+        sizes = self._sizes[chosen].ravel()
+        slots = np.repeat(np.arange(chosen.size), sizes)
+        entries = np.arange(slots.size) + (self._sizes.cumsum()[chosen].ravel() - sizes.cumsum())[slots]
+        gradients = np.zeros((chosen.size, space.size))
+        gradients[slots, self._columns[entries]] = rows[count + entries, slots // chosen.shape[1]]
+        return values, space.cholesky.gradient_in_coordinates(gradients.T).T.reshape(
+            *chosen.shape, space.size
+        )
 
 
 def constraints_of(modes: Sequence[CutSet], space: StandardSpace, components: Sequence[Node]) -> Constraints:
@@ -65,9 +70,4 @@ def constraints_of(modes: Sequence[CutSet], space: StandardSpace, components: Se
     for lane, mode in enumerate(modes):
         table[lane, : len(mode.components)] = [row[component] for component in mode.components]
 
-    def constraints(points: Array, lanes: Indices) -> tuple[Array, Array]:
-        values, gradients = evaluate(points)
-        chosen = np.arange(len(points))[:, None], table[lanes]
-        return values[chosen], gradients[chosen]
-
-    return constraints
+    return lambda points, lanes: evaluate(points, chosen=table[lanes])

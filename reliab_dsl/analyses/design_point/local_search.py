@@ -63,7 +63,7 @@ class LocalSearch:
     def __init__(self, space: StandardSpace, is_external: bool) -> None:
         self.space, self.is_external, self.evaluations = space, is_external, 0
 
-    def run(self, jobs: Sequence[Start]) -> Iterator[End]:
+    def run(self, jobs: Sequence[Start], iterations: int = 0) -> Iterator[End]:
         """Gives the ends of the searches that reach their surface."""
         batch: list[Start] = []
         components: dict[Node, None] = {}
@@ -71,18 +71,18 @@ class LocalSearch:
             # Every lane of a batch computes all of the batch's components, which only pays while they are few.
             is_full = self.is_external or len(components) * self.space.size > _DERIVATIVES_AT_ONCE
             if batch and is_full and any(component not in components for component in mode.components):
-                yield from self._run_batch(batch, list(components))
+                yield from self._run_batch(batch, list(components), iterations)
                 batch, components = [], {}
             batch.append((mode, start))
             components |= dict.fromkeys(mode.components)
         if batch:
-            yield from self._run_batch(batch, list(components))
+            yield from self._run_batch(batch, list(components), iterations)
 
-    def _run_batch(self, batch: list[Start], components: list[Node]) -> Iterator[End]:
+    def _run_batch(self, batch: list[Start], components: list[Node], iterations: int) -> Iterator[End]:
         modes, starts = zip(*batch, strict=True)
         constraints = constraints_of(modes, self.space, components)
         tolerance = _EXTERNAL_TOLERANCE if self.is_external else sqp.TOLERANCE
-        result = sqp.nearest_points(constraints, np.array(starts), tolerance, prune=True)
+        result = sqp.nearest_points(constraints, np.array(starts), tolerance, True, iterations)
         self.evaluations += int(result.evaluations.sum())
 
         def at(lane: int, points: Array) -> tuple[Array, Array]:

@@ -12,15 +12,17 @@ import numpy as np
 
 from reliab_dsl import size_limits
 from reliab_dsl.analyses.design_point import nonsmooth, optimality, starts
-from reliab_dsl.analyses.design_point.constraints import is_linear
-from reliab_dsl.analyses.design_point.discontinuities import Crossing, crossings
+from reliab_dsl.analyses.design_point.combinations import combinations
+from reliab_dsl.analyses.design_point.constraints import ComponentKernel, is_linear
+from reliab_dsl.analyses.design_point.crossings import Crossing, crossings
 from reliab_dsl.analyses.design_point.local_search import DesignPoint, End, LocalSearch, Start
 from reliab_dsl.analyses.design_point.optimality import ACTIVE, FLAT, NEAR_ORIGIN, SAME_DISTANCE, SAME_POINT
+from reliab_dsl.analyses.design_point.similar_parts import SparsePoint, nearest_points_of
 from reliab_dsl.analyses.system import cut_sets
 from reliab_dsl.analyses.system.cut_sets import CutSet
 from reliab_dsl.analyses.system.decomposition import SIGN_REACH, Decomposition, without_guards
 from reliab_dsl.analyses.system.distance import Distance, distance_to
-from reliab_dsl.graph.nodes import EXTERNAL, Node
+from reliab_dsl.graph.nodes import EXTERNAL, Node, find
 from reliab_dsl.model.joint import StandardSpace
 from reliab_dsl.numerics import sqp
 from reliab_dsl.numerics.arrays import Array
@@ -40,8 +42,14 @@ _RAY_ROUNDS, _RAYS_PER_MINIMUM, _EXTRA_RAYS, _NUMBERS_ON_RAYS = 5, 8, 16, 60_000
 _DISCONTINUITY_RADIUS, _BESIDE = 4.0, (-0.3, -1e-2, -1e-4, -1e-6, 1e-6)
 """Discontinuities are searched out to hypot(beta, radius), where the density is exp(-8) of that at the design point,
 and probed at these offsets, of which only the last lies beyond. Choices."""
-_BEYOND_JUMP, _START_BEYOND_JUMP = 1e-4, 1e-3
-"""How far beyond a jump a search must stay, and where it starts. Choices, well above SQP's tolerance."""
+_BEYOND_JUMP = 1e-5
+"""How far beyond a jump a search must stay. A choice, ten times SQP's tolerance."""
+_MODES_PER_COMPONENT, _LARGE_SYSTEM, _POINTS_OF_LARGE_SYSTEM = 4, 64, 16
+"""In a large system the cap on cut sets grows by this for each component. Past so many cut sets
+each is searched in its own variables, and so many of the nearest are then searched in full. Choices."""
+_STEPS_BEYOND_SWITCHES, _PARTS_TOGETHER = 25, 3
+"""The steps of a search from beyond some switches, which seldom converges if it takes more; and how many components
+must fail together for them to be tilted like switches. Choices."""
 
 
 class _Outcome(NamedTuple):
@@ -50,6 +58,8 @@ class _Outcome(NamedTuple):
     points: list[DesignPoint]
     poles: Sequence[Crossing] = ()
     has_more_points: bool = False
+    switched: Sequence[Array] = ()
+    sparse_points: Sequence[SparsePoint] = ()
 
 
 class Region:
@@ -64,14 +74,19 @@ class Region:
     def __init__(self, space: StandardSpace, margin: Node, guide: Node | None = None) -> None:
         self.space, self.margin = space, margin
         self._local = LocalSearch(space, self.is_external)
-        guide = without_guards(guide or margin)
+        self.guide = guide = without_guards(guide or margin)
         decomposition = Decomposition(space.constants, guide)
         self.event = decomposition.negative(guide)
-        self.modes = cut_sets.minimal_cut_sets(self.event, size_limits.FAILURE_MODES)
-        self.is_complete = decomposition.complete and self.modes is not None
         self.components = cut_sets.components_of(self.event)
+        if self.event.component:
+            self.guide = self.event.component
+        most = max(size_limits.FAILURE_MODES, _MODES_PER_COMPONENT * (len(self.components) - _LARGE_SYSTEM))
+        self.modes = cut_sets.minimal_cut_sets(self.event, most)
+        self.is_complete = decomposition.complete and self.modes is not None
         self._margin, self._probes = space.function([margin]), 0
         self._found: list[DesignPoint] = []
+        self._switched: list[Array] = []
+        self._crossings: dict[tuple[Node, ...], list[Crossing]] = {}
         # The points' projections on one axis differ between most of them, which spares comparing them whole.
         self._projections: Array = np.empty(0)
         self._axis = optimality.directions(space.size, 2, "marks")[0]
@@ -112,6 +127,58 @@ class Region:
         return self._outcome.has_more_points
 
     @property
+    def switched(self) -> Sequence[Array]:
+        """Gives points beyond those combinations of switches that may matter, where the components hold switches."""
+        return self._outcome.switched
+
+    @property
+    def jumps(self) -> list[Crossing]:
+        """Gives the jumps that the components hold, as far as they are near enough to matter."""
+        return (
+            [one for one in self._crossings_of(self.components) if one.kind == "jump"]
+            if self.switched
+            else []
+        )
+
+    @property
+    def sparse_points(self) -> Sequence[SparsePoint]:
+        """Gives the nearest points of all cut sets of a large system, of which `points` holds only a few."""
+        return self._outcome.sparse_points
+
+    @cached_property
+    def tangents(self) -> ComponentKernel:
+        """Gives the function that evaluates the guide and its gradient."""
+        return ComponentKernel([self.guide], self.space)
+
+    @cached_property
+    def switch_events(self) -> list[tuple[Node, SparsePoint]]:
+        """Gives the jumps of the guide, the kinks and bends beyond which a search led, and the parts of a redundant
+        system, each as a node that is negative where the event occurs, with its nearest point.
+        """
+        found = self._crossings_of([self.guide]) if not self.sparse_points else []
+        beyond = np.array([*self._switched, np.zeros(self.space.size)])
+        events = {
+            one.surface: one.point
+            for one in reversed(found)
+            if one.kind == "jump"
+            or (
+                one.kind != "pole"
+                and (beyond[:, one.point.rows] @ one.point.direction > one.point.distance).any()
+            )
+        }
+        if (
+            self.modes is None
+            or max((len(mode.components) for mode in self.modes), default=0) >= _PARTS_TOGETHER
+        ):
+            readers = Counter(leaf for one in self.components for leaf in find([one], "normal"))
+            parts = [
+                one for one in self.components if any(readers[leaf] == 1 for leaf in find([one], "normal"))
+            ]
+            for point in nearest_points_of([(one,) for one in parts], self.space):
+                events.setdefault(parts[point.owner], point)
+        return list(events.items())
+
+    @property
     def design_points(self) -> list[DesignPoint]:
         """Gives the local minima that matter, and an unsettled point only if it is nearer than them all."""
         minima = [point for point in self.points if point.kind not in ("no_minimum", "unsettled")]
@@ -119,11 +186,17 @@ class Region:
             minima.insert(0, replace(self.points[0], kind="unsettled", weights=None))
         return [point for point in minima if _matters(point, minima)]
 
+    @property
+    def design_point_count(self) -> int:
+        """Counts the design points that matter, also those of a large system that `design_points` leaves out."""
+        nearest = self.sparse_points[:1]
+        return max(len(self.design_points), sum(_matters(one, nearest) for one in self.sparse_points))
+
     def search_from(self, points: Array) -> bool:
         """Searches from points in the region, given as rows, and tells whether that finds a new minimum."""
         known = sum(point.kind != "no_minimum" for point in self.points)
         if self.components and not self.is_polyhedral:
-            self._search(self._starts_among(points))
+            self._search(self._starts_among(points), 0 if self.is_complete else _STEPS_BEYOND_SWITCHES)
         return sum(point.kind != "no_minimum" for point in self.points) > known
 
     @cached_property
@@ -134,34 +207,68 @@ class Region:
         """Searches from ray starts and from fixed ones, then at discontinuities and for multiple local minima."""
         size = self.space.size
         jobs = [] if self.is_polyhedral else self._starts_among(starts.ray_starts(self.margins, size))
-        for mode in self.modes or self._nearest_modes(origin):
+        modes, sparse = self.modes or self._nearest_modes(origin), []
+        if len(modes) > _LARGE_SYSTEM:
+            sparse = sorted(
+                nearest_points_of([one.components for one in modes], self.space), key=lambda one: one.distance
+            )
+            jobs = jobs[:_POINTS_OF_LARGE_SYSTEM]
+            jobs += [(modes[point.owner], point.dense(size)) for point in sparse[:_POINTS_OF_LARGE_SYSTEM]]
+        for mode in () if sparse else modes:
             around = () if all(map(is_linear, mode.components)) else starts.generic_starts(size)
             jobs += [(mode, start) for start in (*origin, *around)]
-        self._search(jobs)
+        self._search(jobs, 0 if self.is_complete else _STEPS_BEYOND_SWITCHES)
         if self.is_polyhedral:
-            return _Outcome(self._found)
-        return _Outcome(self._found, self._search_discontinuities(), self._search_multiple_minima())
+            return _Outcome(self._found, sparse_points=sparse)
+        found = self._crossings_of(self.components)
+        self._search_beside([one for one in found if one.kind == "pole"])
+        self._search_beyond([one for one in found if one.kind != "pole"])
+        if self._found and self._found[0].kind == "unsettled":
+            self._search([(self._found[0].mode, self._found[0].u)])
+        poles = [one for one in found if one.kind == "pole"]
+        return _Outcome(
+            self._found, poles, self.is_complete and self._search_multiple_minima(), self._switched, sparse
+        )
 
-    def _search_discontinuities(self) -> list[Crossing]:
-        """Searches on and beside each pole and jump, and gives the poles."""
-        radius = math.hypot(self._found[0].distance, _DISCONTINUITY_RADIUS) if self._found else SIGN_REACH
-        found = crossings(self.components, self.space, radius)
+    def _crossings_of(self, roots: Sequence[Node]) -> list[Crossing]:
+        """Gives the surfaces that are near enough to matter beside the nearest point known."""
+        if tuple(roots) not in self._crossings:
+            radius = math.hypot(self._found[0].distance, _DISCONTINUITY_RADIUS) if self._found else SIGN_REACH
+            self._crossings[tuple(roots)] = crossings(roots, self.space, radius)
+        return self._crossings[tuple(roots)]
+
+    def _search_beside(self, found: Sequence[Crossing]) -> None:
+        """Searches on and beside each surface next to which there is failure."""
         jobs: list[Start] = []
-        for crossing in found:
-            beside = crossing.u + np.outer(_BESIDE, crossing.direction)
-            in_region = self.margins(beside) < 0
+        beside = np.array([one.point.dense(self.space.size, offset) for one in found for offset in _BESIDE])
+        for number, in_region in enumerate(
+            (self.margins(beside) < 0).reshape(len(found), -1) if found else ()
+        ):
             if in_region[:-1].any() and not in_region[0]:
-                jobs += self._starts_among(beside[in_region][:1])
+                jobs += self._starts_among(beside[[number * len(_BESIDE) + in_region.argmax()]])
             if in_region[-1]:
-                jobs.append((CutSet((crossing.component,)), crossing.u))
-            elif not crossing.is_pole:
-                # Beyond a jump the margin follows another formula, which may fail sooner.
-                (mode,) = self._nearest_modes(beside[-1:])
-                beyond = crossing.component + _BEYOND_JUMP * crossing.slope
-                start = crossing.u + _START_BEYOND_JUMP * crossing.direction
-                jobs.append((CutSet((*mode.components, beyond), mode.choices), start))
-        self._search(jobs)
-        return [crossing for crossing in found if crossing.is_pole]
+                jobs.append((CutSet((found[number].surface,)), found[number].point.dense(self.space.size)))
+        self._search(jobs[:_LARGE_SYSTEM], 0 if self.is_complete else _STEPS_BEYOND_SWITCHES)
+
+    def _search_beyond(self, found: Sequence[Crossing]) -> None:
+        """Searches beyond each combination of surfaces that may matter, where the margin follows another formula."""
+        if not found:
+            return
+        nearest = self._found[0].distance if self._found else SIGN_REACH
+        chosen = combinations(found, self.guide, self.tangents, self.space.size, nearest)
+        self._switched = [one.u for one in sorted(chosen, key=lambda one: one.squared_distance())]
+        self._search_beside(
+            [found[one.members[0]] for one in chosen if len(one.members) == 1 and one.margin < 0]
+        )
+        jobs: list[Start] = []
+        for one, mode in zip(
+            chosen, self._nearest_modes(np.array([one.u for one in chosen])) if chosen else (), strict=True
+        ):
+            beyond = [
+                found[number].surface + _BEYOND_JUMP * found[number].point.slope for number in one.members
+            ]
+            jobs.append((CutSet((*mode.components, *beyond), mode.choices), one.u))
+        self._search(jobs, _STEPS_BEYOND_SWITCHES)
 
     def _search_multiple_minima(self) -> bool:
         """Searches along further rays while they find new minima, and tells whether the last ones still did.
@@ -203,14 +310,15 @@ class Region:
         chosen = list(groups.values())[: size_limits.FAILURE_MODES]
         return [(mode, start) for mode, own in chosen for start in starts.spread_out(np.array(own), each)]
 
-    def _search(self, jobs: Sequence[Start]) -> None:
+    def _search(self, jobs: Sequence[Start], iterations: int = 0) -> None:
         """Runs the local searches, keeps their new ends, and goes on from those that are no minima."""
-        for _ in range(_RESTARTS + 1):
-            ends = sorted(self._local.run(jobs), key=lambda end: end.point.distance)
+        for _ in range(1 + (_RESTARTS if self.is_complete else 1)):
+            ends = sorted(self._local.run(jobs, iterations), key=lambda end: end.point.distance)
             jobs = []
             for end in ends[: _ENDS_PER_POINT * _MOST_POINTS]:
                 if self._make_room(end.point) and len(self._found) < _MOST_POINTS:
                     jobs += self._accept(end)
+            jobs = jobs if self.is_complete else jobs[:_STARTS]
 
     def _make_room(self, point: DesignPoint) -> bool:
         """Tells whether the point is new. An end that has not converged gives way to one that has at its place."""
@@ -296,5 +404,5 @@ def _test_curvature(end: End) -> tuple[DesignPoint, list[Start]]:
     return replace(point, is_on_ring=curvature <= FLAT), []
 
 
-def _matters(point: DesignPoint, nearest_first: Sequence[DesignPoint]) -> bool:
+def _matters(point: DesignPoint | SparsePoint, nearest_first: Sequence[DesignPoint | SparsePoint]) -> bool:
     return log_tail(point.distance) - log_tail(nearest_first[0].distance) > math.log(MATTERS)

@@ -1,6 +1,7 @@
 """A limit in standard normal space: where it fails, where it is undefined, and its design points."""
 
 import math
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -102,3 +103,15 @@ class LimitStateProblem:
         events = ([cut_sets.Event("atom", component=component) for component in mode] for mode in modes)
         parts = [cut_sets.combined("all", own) for own in events]
         return distance_to(cut_sets.combined("any", [self.region.event, *parts]), self.margin, self.space)
+
+    @cached_property
+    def distance_on_plateaus(self) -> Distance | None:
+        """Gives the same function, made to fall towards the nearest jump where it is flat, if there are jumps."""
+        jumps = self.region.jumps if self.sign > 0 else []
+        return (
+            replace(
+                self.distance, jumps=self.space.function([one.surface / one.point.slope for one in jumps])
+            )
+            if jumps
+            else None
+        )

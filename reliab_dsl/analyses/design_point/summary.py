@@ -9,6 +9,7 @@ import numpy as np
 from reliab_dsl.analyses.design_point.local_search import DesignPoint
 from reliab_dsl.analyses.design_point.problem import LimitStateProblem
 from reliab_dsl.analyses.design_point.sensitivities import Sensitivities, sensitivities
+from reliab_dsl.analyses.design_point.similar_parts import SparsePoint
 from reliab_dsl.analyses.runtime.figures import Bars, Cell, Table, measure
 from reliab_dsl.analyses.runtime.result import Diagnostics
 from reliab_dsl.model.joint import StandardSpace
@@ -70,8 +71,19 @@ def describe_design_points(
         return {"design_points": listed}
     weights = np.exp([log_tail(point.distance) - log_tail(points[0].distance) for point in weighed])
     weights /= weights.sum()
-    importance = dict(zip(listed[0]["x"], (weights @ alpha[: len(weighed)] ** 2).tolist(), strict=True))
-    found = sensitivities(problem, weighed, weights) if len(weighed) <= _POINTS_WEIGHED else None
+    shares, count = weights @ alpha[: len(weighed)] ** 2, problem.far_side.design_point_count
+    is_partial = len(weighed) > 1 and count > len(points)
+    if is_partial:
+        shares = _importance_of_all(space, problem.far_side.sparse_points)
+        diagnostics.notes.append(
+            f"Of {count:,} design points that matter, the {len(points)} nearest are listed."
+        )
+    importance = dict(zip(listed[0]["x"], shares.tolist(), strict=True))
+    found = (
+        sensitivities(problem, weighed, weights)
+        if len(weighed) <= _POINTS_WEIGHED and not is_partial
+        else None
+    )
     derivatives = found and _sensitivity_fields(problem, found)
     factors = _implied_factors(problem, values[0], alpha[0], diagnostics)
     if context.detailed:
@@ -88,6 +100,18 @@ def describe_design_points(
         "partial_factors": factors,
         "sensitivities": derivatives,
     }
+
+
+def _importance_of_all(space: StandardSpace, points: Sequence[SparsePoint]) -> Array:
+    """Gives each variable's squared direction cosine, averaged over the points by their first-order probabilities."""
+    weights = np.exp([log_tail(point.distance) - log_tail(points[0].distance) for point in points])
+    if space.cholesky:
+        directions = np.array([point.dense(space.size) / max(point.distance, TINY) for point in points])
+        return np.asarray(weights @ alphas(space, directions) ** 2 / weights.sum())
+    squares = np.zeros(space.size)
+    for point, weight in zip(points, weights / weights.sum(), strict=True):
+        squares[point.rows] += weight * (point.values / max(point.distance, TINY)) ** 2
+    return np.asarray(space.by_variable(np.sqrt(squares)[None])[0] ** 2)
 
 
 def _implied_factors(

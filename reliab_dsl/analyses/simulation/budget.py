@@ -7,11 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from reliab_dsl.analyses.design_point.crossings import Crossing
 from reliab_dsl.analyses.design_point.problem import LimitStateProblem
 from reliab_dsl.analyses.sampling.sampler import sampler, summaries
 from reliab_dsl.analyses.simulation.failure_sample import FailureSample
+from reliab_dsl.analyses.simulation.importance.blend import Blend, Density
 from reliab_dsl.analyses.simulation.importance.estimator import ImportanceSampler, ImportanceSums
-from reliab_dsl.analyses.simulation.importance.gaussian_mixture import Mixture
 from reliab_dsl.analyses.simulation.importance.poles import SingularityComponent
 from reliab_dsl.analyses.simulation.monte_carlo import Tally, count_failures
 from reliab_dsl.analyses.simulation.subset import (
@@ -22,15 +23,18 @@ from reliab_dsl.analyses.simulation.subset import (
     SubsetRun,
     SubsetSimulation,
 )
+from reliab_dsl.analyses.system.distance import Distance
 
-_MOST_EVALUATIONS, _MOST_NUMBERS, _MOST_POLES = 100_000_000, 2_000_000_000, 16
+_MOST_EVALUATIONS, _MOST_NUMBERS, MOST_POLES = 100_000_000, 2_000_000_000, 16
 """The default budget, and the most poles that get a singularity component. Choices that bound the time."""
-_FEWEST_TRIAL, _FIRST_TRIAL, _LATER_TRIAL, _NUMBERS_IN_TRIAL = 512, 2048, 8192, 800_000
+_THICK = 0.3
+"""A layer of failure before a pole that is this thick, in sd, is sampled like any other region. A choice."""
+_FEWEST_TRIAL, _FIRST_TRIAL, _LATER_TRIAL, _NUMBERS_IN_TRIAL = 512, 2048, 8192, 2_000_000
 """The draws that try a mixture. The first is often good as it is, and later draws must also train a fit. Choices."""
 _TRIAL_PART, _USELESS_TRIAL, _EXPLORATION_PART = 6, 100, 4
 """A trial takes at most one part in so many of what is left, a later one with fewer draws than this is skipped, and an
 exploratory run takes at most one part in so many. Choices that leave most to the final run."""
-_FEWEST_CHAINS, _MOST_CHAINS, _NUMBERS_IN_CHAINS, _USUAL_LEVELS = 12, 40, 20_000, 7
+_FEWEST_CHAINS, _MOST_CHAINS, _NUMBERS_IN_CHAINS, _USUAL_LEVELS = 12, 40, 8_000, 7
 """The chains in a group of an exploratory run, and the levels that a small budget is shared among: enough for a pf of
 1e-7. Choices."""
 
@@ -66,10 +70,26 @@ class EvaluationBudget:
         self._session, self._margin = problem.context.session, problem.space.function([problem.margin])
 
     @cached_property
+    def distance(self) -> Distance:
+        """Gives the function whose levels subset simulation follows."""
+        return self.problem.distance
+
+    @cached_property
+    def poles(self) -> list[Crossing]:
+        """Gives the poles that need a singularity component, nearest first.
+
+        Of too many, those are left out that lie well within the failure region, as a buckling load does.
+        """
+        region = self.problem.far_side
+        poles = sorted(region.poles, key=lambda pole: pole.point.distance)
+        if len(poles) <= MOST_POLES:
+            return poles
+        return [one for one in poles if not region.margins(one.point.dense(self.size, -_THICK)[None])[0] < 0]
+
+    @cached_property
     def singularities(self) -> tuple[SingularityComponent, ...]:
         """Gives the singularity components for the nearest poles."""
-        poles = sorted(self.problem.far_side.poles, key=lambda pole: float(pole.u @ pole.u))
-        return tuple(SingularityComponent(pole, self.problem.space) for pole in poles[:_MOST_POLES])
+        return tuple(SingularityComponent(pole, self.problem.space) for pole in self.poles[:MOST_POLES])
 
     @property
     def left(self) -> int:
@@ -85,7 +105,7 @@ class EvaluationBudget:
         self.spent += samples
 
     def sample_mixture(
-        self, mixture: Mixture, purpose: str, samples: int, earlier: ImportanceSums | None = None
+        self, mixture: Density, purpose: str, samples: int, earlier: ImportanceSums | None = None
     ) -> ImportanceSums:
         """Gives the importance-sampling sums of draws from the mixture, added to any earlier ones."""
         sums, samples = earlier or ImportanceSums(self.log_unit), min(samples, self.left)
@@ -99,31 +119,32 @@ class EvaluationBudget:
         self.spent += samples
         return sums
 
-    def try_mixture(self, mixture: Mixture, number: int) -> ImportanceSums | None:
+    def try_mixture(self, mixture: Density, number: int) -> ImportanceSums | None:
         """Gives the sums of a numbered trial of the mixture, or None when the budget allows no more."""
-        wanted = min(_LATER_TRIAL if number else _FIRST_TRIAL, _NUMBERS_IN_TRIAL // self.size)
+        wanted = _LATER_TRIAL if number or isinstance(mixture, Blend) else _FIRST_TRIAL
+        wanted = min(wanted, _NUMBERS_IN_TRIAL // self.size)
         samples = min(self.left // _TRIAL_PART, max(_FEWEST_TRIAL, wanted))
         if samples < (_USELESS_TRIAL if number else 1):
             return None
         self.spent += samples
         return self._importance_sampler(mixture, f"pilot {number}")((0, samples))
 
-    def _importance_sampler(self, mixture: Mixture, purpose: str) -> ImportanceSampler:
+    def _importance_sampler(self, mixture: Density, purpose: str) -> ImportanceSampler:
         return ImportanceSampler(
-            self._margin, mixture, self.singularities, self.log_unit, self.rule.seed, purpose
+            self._margin, self.size, mixture, self.singularities, self.log_unit, self.rule.seed, purpose
         )
 
     def explore(self, effort: int) -> SubsetRun:
         """Runs a small subset simulation, which knows nothing of the design points. `effort` multiplies its chains."""
         affordable = self.left // _EXPLORATION_PART // (GROUPS * CHAIN)
-        wanted = effort * max(_FEWEST_CHAINS, min(_MOST_CHAINS, _NUMBERS_IN_CHAINS // self.size))
+        wanted = max(
+            _FEWEST_CHAINS, min(effort * _MOST_CHAINS, math.isqrt(effort) * _NUMBERS_IN_CHAINS // self.size)
+        )
         chains = min(wanted, max(LEAST_CHAINS, affordable // _USUAL_LEVELS))
         if (levels := min(MOST_LEVELS, affordable // chains - 1)) < 0:
             nothing = FailureSample(np.empty((self.size, 0)), np.empty(0), np.empty(0, dtype=bool))
             return SubsetRun(np.zeros(GROUPS), np.zeros(GROUPS), 1.0, nothing, (), 0)
-        work = SubsetSimulation(
-            self.problem.distance, self.size, GROUPS, chains, self.rule.seed, None, levels
-        )
+        work = SubsetSimulation(self.distance, self.size, GROUPS, chains, self.rule.seed, None, levels)
         run = work(-effort)
         self.spent += run.evaluations
         return run

@@ -6,10 +6,12 @@ from reliab_dsl.analyses.runtime.result import Diagnostics
 from reliab_dsl.analyses.sampling.estimate import Estimate
 from reliab_dsl.analyses.simulation.budget import EvaluationBudget, round_up
 from reliab_dsl.analyses.simulation.importance.adaptation import Proposal
+from reliab_dsl.analyses.simulation.importance.blend import Blend, Density
 from reliab_dsl.analyses.simulation.importance.estimator import ImportanceSums
 from reliab_dsl.analyses.simulation.importance.gaussian_mixture import isotropic_mixture
 from reliab_dsl.analyses.simulation.monte_carlo import Tally
 from reliab_dsl.analyses.simulation.subset import SubsetRun
+from reliab_dsl.numerics.normal import TINY
 
 SUSPICIOUS, DISAGREEING, _FALSE_ALARM = 3.0, 4.0, 1e-6
 """The standard errors between two estimates that call for a closer look, and for a doubt: normal errors exceed them
@@ -17,7 +19,7 @@ with chances of 3e-3 and 6e-5. And the chance with which a sound estimate may fa
 _LARGEST_WEIGHT, _VARIANCE_FACTOR, _POLE_SHARE = 0.1, 4, 0.01
 """Weights are degenerate if one carries this share, or if the expected variance is this many times the one seen, which
 doubles the error. Poles are pointed out from this share of pf. Choices."""
-_WIDE_SAMPLES, _WIDE_COV, _NUMBERS, _BEYOND_LEVELS = 500_000, 0.3, 20_000_000, 1e-25
+_WIDE_SAMPLES, _WIDE_COV, _NUMBERS, _BEYOND_LEVELS = 200_000, 0.3, 8_000_000, 1e-25
 """The wide draws, and the c.o.v. with which they count; a cap on the numbers of any check; and the probability below
 which subset simulation is not expected to reach failure. Choices."""
 _CHECK_COV, _CHECK_SAMPLES, _CHECK_STEP, _ROUGH_COV, _ROUGH_FACTOR = 0.03, 2e5, 4096, 0.5, 5
@@ -49,7 +51,11 @@ def check_weights(sums: ImportanceSums, proposal: Proposal, cov: float, diagnost
 
 
 def check_importance(
-    budget: EvaluationBudget, sums: ImportanceSums, run: SubsetRun, diagnostics: Diagnostics
+    budget: EvaluationBudget,
+    sums: ImportanceSums,
+    proposal: Proposal,
+    run: SubsetRun,
+    diagnostics: Diagnostics,
 ) -> None:
     """Holds importance sampling against the exploratory subset simulation."""
     notes, doubts, apart = diagnostics.notes, diagnostics.doubts, discrepancy(sums, run)
@@ -58,26 +64,50 @@ def check_importance(
         notes.append(f"Cross-check: {said} (c.o.v. {run.cov:.0%}), which agrees.")
     elif not run.pf and sums.pf < run.bound < _BEYOND_LEVELS:
         notes.append(f"Cross-check: subset simulation finds no failure down to {run.bound:.0e}.")
-    elif apart > 0 and (wide := _agreeing_wide_draws(budget, sums)):
-        notes.append(
-            f"Cross-check: draws with a wider scatter in all directions give {wide.pf:.2g} "
-            f"(c.o.v. {wide.cov:.0%}), which agrees. Subset simulation lost its way."
-        )
-    elif run.pf:
+    elif apart < 0 and run.pf:
         doubts.append(f"the methods disagree: importance sampling gives {sums.pf:.3g}, but {said}")
     else:
-        doubts.append("the result could not be cross-checked: subset simulation reached no failure")
+        _check_by_wide_draws(budget, sums, proposal, run, diagnostics)
 
 
-def _agreeing_wide_draws(budget: EvaluationBudget, sums: ImportanceSums) -> ImportanceSums | None:
-    """Gives the sums of wide isotropic draws, if they confirm the estimate.
+def _check_by_wide_draws(
+    budget: EvaluationBudget,
+    sums: ImportanceSums,
+    proposal: Proposal,
+    run: SubsetRun,
+    diagnostics: Diagnostics,
+) -> None:
+    """Checks an estimate that lies far above that of subset simulation, which the margin's values can lead astray.
 
-    The margin's values can lead subset simulation astray. These draws look at nothing but its sign.
+    Wide draws look at nothing but its sign. Where they tell nothing either, it is enough that the mixture covers all
+    that subset simulation did reach: weights that are not degenerate cannot make an estimate far too high.
     """
-    mixture = isotropic_mixture(budget.size, math.sqrt(max(-2 * math.log(sums.pf), 1)))
+    mixture: Density = isotropic_mixture(budget.size, math.sqrt(max(-2 * math.log(sums.pf or TINY), 1)))
+    mixture = Blend([mixture, proposal.uniform], [1, 1]) if proposal.uniform else mixture
     wide = budget.sample_mixture(mixture, "wide", min(_WIDE_SAMPLES, _NUMBERS // budget.size))
-    allowed = DISAGREEING * math.hypot(wide.cov, sums.cov)
-    return wide if wide.cov < _WIDE_COV and abs(math.log(wide.pf / sums.pf)) < allowed else None
+    said = f"draws with a wider scatter in all directions give {wide.pf:.2g}"
+    apart = (
+        math.log(wide.pf / sums.pf) / math.hypot(wide.cov, sums.cov)
+        if wide.cov < _WIDE_COV and sums.pf
+        else math.nan
+    )
+    if abs(apart) < DISAGREEING:
+        diagnostics.notes.append(
+            f"Cross-check: {said} (c.o.v. {wide.cov:.0%}), which agrees. Subset simulation lost its way."
+        )
+    elif apart > 0:
+        diagnostics.doubts.append(
+            f"the methods disagree: importance sampling gives {sums.pf:.3g}, but {said}"
+        )
+    elif run.pf:
+        diagnostics.notes.append(
+            f"Cross-check: subset simulation reaches only a part of the failure region, with {run.pf:.2g}. "
+            "The mixture covers that part too."
+        )
+    else:
+        diagnostics.doubts.append(
+            "the result could not be cross-checked: subset simulation reached no failure"
+        )
 
 
 def check_subset(

@@ -109,7 +109,7 @@ def _repeats(budget: EvaluationBudget, explored: SubsetRun) -> tuple[list[Subset
     chains = min(max(expected / _FEWEST_REPEATS, _FEWEST_CHAINS), _MOST_CHAINS, _NUMBERS_IN_RUN / size)
     chains = int(max(LEAST_CHAINS, min(chains, budget.left / per_chain / _FEWEST_REPEATS)))
     groups = max(1, min(GROUPS, _CHAINS_IN_RUN // chains, _NUMBERS_IN_RUN // (chains * size)))
-    work = SubsetSimulation(budget.problem.distance, size, groups, chains, budget.rule.seed, explored.levels)
+    work = SubsetSimulation(budget.distance, size, groups, chains, budget.rule.seed, explored.levels)
     cost, wanted = groups * chains * per_chain, math.ceil(_FEWEST_REPEATS / groups)
     runs: list[SubsetRun] = []
     while (more := min(wanted - len(runs), budget.left // cost)) > 0:

@@ -49,7 +49,7 @@ def _modes(
     shares = mode_shares(problem, found, seed)
     if not problem.region.is_complete:
         diagnostics.notes.append(
-            "The limit has too many failure modes to list; sampling found those that matter."
+            "The limit has too many failure modes to list; its switches were searched and sampled instead."
         )
     if shares and len(problem.region.modes or ()) > 1:
         rows = [(label, f"{share:.1%}") for label, share in shares[:_MODES_SHOWN]]

@@ -5,7 +5,7 @@ import math
 from reliab_dsl.analyses.design_point.problem import LimitStateProblem
 from reliab_dsl.analyses.runtime.result import Diagnostics
 from reliab_dsl.analyses.simulation import cross_check, drivers
-from reliab_dsl.analyses.simulation.budget import EvaluationBudget, StoppingRule
+from reliab_dsl.analyses.simulation.budget import MOST_POLES, EvaluationBudget, StoppingRule
 from reliab_dsl.analyses.simulation.cross_check import SUSPICIOUS, discrepancy
 from reliab_dsl.analyses.simulation.drivers import CRUDE, IMPORTANCE, SUBSET, Estimator, Simulation
 from reliab_dsl.analyses.simulation.importance.adaptation import Proposal, centres, propose
@@ -25,6 +25,8 @@ So many Gaussian densities, per variable and per draw, count as much as the draw
 _GIVE_UP, _CLOSER_LOOK = 3, 8
 """Importance sampling gives up at this many times the cost of the next estimator. A closer look takes this many times
 the chains, which divides its error by about 3. Choices."""
+_RARE = 3.0
+"""The distance of a rare jump. A choice: one or two of the first draws of subset simulation lie beyond it."""
 
 
 def simulate(problem: LimitStateProblem, rule: StoppingRule, diagnostics: Diagnostics) -> Simulation:
@@ -42,6 +44,11 @@ def simulate(problem: LimitStateProblem, rule: StoppingRule, diagnostics: Diagno
     estimate.evaluations = budget.spent
     if found.route != CRUDE:
         cross_check.check_against_pilot(estimate, pilot, diagnostics)
+        if len(budget.poles) > MOST_POLES:
+            diagnostics.doubts.append(
+                f"the margin has {len(budget.poles)} poles, and failure is sought beside at most {MOST_POLES}; "
+                "add to the limit the condition that each divisor stays positive"
+            )
     if estimate.pf and estimate.cov > rule.cov and not rule.samples:
         spent = f"the budget of {budget.total:,} evaluations is spent, with a c.o.v. of {estimate.cov:.1%}"
         diagnostics.doubts.insert(0, f"{spent} in place of {rule.cov:.1%}; raise 'budget', or 'cov'")
@@ -54,6 +61,9 @@ def _rare_event(budget: EvaluationBudget, pilot: Tally, diagnostics: Diagnostics
     problem = budget.problem
     is_scattered = problem.sign > 0 and (problem.region.has_more_points or not problem.region.is_complete)
     explored = budget.explore(_CLOSER_LOOK if is_scattered else 1)
+    if not explored.pf and (distance := problem.distance_on_plateaus):
+        budget.distance = distance
+        explored = budget.explore(1)
     proposal, sums, fallback = _try_importance(budget, explored)
     if sums and explored.pf and abs(discrepancy(sums, explored)) >= SUSPICIOUS:
         # A small subset run strays now and then. A larger one settles it, and may show what the mixture missed.
@@ -63,7 +73,7 @@ def _rare_event(budget: EvaluationBudget, pilot: Tally, diagnostics: Diagnostics
     if proposal and sums:
         diagnostics.notes.append(_describe(problem, proposal, sums))
         cross_check.check_weights(sums, proposal, budget.rule.cov, diagnostics)
-        cross_check.check_importance(budget, sums, explored, diagnostics)
+        cross_check.check_importance(budget, sums, proposal, explored, diagnostics)
         return Simulation(sums.estimate(problem.space), IMPORTANCE, sums.failing)
     if fallback == CRUDE:
         return drivers.crude(budget, pilot, diagnostics)
@@ -99,22 +109,27 @@ def _costs(
             SUBSET: _SUBSET_COST * explored.cov**2 * explored.evaluations,
         }
     if proposal:
-        densities = len(proposal.mixture.gaussians) / (
-            _DENSITIES_PER_VARIABLE * budget.size + _DENSITIES_PER_DRAW
-        )
+        densities = proposal.mixture.terms / (_DENSITIES_PER_VARIABLE * budget.size + _DENSITIES_PER_DRAW)
         costs |= {CRUDE: _CRUDE_COST / proposal.pf, IMPORTANCE: (1 + densities) * proposal.variance}
     if budget.rule.route is not None:
         return {name: cost for name, cost in costs.items() if name == budget.rule.route} or costs
-    # Chains miss the thin layers beside poles, and a mixture misses the design points that were not found.
-    if proposal and budget.singularities:
+    jumps = budget.problem.region.jumps if budget.problem.sign > 0 else []
+    # Chains miss rare jumps and the thin layers beside poles. Gaussians miss the design points that were not found.
+    if proposal and (budget.singularities or any(one.point.distance > _RARE for one in jumps)):
         costs.pop(SUBSET, None)
-    elif SUBSET in costs and budget.problem.sign > 0 and budget.problem.region.has_more_points:
+    elif (
+        SUBSET in costs
+        and budget.problem.sign > 0
+        and budget.problem.region.has_more_points
+        and not (proposal and proposal.is_tilted)
+    ):
         costs.pop(IMPORTANCE, None)
     return costs
 
 
 def _describe(problem: LimitStateProblem, proposal: Proposal, sums: ImportanceSums) -> str:
-    count = len(problem.region.design_points) if problem.sign > 0 else 0
-    around = f" around {count} design point{'s' * (count > 1)}" if count else ""
+    count = problem.region.design_point_count if problem.sign > 0 else 0
+    around = f" around {count:,} design point{'s' * (count > 1)}" if count else ""
     fits = ", adapted by cross-entropy" if proposal.fits else ""
-    return f"Importance sampling: {sums.samples:,} draws from a mixture{around}{fits}."
+    tilted = ", with switches or terms tilted" if proposal.is_tilted else ""
+    return f"Importance sampling: {sums.samples:,} draws from a mixture{around}{fits}{tilted}."

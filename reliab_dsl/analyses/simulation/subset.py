@@ -13,7 +13,6 @@ import numpy as np
 from numpy.random import Generator
 
 from reliab_dsl.analyses.simulation.failure_sample import FailureSample
-from reliab_dsl.analyses.system.distance import Distance
 from reliab_dsl.numerics.arrays import Array
 from reliab_dsl.numerics.streams import stream
 
@@ -91,7 +90,7 @@ class SubsetRun(NamedTuple):
 class SubsetSimulation:
     """Makes numbered runs. It finds its own levels, or repeats given ones so that each estimate is unbiased."""
 
-    distance: Distance
+    distance: Callable[[Array], Array]
     size: int
     groups: int
     chains: int

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from itertools import product
@@ -13,7 +14,7 @@ from reliab_dsl.graph.nodes import Node
 from reliab_dsl.numerics.arrays import Array
 
 _BEFORE_PRUNING = 8
-"""How many times the cap a list of cut sets may hold before pruning, whose work grows with its square. A choice."""
+"""How many times the cap a list of cut sets may hold before pruning. A choice."""
 
 
 class Choice(NamedTuple):
@@ -91,36 +92,45 @@ def minimal_cut_sets(event: Event, most: int) -> list[CutSet] | None:
     found: dict[Event, list[CutSet]] = {}
     for inner in in_order(event):
         if inner.kind == "any":
-            modes = _minimal([mode for part in inner.parts for mode in found[part]], most)
+            modes = _minimal([mode for part in inner.parts for mode in found[part]])
         else:
             modes = [_joined(inner, [])]
             for part in inner.parts:
                 if len(modes) * len(found[part]) > _BEFORE_PRUNING * most:
                     return None
-                modes = _minimal([_joined(inner, pair) for pair in product(modes, found[part])], most)
+                modes = _minimal([_joined(inner, pair) for pair in product(modes, found[part])])
         if len(modes) > most:
             return None
         found[inner] = modes
     return found[event]
 
 
-def _minimal(modes: list[CutSet], most: int) -> list[CutSet]:
+def _minimal(modes: list[CutSet]) -> list[CutSet]:
     """Drops the cut sets that contain another."""
     distinct = {frozenset(mode.components): mode for mode in reversed(modes)}
-    if len(distinct) > _BEFORE_PRUNING * most:
-        return modes
-    return [mode for own, mode in reversed(distinct.items()) if not any(other < own for other in distinct)]
+    # A cut set that lies within another is found under one of the other's components.
+    counts = Counter(component for own in distinct for component in own)
+    filed: dict[Node | None, list[frozenset[Node]]] = {}
+    for own in distinct:
+        filed.setdefault(min(own, key=counts.__getitem__, default=None), []).append(own)
+    return [
+        mode
+        for own, mode in reversed(distinct.items())
+        if not any(other < own for key in (None, *own) for other in filed.get(key, ()))
+    ]
 
 
 def nearest_cut_sets(event: Event, distances: Mapping[Node, Array], points: int) -> list[CutSet]:
     """Gives for each point the cut set that it lies in or nearest to, from the `distances` of each component."""
     reach: dict[Event, Array] = {}
+    nearest: dict[Event, list[int]] = {}
     for inner in in_order(event):
         parts = [distances[inner.component]] if inner.component else [reach[part] for part in inner.parts]
         reach[inner] = np.min(parts, axis=0) if inner.kind == "any" else np.max(parts, axis=0)
+        nearest[inner] = np.argmin(parts, axis=0).tolist() if inner.kind == "any" else []
 
     def follow(inner: Event, point: int) -> CutSet:
-        parts = [min(inner.parts, key=lambda one: reach[one][point])] if inner.kind == "any" else inner.parts
+        parts = [inner.parts[nearest[inner][point]]] if inner.kind == "any" else inner.parts
         return _joined(inner, [follow(part, point) for part in parts])
 
     return [follow(event, point) for point in range(points)]

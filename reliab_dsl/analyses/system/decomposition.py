@@ -6,7 +6,7 @@ from functools import partial
 from itertools import islice, pairwise
 
 from reliab_dsl.analyses.system.cut_sets import ALWAYS, NEVER, Choice, Event, combined, named
-from reliab_dsl.graph.binders import is_root_or_otherwise
+from reliab_dsl.graph.binders import is_bracketed, is_root_or_otherwise
 from reliab_dsl.graph.margin import margin as margin_of
 from reliab_dsl.graph.nodes import Node, bypass, captured, operands, postorder, replaced
 from reliab_dsl.graph.operation import Steps
@@ -17,9 +17,14 @@ from reliab_dsl.kernel.scalar import ScalarEvaluator
 SIGN_REACH = 9.0
 """A factor counts as positive if it is so within this many sd, beyond which lies a probability of 1e-19. Components
 only guide the search and the sampling; whether a point fails is always asked of the margin itself."""
-_DEEPEST, _MOST_BRANCHINGS, _MOST_STEPS, _MOST_VISITS = 60, 128, 128, 300_000
+_DEEPEST, _MOST_BRANCHINGS, _MOST_STEPS, _MOST_VISITS = 60, 128, 128, 30_000
 """Caps on nested splits, on the splits below one component, on the steps of one staircase, and on the nodes walked.
 They are choices that trade time and recursion depth against modes. Reaching one marks the result incomplete."""
+_MOST_SIDE_BY_SIDE = 9
+"""More switches side by side than this are not even tried, since each doubles the splits."""
+_VISITS_PER_NODE, _LONG_CHAIN = 40, 8
+"""The cap on the nodes walked grows by this for each node of the margin. A min or max of more terms than this is split
+first, and its terms do not share one cap. Both are choices."""
 _FEEDING_SWITCHES, _SWITCHES_WEIGHED = 3, 8
 """How many switches among the inputs of a `solve` or an `integral` are split, since each doubles the copies of it,
 and how many are compared to choose the next to split. Both are choices."""
@@ -68,9 +73,10 @@ class Decomposition:
         self._feeding = frozenset(islice(innermost, _FEEDING_SWITCHES))
         self._everywhere, self._nearby = Intervals(constants), Intervals(constants, SIGN_REACH)
         self._done: dict[tuple[Node, bool], Event] = {}
-        self._visits = 0
+        self._visits, self._most_visits = 0, _MOST_VISITS + _VISITS_PER_NODE * len(_random_nodes([margin]))
+        self._constants = constants
         self._branchings: int | None = None
-        self.complete = True
+        self.complete, self._is_crowded = True, False
 
     def negative(self, node: Node, side: bool = False, depth: int = 0) -> Event:
         """Gives the event node < 0. In a `side` condition, min and max split only where they need no condition."""
@@ -87,7 +93,7 @@ class Decomposition:
         low, high = self._everywhere[node]
         if low >= 0 or high < 0 or node.is_fixed:
             return ALWAYS if high < 0 else NEVER
-        if depth > _DEEPEST or self._visits > _MOST_VISITS:
+        if depth > _DEEPEST or self._visits > self._most_visits:
             self.complete = False
             return Event("atom", component=node)
         if is_switch(node) and not is_root_or_otherwise(node):
@@ -96,7 +102,19 @@ class Decomposition:
         self._visits += len(order)
         switches = [inner for inner in reversed(order) if is_switch(inner)]
         if any(map(_is_solved, order)):
+            if switches and (equation := self._as_equation(node)):
+                return self.negative(equation, side, depth)
             switches = [switch for switch in switches if self._is_worth_splitting(switch, order)]
+        if (
+            self._branchings is None
+            and (chain := self._long_chain(switches))
+            and (trend := self._trend(order, chain))
+        ):
+            return self._split(node, chain, trend, side, depth)
+        outermost = postorder([node], lambda inner: () if is_switch(inner) else _random_operands(inner))
+        if len(set(switches).intersection(outermost)) > _MOST_SIDE_BY_SIDE:
+            self.complete = False
+            return Event("atom", component=node)
         # An intersection goes last. Whatever is split after it is split in each of its parts, and they multiply.
         last: tuple[Node, int] | None = None
         for switch in switches[:_SWITCHES_WEIGHED]:
@@ -106,6 +124,59 @@ class Decomposition:
             elif trend or not side or switch.op not in _EXTREMES:
                 return self._bounded_split(node, switch, trend, side, depth)
         return self._bounded_split(node, *last, side, depth) if last else Event("atom", component=node)
+
+    @staticmethod
+    def _long_chain(switches: Sequence[Node]) -> Node | None:
+        """Gives the one long chain of min or max that a large system has. Several would multiply each other."""
+        links = [one for one in switches if one.op in ("min", "max")]
+        if len(links) < _LONG_CHAIN:
+            return None
+        inner = {arg for one in links for arg in one.args if arg.op == one.op}
+        chains = [one for one in links if one not in inner and len(_terms(one)) > _LONG_CHAIN]
+        within = set(_random_nodes(chains[:1]))
+        return chains[0] if chains and within.issuperset(chains) else None
+
+    def _as_equation(self, node: Node) -> Node | None:
+        """Gives a node with the same sign and one `solve` fewer, if this one compares a root with something else.
+
+        A root lies past a value where the residual there has the sign that it has at the lower bound. That lays
+        open the switches among the inputs of the equation.
+        """
+        sign, value = 1, node.graph.const(0)
+        while node.op != "root":
+            solved = [
+                place for place, arg in enumerate(node.args) if any(map(_is_solved, _random_nodes([arg])))
+            ]
+            if len(solved) != 1 or node.op not in ("strict", "neg", "add", "sub", "mul", "div"):
+                return None
+            place, other = solved[0], node.args[solved[0] - 1]
+            is_sum = node.op in ("add", "sub")
+            factor = self._nearby.sign(other) if node.op in ("mul", "div") else -1 if node.op == "neg" else 1
+            if not factor or (node.op == "div" and place):
+                return None
+            if node.op == "sub":
+                factor, value = (-1, other - value) if place else (1, value + other)
+            elif node.op != "strict":
+                value = (
+                    value - other
+                    if is_sum
+                    else -value
+                    if node.op == "neg"
+                    else value / other
+                    if node.op == "mul"
+                    else value * other
+                )
+            sign, node = sign * factor, node.args[place]
+        parts, medians = node.parts, ScalarEvaluator(self._constants.given, at_medians=True)
+        is_inside = self._nearby[value - parts.lower][0] >= 0 >= self._nearby[value - parts.upper][1]
+        if (
+            not is_inside
+            or not any(map(is_switch, _random_nodes(captured(node))))
+            or medians[is_bracketed(node)] != 1
+        ):
+            return None
+        residual = replaced(parts.body, parts.variable, value)
+        return residual if sign * medians[parts.at_bounds[0] - parts.at_bounds[1]] > 0 else -residual
 
     def _is_worth_splitting(self, switch: Node, order: Sequence[Node]) -> bool:
         """Tells whether to split beside a `solve` or an `integral`, whose own kinks stay and whose copies are dear."""
@@ -123,11 +194,13 @@ class Decomposition:
             if self._branchings > _MOST_BRANCHINGS:
                 raise _TooManyError
             return self._split(node, switch, trend, side, depth)
+        if self._is_crowded:
+            return Event("atom", component=node)
         self._branchings = 0
         try:
             return self._split(node, switch, trend, side, depth)
         except _TooManyError:
-            self.complete = False
+            self.complete, self._is_crowded = False, True
             return Event("atom", component=node)
         finally:
             self._branchings = None

@@ -17,6 +17,10 @@ from reliab_dsl.numerics.streams import stream
 _DRAWS, _WIDE, _LEAST_SHARE = 1024, 3.0, 0.003
 """A component's scale is read from this many draws, and from the same draws widened by this factor if that puts at
 least this share (three draws) on each side of zero. They are choices, checked on tests/problems."""
+_MOST_SCALES, _FEW_DRAWS = 128, 256
+"""Of more components than this, each is only divided by its sd in so many draws. Choices that keep the work linear."""
+_TIE_BREAK = 1e-9
+"""The share of a distance that one sd to the nearest jump adds: far above rounding, and far below any real step."""
 _LARGEST, _FAR = 1e250, 1e3
 """Larger values are left out, so that a scale extended this many times its span cannot overflow."""
 _SCORES = np.linspace(-2.75, 2.75, 23)
@@ -30,13 +34,15 @@ _RANKS = np.array([tail(-score) for score in _SCORES])
 class Distance:
     """Is negative where the event occurs, and minus infinity where the margin is undefined. It pickles.
 
-    `function` gives the margin, then the components. `scales` map each of those to standard deviations. Each step
-    takes the least or the largest of earlier rows.
+    `function` gives the margin, then the components. `scales` bring each of those to standard deviations. Each step
+    takes the least or the largest of earlier rows. `jumps` give the distances to surfaces, of which the nearest one
+    that is not yet crossed breaks ties.
     """
 
     function: StandardFunction
-    scales: tuple[tuple[Array, Array], ...]
+    scales: tuple[tuple[Array, Array], ...] | Array
     steps: tuple[tuple[bool, tuple[int, ...]], ...]
+    jumps: StandardFunction | None = None
 
     def __call__(self, u: Array) -> Array:
         values = self.function(u)
@@ -46,14 +52,17 @@ class Distance:
             chosen = [rows[part] for part in parts]
             rows.append(chosen[0] if len(chosen) == 1 else (np.min if least else np.max)(chosen, axis=0))
         distance = np.abs(rows[-1] if rows else margin)
+        if self.jumps:
+            gaps = self.jumps(u)
+            distance *= 1 + _TIE_BREAK * np.where(gaps > 0, gaps, _FAR).min(axis=0)
         # The margin itself has the last word on which side a point lies.
         return np.where(margin >= 0, distance, np.where(margin < 0, -1 - distance, -np.inf))
 
     def of_components(self, values: Array) -> list[Array]:
         """Gives each component in standard deviations. One that is undefined belongs to a branch not taken."""
         components = np.fmin(values[1:], np.inf)
-        if not self.scales:
-            return list(components)
+        if isinstance(self.scales, np.ndarray):
+            return list(components / self.scales)
         return [np.interp(row, *scale) for row, scale in zip(components, self.scales, strict=True)]
 
 
@@ -73,7 +82,11 @@ def distance_to(event: Event, margin: Node, space: StandardSpace) -> Distance:
             place[inner] = len(components) + len(steps)
             steps.append((inner.kind == "any", tuple(place[part] for part in inner.parts)))
     if len(components) < 2:
-        return Distance(function, (), tuple(steps))
+        return Distance(function, np.ones((len(components), 1)), tuple(steps))
+    if len(components) > _MOST_SCALES:
+        with np.errstate(all="ignore"):
+            sds = np.std(function(stream("scales").standard_normal((space.size, _FEW_DRAWS)))[1:], axis=1)
+        return Distance(function, np.where(sds > 0, sds, 1)[:, None], tuple(steps))
     u = stream("scales").standard_normal((space.size, _DRAWS))
     plain, wide = np.split(function(np.hstack([u, _WIDE * u]))[1:], 2, axis=1)
     return Distance(function, tuple(map(_scale, plain, wide)), tuple(steps))

@@ -80,9 +80,10 @@ def test_too_many_independent_switches_leave_the_margin_whole_and_say_so():
     assert any("too many failure modes" in one for one in analyse(VARIABLES, f"form({limit})").warnings)
 
 
-@pytest.mark.parametrize("cap", ["_DEEPEST", "_MOST_VISITS"])
+@pytest.mark.parametrize("cap", ["_DEEPEST", "_MOST_VISITS", "_MOST_SIDE_BY_SIDE"])
 def test_a_cap_that_is_reached_marks_the_result_incomplete(cap, monkeypatch):
     monkeypatch.setattr(decomposition, cap, 1)
+    monkeypatch.setattr(decomposition, "_VISITS_PER_NODE", 0)
     assert not split("abs(a) + abs(b) + abs(c) <= 4")[1]
 
 

@@ -6,6 +6,7 @@ simulation test it. Those that it covers badly start new searches, and then it i
 
 import math
 from collections.abc import Callable
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -14,9 +15,12 @@ from reliab_dsl.analyses.design_point.problem import LimitStateProblem
 from reliab_dsl.analyses.simulation.failure_sample import FailureSample
 from reliab_dsl.analyses.simulation.importance import active_subspace
 from reliab_dsl.analyses.simulation.importance import gaussian_mixture as mixtures
-from reliab_dsl.analyses.simulation.importance.cross_entropy import fit_mixture
+from reliab_dsl.analyses.simulation.importance.blend import Blend, Density, SparseMixture
+from reliab_dsl.analyses.simulation.importance.cross_entropy import fit_mixture, likeliest_shares
 from reliab_dsl.analyses.simulation.importance.estimator import ImportanceSums
 from reliab_dsl.analyses.simulation.importance.gaussian_mixture import LOG_RANGE, Mixture
+from reliab_dsl.analyses.simulation.importance.tilt_fitting import Tilting
+from reliab_dsl.analyses.simulation.importance.tilted_mixture import TiltedMixture
 from reliab_dsl.analyses.simulation.subset import SubsetRun
 from reliab_dsl.numerics.arrays import Array
 
@@ -35,22 +39,36 @@ enough for, and the one assumed without failure samples. Choices."""
 _FIT_SHARE, _DEFENSIVE_SHARE, _SUBSPACE_SHARE, _ISOTROPIC_SHARE = 0.8, 0.2, 0.97, 0.03
 """How the draws are divided between a fit and its defensive mixture, and between the active subspace and all
 directions. Choices."""
+_MOST_CENTRES, _FEW_JUMPS, _PROGRESS = 256, 4, 0.8
+"""How many of the nearest points get a Gaussian of their own, the rest being left to the fit; up to how many jumps
+the search tries all combinations; and the factor on the variance that counts as an improvement. Choices."""
+_LARGE_SYSTEM_WEIGHT, _LEAST_PART_SHARE, _LEAST_TILT_SHARE = 6, 0.15, 1e-3
+"""The weight of a large system's Gaussians against the other parts of a blend; the least share of a part; and the share
+that a tilt needs to stay. Choices."""
 
-Trial = Callable[[Mixture, int], ImportanceSums | None]
+Trial = Callable[[Density, int], ImportanceSums | None]
 """Tries a mixture in a numbered round. None when the budget allows no more."""
 
 
 class Proposal(NamedTuple):
     """A mixture after so many cross-entropy `fits`, with the sums of its trial.
 
-    `implied` is the variance of one draw over pf squared that the failure samples of subset simulation imply.
+    `implied` is the variance of one draw over pf squared that the failure samples of subset simulation imply. `uniform`
+    makes every switch of the margin likely, for a cross-check.
     """
 
-    mixture: Mixture
+    mixture: Density
     trial: ImportanceSums
     implied: float
     pf: float
     fits: int
+    uniform: Density | None = None
+
+    @property
+    def is_tilted(self) -> bool:
+        """Tells whether a part of the draws has tilted switches or terms."""
+        parts = self.mixture.parts if isinstance(self.mixture, Blend) else []
+        return any(isinstance(part, TiltedMixture) for part in parts)
 
     @property
     def variance(self) -> float:
@@ -60,11 +78,11 @@ class Proposal(NamedTuple):
 
 def centres(problem: LimitStateProblem) -> list[Array]:
     """Gives the points that get a Gaussian: the ends of the searches for failure and for undefined values."""
-    points = problem.region.points if problem.sign > 0 else []
+    points = problem.region.points[:_MOST_CENTRES] if problem.sign > 0 else []
     return [point.u for point in (*points, *problem.undefined_points) if point.distance < _FARTHEST_CENTRE]
 
 
-def implied_variance(mixture: Mixture, failing: FailureSample, pf: float) -> float:
+def implied_variance(mixture: Density, failing: FailureSample, pf: float) -> float:
     """Gives the variance of one draw over pf squared, from failure samples that the mixture did not draw.
 
     A trial cannot see what its mixture misses. Samples that reached the failure region another way can.
@@ -81,29 +99,69 @@ def propose(problem: LimitStateProblem, explored: SubsetRun, trial: Trial) -> Pr
     adaptation = _Adaptation(problem, explored, trial)
     first = adaptation.search()
     best = first and adaptation.fit(first)
-    return best if best and best.pf > 0 else None
+    return best._replace(uniform=adaptation.uniform) if best and best.pf > 0 else None
 
 
 class _Adaptation:
-    """The two stages. `core` is the mixture on the design points, and `beta` tells how far out failure lies."""
+    """The two stages. `core` is the mixture on the design points, and `beta` tells how far out failure lies.
+
+    `first` is what the search stage ends with. Every fit keeps a share for it, so that no region is lost.
+    """
 
     def __init__(self, problem: LimitStateProblem, explored: SubsetRun, trial: Trial) -> None:
         self.problem, self.explored, self.trial, self.searches = problem, explored, trial, 0
         self.core: Mixture | None = None
+        self.tilted: TiltedMixture | None = None
         self.beta, u = _USUAL_BETA, explored.failing.u
         if u.size:
             # Each variable adds about 1 to the squared length of a failure sample.
             square = float(np.median(np.linalg.norm(u, axis=0)) ** 2 - len(u))
             self.beta = math.sqrt(max(square, _LEAST_BETA**2))
 
+    @cached_property
+    def tilting(self) -> Tilting | None:
+        """Gives the builder of tilted mixtures, if the margin has switches or long sums and is cheap to evaluate."""
+        return None if self.problem.region.is_external else Tilting(self.problem.region) or None
+
+    @cached_property
+    def standing(self) -> list[Density]:
+        """Gives what the formula alone calls for: Gaussians for all parts of a large system, and tilted switches."""
+        region, parts = self.problem.region, list[Density]()
+        if self.problem.sign > 0 and region.sparse_points:
+            parts.append(SparseMixture(region.sparse_points, region.space.size))
+        if (
+            not region.is_complete or (self.problem.sign > 0 and len(region.jumps) > _FEW_JUMPS)
+        ) and self.tilting:
+            parts.append(self._initial_tilts(self.tilting))
+        return parts
+
+    @property
+    def uniform(self) -> Density | None:
+        """Gives the mixture in which all switches are likely, if any were tilted."""
+        tilts = self.tilted and self.tilting and self.tilting.uniform
+        return self.tilting.mixture(tilts) if self.tilting and tilts else None
+
+    def _initial_tilts(self, tilting: Tilting) -> TiltedMixture:
+        if self.tilted is None:
+            region, points = self.problem.region, centres(self.problem)
+            if self.problem.sign > 0:
+                parts = [one.dense(region.space.size) for one in region.sparse_points[:_MOST_CENTRES]]
+                points = [*region.switched, *parts, *points]
+            self.tilted = tilting.initial(points)
+        return self.tilted
+
     def search(self) -> Proposal | None:
         """Tries mixtures on the design points, for as long as badly covered samples lead to new ones."""
         while True:
             if found := centres(self.problem):
                 self.core = mixtures.mixture_on(found)
-                tried = self._try(mixtures.defensive_mixture(self.core, self.beta), 0)
+                mixture = mixtures.defensive_mixture(self.core, self.beta)
             else:
-                tried = self._try(mixtures.isotropic_mixture(self.problem.space.size, self.beta), 0)
+                mixture = mixtures.isotropic_mixture(self.problem.space.size, self.beta)
+            shares = [
+                _LARGE_SYSTEM_WEIGHT if isinstance(part, SparseMixture) else 1 for part in self.standing
+            ]
+            tried = self._try(Blend([mixture, *self.standing], [1, *shares]) if shares else mixture, 0)
             if tried is None or tried.variance < _GOOD_ENOUGH or not self._finds_new_points(tried):
                 return tried
 
@@ -112,18 +170,50 @@ class _Adaptation:
         best, basis = last, None
         for fits in range(1, _MOST_FITS + 1):
             samples, effective = self._training_samples(last)
-            if last.variance < (_GOOD_ENOUGH_FIT if last.fits else _GOOD_ENOUGH) or not samples.count:
+            is_plain = last.fits and not last.is_tilted
+            if last.variance < (_GOOD_ENOUGH_FIT if is_plain else _GOOD_ENOUGH) or not samples.count:
                 break
             if fits == 1:
                 basis = active_subspace.basis_of(self.problem.region, samples.u, centres(self.problem))
             mixture = self._fit_once(samples, effective, basis, 1 if fits == 1 and self.core else 2**fits)
-            tried = self._try(mixture, fits)
-            if tried is None or (fits > _PATIENT_FITS and not tried.variance < best.variance):
+            tried = self._try(
+                self._with_tilts(mixture, last) if self.tilting or self.standing else mixture, fits
+            )
+            if tried is None:
                 break
+            is_better = tried.variance < _PROGRESS * best.variance
             best, last = tried if tried.variance < best.variance else best, tried
+            if fits > _PATIENT_FITS and not is_better:
+                break
         return best
 
-    def _try(self, mixture: Mixture, fits: int) -> Proposal | None:
+    def _with_tilts(self, gaussians: Mixture, last: Proposal) -> Density:
+        """Fits tilts too, and shares the draws out by how well each part explains all failure samples.
+
+        Subset simulation does not see beyond a rare switch, and a trial only what its mixture covers, so both count.
+        """
+        half = self.explored.failing.part(slice(self.explored.failing.count // 2))
+        sources = [(half, half.effective * _DRAWS_PER_CHAIN_STATE, self.explored.pf)] if half.count else []
+        if (own := last.trial.failing) and own.count:
+            sources.append((own, own.effective, last.trial.pf))
+        u = np.hstack([samples.u for samples, _, _ in sources])
+        weights = np.concatenate([samples.weights * pf / last.pf for samples, _, pf in sources])
+        weights /= weights.sum()
+        parts: list[Density] = [gaussians, *self.standing]
+        if tilting := self.tilting:
+            known = self._initial_tilts(tilting)
+            tilts = [
+                *known.tilts,
+                *(one for samples, count, _ in sources for one in tilting.fit(samples, count, known)),
+            ]
+            shares = likeliest_shares(tilting.mixture(tilts).log_ratios(u), weights)
+            kept = np.flatnonzero(shares > _LEAST_TILT_SHARE).tolist()
+            self.tilted = tilting.mixture([tilts[index] for index in kept], np.sqrt(shares[kept]))
+            parts.append(self.tilted)
+        shares = likeliest_shares(np.array([-part.log_weights(u) for part in parts]), weights)
+        return Blend(parts, np.maximum(shares, _LEAST_PART_SHARE))
+
+    def _try(self, mixture: Density, fits: int) -> Proposal | None:
         if (trial := self.trial(mixture, self.searches + fits)) is None:
             return None
         pf = max(self.explored.pf, trial.pf if trial.cov < _USABLE_COV else 0.0)
@@ -136,6 +226,9 @@ class _Adaptation:
         region, own = self.problem.region, tried.trial.failing
         samples = own if own and tried.implied <= tried.trial.variance else self.explored.failing
         if self.problem.sign < 0 or not samples.count or self.searches == _MOST_SEARCHES:
+            return False
+        # The tilts cover the many points of a discrete system, so only the nearest is still worth a search.
+        if self.standing and region.design_points and region.design_points[0].kind != "unsettled":
             return False
         # On a ring or a sphere of design points, more searches only find more of the same.
         if sum(point.is_on_ring for point in region.design_points) >= _POINTS_ON_RING:

@@ -37,7 +37,7 @@ def fit_mixture(failing: FailureSample, effective: float, known: Mixture | None,
     origin = np.zeros(len(u))
     groups: list[tuple[Array, Array]] = [(weights, origin)]
     if known is not None:
-        shares = _memberships(known.log_ratios(u), known.weights)
+        shares = memberships(known.log_ratios(u), known.weights)
         groups += [(weights * share, one.centre) for share, one in zip(shares, known.gaussians, strict=True)]
     if clusters > 1:
         labels = _k_means(u, weights, clusters)
@@ -46,14 +46,31 @@ def fit_mixture(failing: FailureSample, effective: float, known: Mixture | None,
     for own, prior in groups:
         gaussians += _fit_gaussians(u, own, prior, discount)
     ratios = Mixture(gaussians, np.ones(len(gaussians))).log_ratios(u)
-    shares = np.full(len(gaussians), 1 / len(gaussians))
-    for _ in range(_ITERATIONS):
-        shares = _memberships(ratios, shares) @ weights + _SHARE_FLOOR
+    shares = likeliest_shares(ratios, weights)
     kept = np.flatnonzero(shares > _LEAST_SHARE)
     return Mixture([gaussians[index] for index in kept], shares[kept])
 
 
-def _memberships(log_ratios: Array, weights: Array) -> Array:
+def likeliest_shares(log_ratios: Array, weights: Array) -> Array:
+    """Gives the shares of a mixture's terms that make the weighted draws most likely, by EM."""
+    shares = np.full(len(log_ratios), 1 / len(log_ratios))
+    for _ in range(_ITERATIONS):
+        shares = memberships(log_ratios, shares) @ weights + _SHARE_FLOOR
+    return shares
+
+
+def shrunk_mean(u: Array, weights: Array, prior: Array, effective: float) -> tuple[Array, Array, float]:
+    """Gives the mean shrunk towards a prior as by James and Stein, the weighted deviations, and their mean variance."""
+    mean = u @ weights
+    deviations = (u - mean[:, None]) * np.sqrt(weights)
+    variance = float(np.square(deviations).sum()) / len(u) * effective / (effective - 1)
+    shift = mean - prior
+    kept = max(0.0, 1 - len(u) * variance / effective / max(float(shift @ shift), TINY))
+    return prior + kept * shift, deviations, variance
+
+
+def memberships(log_ratios: Array, weights: Array) -> Array:
+    """Gives for each term of a mixture and each draw the probability that the draw came from that term."""
     terms = weights[:, None] * np.exp(np.maximum(log_ratios - log_ratios.max(axis=0), -LOG_RANGE))
     return np.asarray(terms / terms.sum(axis=0))
 
@@ -66,16 +83,11 @@ def _fit_gaussians(u: Array, weights: Array, prior: Array, discount: float) -> l
     size, effective = len(u), discount / float(np.square(weights).sum())
     if effective < _FEWEST_DRAWS:
         return []
-    mean = u @ weights
-    deviations = (u - mean[:, None]) * np.sqrt(weights)
-    variance = float(np.square(deviations).sum()) / size * effective / (effective - 1)
-    shift = mean - prior
-    # James and Stein's shrinkage.
-    centre = prior + shift * max(0.0, 1 - size * variance / effective / max(float(shift @ shift), TINY))
+    centre, deviations, variance = shrunk_mean(u, weights, prior, effective)
     if size > _EIGENVALUES_UP_TO or not variance > 0:
         return [Gaussian(centre, max(math.sqrt(variance), _LEAST_ISOTROPIC_SD))]
     variances, axes = np.linalg.eigh(deviations @ deviations.T)
-    # Marchenko and Pastur: sampling noise alone sds equal eigenvalues between these ends.
+    # Marchenko and Pastur: sampling noise alone spreads equal eigenvalues between these ends.
     noise = math.sqrt(size / effective)
     typical = variance if size > _UNIT_VARIANCE_UP_TO else 1.0
     apart = variances > _ABOVE_NOISE * typical * (1 + noise) ** 2

@@ -10,13 +10,13 @@ import numpy as np
 from reliab_dsl.analyses.sampling.estimate import Estimate, interval_around
 from reliab_dsl.analyses.sampling.undefined import EXAMPLES
 from reliab_dsl.analyses.simulation.failure_sample import FailureSample
-from reliab_dsl.analyses.simulation.importance.gaussian_mixture import Mixture
+from reliab_dsl.analyses.simulation.importance.blend import Density
 from reliab_dsl.analyses.simulation.importance.poles import SingularityComponent
 from reliab_dsl.model.joint import StandardFunction, StandardSpace
 from reliab_dsl.numerics.arrays import Array
 from reliab_dsl.numerics.streams import stream
 
-_SMALLEST_CHUNK, _CHUNK, _NUMBERS_IN_CHUNK = 256, 8192, 1_000_000
+_SMALLEST_CHUNK, _CHUNK, _NUMBERS_IN_CHUNK = 512, 8192, 1_000_000
 """The draws in a chunk. Choices between the overhead of a chunk and its memory."""
 _STEPS, _DETAILED_CHUNKS = 8, 16
 """The points that each of the first so many chunks adds to the convergence plot. Choices."""
@@ -91,7 +91,8 @@ class ImportanceSampler:
     """Draws and weighs one chunk. It pickles. `purpose` keeps apart the streams of trials and of the final run."""
 
     margin: StandardFunction
-    mixture: Mixture
+    size: int
+    mixture: Density
     singularities: tuple[SingularityComponent, ...]
     log_unit: float
     seed: int
@@ -100,7 +101,7 @@ class ImportanceSampler:
     @property
     def chunk(self) -> int:
         """Gives the draws in a full chunk."""
-        rows = max(self.mixture.gaussians[0].centre.size, len(self.mixture.gaussians))
+        rows = max(self.size, self.mixture.terms)
         return max(_SMALLEST_CHUNK, min(_CHUNK, _NUMBERS_IN_CHUNK // rows))
 
     def __call__(self, chunk: tuple[int, int]) -> ImportanceSums:

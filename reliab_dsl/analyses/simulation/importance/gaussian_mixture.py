@@ -35,16 +35,15 @@ class Mixture:
 
     def __init__(self, gaussians: Sequence[Gaussian], weights: Array) -> None:
         self.gaussians, self.weights = list(gaussians), weights / weights.sum()
+        self.terms = len(gaussians)
         self._centres = np.array([one.centre for one in gaussians])
         self._scales = np.array([one.scale for one in gaussians])[:, None]
 
     def draw(self, random: np.random.Generator, count: int) -> Array:
         """Gives a column per draw. Each Gaussian gets its share of the draws, rounded at random."""
         u = random.standard_normal((self._centres.shape[1], count))
-        ends = np.minimum(np.cumsum(self.weights) * count + random.random(), count).astype(int)
-        ends[-1] = count
-        for one, start, end in zip(self.gaussians, np.r_[0, ends], ends, strict=False):
-            part = u[:, start:end]
+        for one, span in zip(self.gaussians, draws_of_each(self.weights, random, count), strict=True):
+            part = u[:, span.start : span.stop]
             _stratify(part, one.centre, random)
             if one.axes is not None and one.sds is not None:
                 part += one.axes.T @ ((one.sds / one.scale - 1)[:, None] * (one.axes @ part))
@@ -71,12 +70,22 @@ class Mixture:
 
     def log_weights(self, u: Array) -> Array:
         """Gives the logarithm of the standard normal density over the mixture's."""
-        ratios = self.log_ratios(u)
-        largest = ratios.max(axis=0)
-        ratios -= largest
-        # Far below the largest term, exp would only spend time on subnormal numbers.
-        np.exp(np.maximum(ratios, -LOG_RANGE, out=ratios), out=ratios)
-        return np.asarray(-largest - np.log(self.weights @ ratios))
+        return -log_mean_exp(self.log_ratios(u), self.weights)
+
+
+def draws_of_each(weights: Array, random: np.random.Generator, count: int) -> list[range]:
+    """Divides the draws among the terms of a mixture by their weights, rounded at random."""
+    ends = np.minimum(np.cumsum(weights) * count + random.random(), count).astype(int).tolist()
+    return list(map(range, [0, *ends[:-1]], [*ends[:-1], count]))
+
+
+def log_mean_exp(logs: Array, weights: Array) -> Array:
+    """Gives the logarithm of the weighted mean of the rows' exponentials, and overwrites the rows."""
+    largest = logs.max(axis=0)
+    logs -= largest
+    # Far below the largest term, exp would only spend time on subnormal numbers.
+    np.exp(np.maximum(logs, -LOG_RANGE, out=logs), out=logs)
+    return np.asarray(largest + np.log(weights @ logs))
 
 
 def _stratify(normals: Array, direction: Array, random: np.random.Generator) -> None:
@@ -98,13 +107,22 @@ def blend(*parts: tuple[float, Mixture]) -> Mixture:
     return Mixture(gaussians, np.concatenate([share * part.weights for share, part in parts]))
 
 
-def mixture_on(centres: Sequence[Array]) -> Mixture:
-    """Gives unit Gaussians by first-order probability, flattened since curvature can raise a far point's share."""
-    logs = np.array([log_tail(float(np.linalg.norm(centre))) for centre in centres])
+def shares_at(distances: Sequence[float]) -> tuple[list[int], Array]:
+    """Gives the points that get a Gaussian, with shares by their first-order probabilities.
+
+    Those are flattened, since curvature can raise a far point's share.
+    """
+    logs = np.array([log_tail(distance) for distance in distances])
     shares = np.exp(logs - logs.max())
     kept = np.flatnonzero(shares > _NEGLIGIBLE).tolist()
     flat = shares[kept] ** _FLATTENING
     weights = (1 - _FLATTENED_SHARE) * shares[kept] / shares.sum() + _FLATTENED_SHARE * flat / flat.sum()
+    return kept, weights / weights.sum()
+
+
+def mixture_on(centres: Sequence[Array]) -> Mixture:
+    """Gives unit Gaussians on the points."""
+    kept, weights = shares_at([float(np.linalg.norm(centre)) for centre in centres])
     return Mixture([Gaussian(centres[index]) for index in kept], weights)
 
 

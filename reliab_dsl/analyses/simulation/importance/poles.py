@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from reliab_dsl.analyses.design_point.discontinuities import Crossing
+from reliab_dsl.analyses.design_point.crossings import Crossing
 from reliab_dsl.model.joint import StandardSpace
 from reliab_dsl.numerics.arrays import Array
 from reliab_dsl.numerics.normal import TINY
@@ -27,8 +27,11 @@ class SingularityComponent:
     """
 
     def __init__(self, pole: Crossing, space: StandardSpace) -> None:
-        self._divisor, self._direction = space.function([pole.component]), pole.direction[:, None]
-        self._start = float(pole.u @ pole.direction)
+        self._divisor, self._direction = (
+            space.function([pole.surface]),
+            pole.point.normal(space.size)[:, None],
+        )
+        self._start = float(pole.point.values @ pole.point.direction)
 
     def _locate(self, feet: Array) -> Array:
         """Gives where the lines through `feet` meet the pole."""

@@ -1,0 +1,99 @@
+"""The surfaces at which a margin changes its ways, and their nearest points.
+
+Those are its poles, jumps and kinks, and the bends of its smooth functions, such as the middle of Phi(x). On the near
+side no gradient shows what lies beyond, so each surface is searched for itself.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import Literal, NamedTuple, get_args
+
+from reliab_dsl.analyses.design_point.discontinuities import discontinuities_at
+from reliab_dsl.analyses.design_point.similar_parts import SparsePoint, nearest_points_of
+from reliab_dsl.analyses.system.cut_sets import components_of
+from reliab_dsl.analyses.system.decomposition import Decomposition, is_switch
+from reliab_dsl.analyses.system.domain import above_variables
+from reliab_dsl.graph.nodes import Node, postorder
+from reliab_dsl.graph.operations import BINDERS, OPERATIONS
+from reliab_dsl.kernel.intervals import Intervals
+from reliab_dsl.kernel.scalar import ScalarEvaluator
+from reliab_dsl.model.joint import StandardSpace
+
+Kind = Literal["pole", "jump", "kink", "bend"]
+_KINDS = get_args(Kind)
+"""The kinds in the order in which they count where one surface has several."""
+
+_LEEWAY = 1.5
+"""A search is given up when it heads this many times beyond the reach, a choice that allows for curvature."""
+_NEAREST_BEND, _LONGEST_CHAIN, _STEEP_POWER = 1.0, 4, 6
+"""A kink or bend nearer than so many sd is in plain view of any search. A longer chain of min or max has no one kink.
+From this exponent on, a power is like a step where its base is 1. Choices."""
+
+
+class Crossing(NamedTuple):
+    """Is a nearest point of the surface at which the node `switch` changes. `surface` is negative beyond it."""
+
+    switch: Node
+    kind: Kind
+    surface: Node
+    point: SparsePoint
+
+
+def surfaces_of(roots: Sequence[Node], bounds: Intervals) -> Iterator[tuple[Node, Kind, Node]]:
+    """Gives each node that changes its ways, with the kind of change and a node that is zero where it does."""
+    lengths: dict[Node, int] = {}
+    for node in postorder(roots, above_variables):
+        # A discrete variable jumps within its own transform.
+        inside = (
+            postorder([node], lambda one: one.args if one.is_random else ()) if node.op == "variable" else ()
+        )
+        for inner in filter(is_switch, inside) if inside else [node]:
+            for surface, is_pole in discontinuities_at(inner, bounds):
+                yield node, "pole" if is_pole else "jump", surface
+        if not node.is_random or (operation := OPERATIONS.get(node.op)) is None:
+            continue
+        if operation.switch and operation.switch.kind == "kink":
+            lengths[node] = 1 + sum(lengths.get(arg, 0) for arg in node.args if arg.op == node.op)
+            if lengths[node] < _LONGEST_CHAIN:
+                yield node, "kink", operation.switch.surface(*node.args)
+        elif node.op == "pow" and node.args[1].is_fixed:
+            yield node, "bend", node.args[0] - float(abs(bounds[node.args[1]][0]) >= _STEEP_POWER)
+        elif node.op == "square" or (
+            operation.spelling and not operation.domain.ranges and not operation.switch
+        ):
+            yield node, "bend", node.args[0]
+
+
+def _faces(surface: Node, kind: Kind, space: StandardSpace) -> list[Node]:
+    """Gives the smooth pieces of a surface that has kinks of its own, as that of `if max(a, b) > c` has."""
+    inside = postorder([surface], lambda node: node.args if node.is_random else ())
+    switches = [node for node in inside if is_switch(node) or node.op in BINDERS]
+    if (
+        kind == "pole"
+        or not switches
+        or any(node.op not in ("min", "max", "abs") for node in switches if node.is_random)
+    ):
+        return [surface]
+    return components_of(Decomposition(space.constants, surface).negative(surface))
+
+
+def crossings(roots: Sequence[Node], space: StandardSpace, reach: float) -> list[Crossing]:
+    """Finds the nearest points of the surfaces that lie within `reach` of the origin."""
+    bounds, medians = (
+        Intervals(space.constants, reach),
+        ScalarEvaluator(space.constants.given, at_medians=True),
+    )
+    found: dict[Node, tuple[Node, Kind]] = {}
+    for switch, kind, whole in surfaces_of(roots, bounds):
+        is_crossed = bounds[whole][0] < 0 < bounds[whole][1] and (kind in ("pole", "jump") or medians[whole])
+        for node in _faces(whole if medians[whole] >= 0 else -whole, kind, space) if is_crossed else ():
+            surface = node if medians[node] >= 0 else -node
+            if surface not in found or _KINDS.index(kind) < _KINDS.index(found[surface][1]):
+                found[surface] = switch, kind
+    surfaces = list(found)
+    points = nearest_points_of([(surface,) for surface in surfaces], space, _LEEWAY * reach)
+    located = (
+        Crossing(*found[surfaces[one.owner]], surfaces[one.owner], one)
+        for one in points
+        if one.distance < reach
+    )
+    return [one for one in located if one.kind in ("pole", "jump") or one.point.distance > _NEAREST_BEND]

@@ -1,0 +1,73 @@
+"""Importance densities of different kinds, and their weighted sum."""
+
+from collections.abc import Sequence
+from typing import Protocol
+
+import numpy as np
+
+from reliab_dsl.analyses.design_point.similar_parts import SparsePoint
+from reliab_dsl.analyses.simulation.importance.gaussian_mixture import draws_of_each, log_mean_exp, shares_at
+from reliab_dsl.numerics.arrays import Array
+
+
+class Density(Protocol):
+    """A density in standard normal space to draw from in place of the model's own. It pickles."""
+
+    @property
+    def terms(self) -> int:
+        """Counts the terms of the density, each of which takes a number for every draw."""
+
+    def draw(self, random: np.random.Generator, count: int) -> Array:
+        """Gives a column per draw."""
+
+    def log_weights(self, u: Array) -> Array:
+        """Gives the logarithm of the standard normal density over this one."""
+
+
+class Blend:
+    """A weighted sum of densities."""
+
+    def __init__(self, parts: Sequence[Density], shares: Sequence[float] | Array) -> None:
+        self.parts, self.shares = list(parts), np.asarray(shares) / np.sum(shares)
+        self.terms = sum(part.terms for part in parts)
+
+    def draw(self, random: np.random.Generator, count: int) -> Array:
+        """Gives a column per draw. Each part gets its share of the draws, rounded at random."""
+        spans = draws_of_each(self.shares, random, count)
+        return np.hstack(
+            [part.draw(random, len(own)) for part, own in zip(self.parts, spans, strict=True) if own]
+        )
+
+    def log_weights(self, u: Array) -> Array:
+        """Gives the logarithm of the standard normal density over this one."""
+        return -log_mean_exp(np.array([-part.log_weights(u) for part in self.parts]), self.shares)
+
+
+class SparseMixture:
+    """Unit Gaussians on the design points of a large system, each of which moves only a few coordinates."""
+
+    def __init__(self, points: Sequence[SparsePoint], size: int) -> None:
+        from scipy.sparse import csr_array
+
+        kept, self._weights = shares_at([point.distance for point in points])
+        points = [points[index] for index in kept]
+        starts = np.cumsum([0, *(point.rows.size for point in points)])
+        rows, values = (
+            np.concatenate(one) for one in zip(*((one.rows, one.values) for one in points), strict=True)
+        )
+        self._centres = csr_array((values, rows, starts), shape=(len(points), size))
+        self._halves = np.array([[point.distance**2 / 2] for point in points])
+        self.terms = len(points)
+
+    def draw(self, random: np.random.Generator, count: int) -> Array:
+        """Gives a column per draw."""
+        u = random.standard_normal((self._centres.shape[1], count))
+        chosen = self._centres[random.choice(self.terms, count, p=self._weights)].tocoo()
+        u[chosen.col, chosen.row] += chosen.data
+        return u
+
+    def log_weights(self, u: Array) -> Array:
+        """Gives the logarithm of the standard normal density over this one."""
+        ratios = self._centres @ u
+        ratios -= self._halves
+        return -log_mean_exp(ratios, self._weights)

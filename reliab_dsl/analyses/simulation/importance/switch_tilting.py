@@ -1,0 +1,140 @@
+"""The switches of a margin as events that are independent once the other coordinates are known.
+
+An event with coordinates of its own occurs where their sum along one direction passes a threshold, which may depend on
+the coordinates that events share. So its conditional probability is known, and can be replaced by any other, as
+Glasserman and Li (2005) do for defaults with common factors. That suits rare events, parallel systems and k out of n.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from reliab_dsl.analyses.design_point.similar_parts import SparsePoint
+from reliab_dsl.graph.nodes import Node
+from reliab_dsl.model.joint import StandardSpace
+from reliab_dsl.numerics.arrays import Array, scipy_special
+from reliab_dsl.numerics.secant import secant
+from reliab_dsl.numerics.streams import stream
+
+_GRID = np.linspace(-8, 8, 33)
+"""Where thresholds are tabulated, in sd along the shared direction. A choice."""
+_TABLE_STEPS, _SECANT_STEPS, _FIRST_STEP, _LONGEST_STEP, _SETTLED = 12, 2, 0.1, 3.0, 0.02
+"""The search for a threshold, for the table and from it. Choices: an inexact threshold costs efficiency, and leaves
+the density exact."""
+_FARTHEST, _LEAST_PART, _LEAST_CHOSEN = 30.0, 1e-3, 0.25
+"""The largest threshold, whose probability a float still holds; the least part of an event's unit normal that must
+lie in its own coordinates; and the least share of events that must have some. The last two are choices."""
+
+
+class Switches:
+    """Holds the events that have coordinates of their own. Each occurs where its node is negative. It pickles."""
+
+    def __init__(self, events: Sequence[tuple[Node, SparsePoint]], space: StandardSpace) -> None:
+        owned = _own_coordinates([point for _, point in events], space)
+        kept = [(node, point, own) for (node, point), own in zip(events, owned, strict=True) if own.any()]
+        directions = [point.direction[own] / np.linalg.norm(point.direction[own]) for _, point, own in kept]
+        self.count = len(kept)
+        self.rows = np.concatenate([np.empty(0, int), *(point.rows[own] for _, point, own in kept)])
+        self._directions = np.concatenate([np.empty(0), *directions])[:, None]
+        self._owners = np.repeat(np.arange(self.count), [one.size for one in directions]).astype(int)
+        starts = [point.values[own] @ one for (_, point, own), one in zip(kept, directions, strict=True)]
+        self._table, self._axis, self._steps = (
+            np.repeat(np.reshape(starts, (-1, 1)), _GRID.size, axis=1),
+            np.zeros(space.size),
+            0,
+        )
+        # The nearest point of an event in one coordinate is its threshold, unless the event holds at the origin.
+        self._is_fixed = all(point.rows.size == 1 and point.distance for _, point, _ in kept)
+        if not self._is_fixed:
+            self._function = space.function([node for node, _, _ in kept])
+            self._tabulate([point for _, point, _ in kept], space.size)
+
+    def _tabulate(self, points: Sequence[SparsePoint], size: int) -> None:
+        """Tabulates the thresholds along the direction that the events share most, often all that they depend on."""
+        for point in points:
+            self._axis[point.rows] += point.direction
+        axis = self.across(self._axis[:, None])[:, 0]
+        self._axis = axis / length if (length := float(np.linalg.norm(axis))) > _LEAST_PART else 0 * axis
+        self._table = self._refine(np.outer(self._axis, _GRID), self._table, _TABLE_STEPS)
+        u = stream("thresholds").standard_normal((size, _GRID.size)) + np.outer(self._axis, _GRID / 2)
+        guesses = self.thresholds(u)
+        is_close = np.abs(self._refine(u, guesses, _TABLE_STEPS) - guesses).mean() < _SETTLED
+        self._steps = 0 if is_close else _SECANT_STEPS
+
+    def along(self, u: Array) -> Array:
+        """Gives each event's coordinate along its own direction, with a row per event."""
+        parts: Array = self._directions * u[self.rows]
+        if self.rows.size == self.count:
+            return parts
+        return np.asarray(np.add.reduceat(parts, np.searchsorted(self._owners, np.arange(self.count))))
+
+    def move(self, u: Array, steps: Array) -> None:
+        """Moves the points by so much along each event's own direction."""
+        u[self.rows] += self._directions * steps[self._owners]
+
+    def across(self, u: Array) -> Array:
+        """Gives the points without their parts along the events' own directions."""
+        feet = u.copy()
+        self.move(feet, -self.along(u))
+        return feet
+
+    def thresholds(self, u: Array) -> Array:
+        """Gives where each event sets in. That depends only on `across(u)`, so the densities are exact."""
+        places = np.interp(self._axis @ u, _GRID, np.arange(_GRID.size))
+        below = np.minimum(places.astype(int), _GRID.size - 2)
+        guesses = self._table[:, below] + (places - below) * np.diff(self._table)[:, below]
+        return self._refine(u, guesses, self._steps) if self._steps else guesses
+
+    def _refine(self, u: Array, guesses: Array, steps: int) -> Array:
+        """Improves thresholds by the secant method. No event reads another's own coordinates, so all move at once."""
+        feet = self.across(u)
+
+        def values(thresholds: Array) -> Array:
+            points = feet.copy()
+            self.move(points, thresholds)
+            return self._function(points)
+
+        first = np.full(guesses.shape, _FIRST_STEP)
+        found, step = secant(values, guesses, values(guesses), first, steps, _SETTLED, _LONGEST_STEP)
+        return np.nan_to_num(found + step).clip(-_FARTHEST, _FARTHEST)
+
+    def impose(self, u: Array, occurs: np.ndarray, random: np.random.Generator) -> None:
+        """Draws standard normal points anew along each direction on which they lie on the wrong side."""
+        special, thresholds, along = scipy_special(), self.thresholds(u), self.along(u)
+        wrong, steps = (along > thresholds) != occurs, np.zeros_like(along)
+        side = np.where(occurs[wrong], -1.0, 1.0)
+        logs = special.log_ndtr(side * thresholds[wrong]) - random.standard_exponential(side.size)
+        steps[wrong] = side * special.ndtri_exp(logs) - along[wrong]
+        self.move(u, steps)
+
+    def states(self, u: Array) -> tuple[Array, Array]:
+        """Gives 1 for each event that occurs and else 0, and the logarithm of the chance of all that at each point."""
+        thresholds, log_cdf = self.thresholds(u), scipy_special().log_ndtr
+        occurs = self.along(u) > thresholds
+        if not self._is_fixed:
+            return occurs.astype(float), log_cdf(np.where(occurs, -thresholds, thresholds)).sum(axis=0)
+        logs = log_cdf(self._table[:, 0]), log_cdf(-self._table[:, 0])
+        return occurs.astype(float), logs[0].sum() + (logs[1] - logs[0]) @ occurs
+
+
+def _own_coordinates(points: Sequence[SparsePoint], space: StandardSpace) -> list[np.ndarray]:
+    """Marks in each event's rows those that no other chosen event reads. An event that is not chosen has none.
+
+    Events with few coordinates are chosen first, and none that would leave another without any of its own. Where
+    that leaves most out, as in a sorting, the few say little, and only those in one coordinate are kept.
+    """
+    owner: dict[int, int | None] = dict.fromkeys(space.correlated_rows)
+    own: list[set[int]] = [set() for _ in points]
+    for number in sorted(range(len(points)), key=lambda number: points[number].rows.size):
+        rows = set(points[number].rows.tolist())
+        rivals = {other for row in rows if (other := owner.get(row)) is not None}
+        moving = np.abs(points[number].direction) > _LEAST_PART
+        fresh = {row for row in points[number].rows[moving].tolist() if row not in owner}
+        if fresh and all(own[other] - rows for other in rivals):
+            for other in rivals:
+                own[other] -= rows
+            own[number] = fresh
+            owner |= dict.fromkeys(rows) | dict.fromkeys(fresh, number)
+    if sum(map(bool, own)) < _LEAST_CHOSEN * len(points):
+        own = [rows if point.rows.size == 1 else set() for point, rows in zip(points, own, strict=True)]
+    return [np.isin(point.rows, list(rows)) for point, rows in zip(points, own, strict=True)]
