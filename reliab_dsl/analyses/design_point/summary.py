@@ -87,7 +87,9 @@ def describe_design_points(
     derivatives = found and _sensitivity_fields(problem, found)
     factors = _implied_factors(problem, values[0], alpha[0], diagnostics)
     if context.detailed:
-        ranked = sorted(importance, key=lambda name: -importance[name])[:_VARIABLES_SHOWN]
+        # Among the equal parts of a large system, that of the nearest point comes first.
+        order = np.argsort(-(shares + is_partial * _ZERO_COSINE * alpha[0] ** 2), kind="stable")
+        ranked = [space.variables[place].name for place in order[:_VARIABLES_SHOWN]]
         diagnostics.show(
             Bars("Importance, alpha²", "%", tuple((name, 100 * importance[name]) for name in ranked))
         )

@@ -73,7 +73,11 @@ def importance(budget: EvaluationBudget, proposal: Proposal, ceiling: float) -> 
     rule, sums = budget.rule, ImportanceSums(budget.log_unit)
     if rule.samples:
         return budget.sample_mixture(proposal.mixture, "final", rule.samples)
-    need = min(max(_SURPLUS * proposal.variance / rule.cov**2, _FEWEST_SAMPLES), _ENDLESS)
+    # A small trial overrates the variance as often as not, and further rounds can make up for too few draws.
+    variance = max(
+        proposal.implied, proposal.trial.variance * min(1, proposal.trial.samples / _FEWEST_SAMPLES) ** 0.5
+    )
+    need = min(max(_SURPLUS * variance / rule.cov**2, _FEWEST_SAMPLES), _ENDLESS)
     while budget.left and need > sums.samples:
         if sums.samples and sums.variance > ceiling:
             return None

@@ -42,7 +42,7 @@ directions. Choices."""
 _MOST_CENTRES, _FEW_JUMPS, _PROGRESS = 256, 4, 0.8
 """How many of the nearest points get a Gaussian of their own, the rest being left to the fit; up to how many jumps
 the search tries all combinations; and the factor on the variance that counts as an improvement. Choices."""
-_LARGE_SYSTEM_WEIGHT, _LEAST_PART_SHARE, _LEAST_TILT_SHARE = 6, 0.15, 1e-3
+_LARGE_SYSTEM_WEIGHT, _LEAST_PART_SHARE, _LEAST_TILT_SHARE = 9, 0.15, 1e-3
 """The weight of a large system's Gaussians against the other parts of a blend; the least share of a part; and the share
 that a tilt needs to stay. Choices."""
 
@@ -128,7 +128,7 @@ class _Adaptation:
         """Gives what the formula alone calls for: Gaussians for all parts of a large system, and tilted switches."""
         region, parts = self.problem.region, list[Density]()
         if self.problem.sign > 0 and region.sparse_points:
-            parts.append(SparseMixture(region.sparse_points, region.space.size))
+            parts.append(SparseMixture(region.sparse_points, self.explored.failing))
         if (
             not region.is_complete or (self.problem.sign > 0 and len(region.jumps) > _FEW_JUMPS)
         ) and self.tilting:
@@ -138,8 +138,8 @@ class _Adaptation:
     @property
     def uniform(self) -> Density | None:
         """Gives the mixture in which all switches are likely, if any were tilted."""
-        tilts = self.tilted and self.tilting and self.tilting.uniform
-        return self.tilting.mixture(tilts) if self.tilting and tilts else None
+        tilting = self.tilting if self.tilted else None
+        return tilting.mixture(tilting.uniform) if tilting and tilting.uniform else None
 
     def _initial_tilts(self, tilting: Tilting) -> TiltedMixture:
         if self.tilted is None:
@@ -159,7 +159,7 @@ class _Adaptation:
             else:
                 mixture = mixtures.isotropic_mixture(self.problem.space.size, self.beta)
             shares = [
-                _LARGE_SYSTEM_WEIGHT if isinstance(part, SparseMixture) else 1 for part in self.standing
+                1 if isinstance(part, TiltedMixture) else _LARGE_SYSTEM_WEIGHT for part in self.standing
             ]
             tried = self._try(Blend([mixture, *self.standing], [1, *shares]) if shares else mixture, 0)
             if tried is None or tried.variance < _GOOD_ENOUGH or not self._finds_new_points(tried):

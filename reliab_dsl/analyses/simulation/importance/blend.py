@@ -6,8 +6,12 @@ from typing import Protocol
 import numpy as np
 
 from reliab_dsl.analyses.design_point.similar_parts import SparsePoint
+from reliab_dsl.analyses.simulation.failure_sample import FailureSample
 from reliab_dsl.analyses.simulation.importance.gaussian_mixture import draws_of_each, log_mean_exp, shares_at
 from reliab_dsl.numerics.arrays import Array
+
+_LEAST_FACTOR = 0.5
+"""The least share of their common part that the centres of a large system keep. A choice."""
 
 
 class Density(Protocol):
@@ -44,24 +48,33 @@ class Blend:
 
 
 class SparseMixture:
-    """Unit Gaussians on the design points of a large system, each of which moves only a few coordinates."""
+    """Unit Gaussians on the design points of a large system, each of which moves only a few coordinates.
 
-    def __init__(self, points: Sequence[SparsePoint], size: int) -> None:
+    Among very many parts one is always weak, so a common load need not be as large as at any design point. All
+    centres are therefore moved along their mean, to where the `failing` samples lie.
+    """
+
+    def __init__(self, points: Sequence[SparsePoint], failing: FailureSample) -> None:
         from scipy.sparse import csr_array
 
         kept, self._weights = shares_at([point.distance for point in points])
         points = [points[index] for index in kept]
         starts = np.cumsum([0, *(point.rows.size for point in points)])
         rows, values = (
-            np.concatenate(one) for one in zip(*((one.rows, one.values) for one in points), strict=True)
+            np.concatenate([one.rows for one in points]),
+            np.concatenate([one.values for one in points]),
         )
-        self._centres = csr_array((values, rows, starts), shape=(len(points), size))
-        self._halves = np.array([[point.distance**2 / 2] for point in points])
-        self.terms = len(points)
+        self._centres = csr_array((values, rows, starts), shape=(len(points), len(failing.u)))
+        mean = self._weights @ self._centres
+        factor = mean @ failing.u @ failing.weights / (mean @ mean) if failing.count and mean.any() else 1.0
+        self._shift = (min(max(factor, _LEAST_FACTOR), 1) - 1) * mean
+        squares = np.array([one.distance**2 for one in points]) + 2 * (self._centres @ self._shift)
+        self._halves, self.terms = (squares + self._shift @ self._shift)[:, None] / 2, len(points)
 
     def draw(self, random: np.random.Generator, count: int) -> Array:
         """Gives a column per draw."""
-        u = random.standard_normal((self._centres.shape[1], count))
+        u = random.standard_normal((self._shift.size, count))
+        u += self._shift[:, None]
         chosen = self._centres[random.choice(self.terms, count, p=self._weights)].tocoo()
         u[chosen.col, chosen.row] += chosen.data
         return u
@@ -70,4 +83,4 @@ class SparseMixture:
         """Gives the logarithm of the standard normal density over this one."""
         ratios = self._centres @ u
         ratios -= self._halves
-        return -log_mean_exp(ratios, self._weights)
+        return np.asarray(-log_mean_exp(ratios, self._weights) - self._shift @ u)

@@ -113,7 +113,7 @@ class ImportanceSampler:
         u = np.hstack([u, *(one.draw(random, each) for one in singularities)]) if each else u
         margins = self.margin(u)[0]
         lanes = np.flatnonzero(~(margins >= 0))
-        u, undefined = u[:, lanes], np.isnan(margins[lanes])
+        u, undefined = u.take(lanes, axis=1), np.isnan(margins[lanes])
         log_weights, beside_poles = self.mixture.log_weights(u), np.zeros(lanes.size, dtype=bool)
         if each and lanes.size:
             by_poles = np.logaddexp.reduce([one.log_ratio(u) for one in singularities]) + math.log(

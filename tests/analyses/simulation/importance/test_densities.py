@@ -5,6 +5,7 @@ import pytest
 from scipy import stats
 
 from reliab_dsl.analyses.design_point.problem import LimitStateProblem
+from reliab_dsl.analyses.simulation.failure_sample import FailureSample
 from reliab_dsl.analyses.simulation.importance.blend import Blend, SparseMixture
 from reliab_dsl.analyses.simulation.importance.gaussian_mixture import isotropic_mixture
 from reliab_dsl.analyses.simulation.importance.tilt_fitting import Tilting
@@ -68,7 +69,8 @@ def test_sparse_gaussians_are_weighed_as_they_are_drawn():
         "max(i in 1 .. 70: x[i] + y) < 2",
         "random x[1 .. 70] ~ normal(mean = 0, sd = 1)\nrandom y ~ normal(mean = 0, sd = 1)",
     )
-    assert_unbiased(SparseMixture(region.sparse_points, 71), 71)
+    failing = FailureSample(np.eye(71)[:, -1:] * 0.7, np.zeros(1), np.zeros(1, dtype=bool))
+    assert_unbiased(SparseMixture(region.sparse_points, failing), 71)
 
 
 def test_the_fitted_tilt_of_a_sum_of_exponentials_is_the_exponential_one():
