@@ -18,7 +18,6 @@ from reliab_dsl.diagnostics import Diagnostic, ModelError, Span, did_you_mean, e
 from reliab_dsl.graph.nodes import RESULT, Graph, Node
 from reliab_dsl.model import validity
 from reliab_dsl.model.checked import CheckedModel, LimitState, TypedNode
-from reliab_dsl.model.copula import GaussianCopula
 from reliab_dsl.syntax import tree
 
 DEFAULT_CASE = "default"
@@ -41,7 +40,7 @@ class CheckedCase:
             return CheckedCase(file, sources, settings, {**(fixed or {}), **values}).model
 
         self.model = CheckedModel(file.source, Graph(), recheck)
-        by_name = {_target_name(setting.target): setting for setting in settings}
+        by_name = {tree.dotted_name(setting.target): setting for setting in settings}
         self.scope = Scope(file.source, prefix="")
         """The model's top-level names, for reading only."""
         self._checker = checker = Checker(self.model, sources, TopLevel(self.scope, by_name, fixed or {}))
@@ -113,7 +112,10 @@ class CheckedCase:
         unsound = {one for one in model.variables.values() if (one.span.source, one.span.line) in bad_lines}
         known = [one for one in model.correlations if not any(node.flags & RESULT for node in one.nodes)]
         ready = [one for one in known if unsound.isdisjoint((one.first, one.second))]
-        checker.attempt(lambda: GaussianCopula(ready, checker.constants))
+        if ready:
+            from reliab_dsl.model.copula import GaussianCopula
+
+            checker.attempt(lambda: GaussianCopula(ready, checker.constants))
 
     def _roots(self) -> list[tuple[Node, Span]]:
         """Gives what is surely evaluated. A `let` that something reads counts only where that reads it."""
@@ -141,13 +143,6 @@ class CheckedCase:
         model.limits, model.analyses = ordered(model.limits), ordered(model.analyses)
 
 
-def _target_name(target: tree.Expression) -> str:
-    """Gives a setting's name as the parser reads it. That may differ from the text: the micro sign is the letter mu."""
-    if isinstance(target, tree.Member):
-        return f"{_target_name(target.owner)}.{target.name.name}"
-    return target.name if isinstance(target, tree.Name) else target.span.one_line
-
-
 def _in_order(checker: Checker) -> list[Diagnostic]:
     return sorted(checker.errors.values(), key=lambda one: (one.span.source.name, one.span.start))
 
@@ -171,8 +166,8 @@ def check_cases(
             _refuse_too_many_cases(written, work * (1 + len(written)) / len(cases))
         except ModelError as problem:
             for one in problem.diagnostics:
-                outside = case is not None and not case.span.start <= one.span.start <= case.span.end
-                note = ((case.name.span, f"in the case '{name}'"),) if case and outside else ()
+                is_elsewhere = case is not None and not case.span.start <= one.span.start <= case.span.end
+                note = ((case.name.span, f"in the case '{name}'"),) if case and is_elsewhere else ()
                 problems.setdefault((one.span, one.message), replace(one, related=(*one.related, *note)))
             failures += 1
             if isinstance(problem, AbandonedError) or failures >= _MOST_FAILING_CASES:
@@ -197,7 +192,7 @@ def _check_case_header(case: tree.Case, seen: set[str]) -> None:
     seen.add(name)
     targets: set[str] = set()
     for setting in case.settings:
-        target = _target_name(setting.target)
+        target = tree.dotted_name(setting.target)
         if target in targets:
             raise error(setting.target.span, f"'{target}' is set twice in this case", "remove one")
         targets.add(target)

@@ -35,6 +35,9 @@ def _use(checker: CheckContext, use: tree.Use, scope: Scope) -> Value:
             raise error(use.span, f"files use each other more than {size_limits.NESTING} levels deep")
         modules[file.source] = None
         module = Namespace("module", Scope(file.source, prefix=_qualified(use, scope) + "."))
+        # The setting of one of its params may read its other members while it is being checked.
+        slot = scope.slots[use.name.name]
+        slot.value, slot.in_progress = module, False
         statements.check_file(checker, file, module.scope)
         modules[file.source] = module
     known = modules[file.source]

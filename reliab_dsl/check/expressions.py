@@ -91,17 +91,17 @@ def _decided(checker: CheckContext, value: Value) -> float | None:
 def _logic(checker: CheckContext, chain: tree.Chain, scope: Scope) -> Value:
     """Evaluates `and` or `or`. What follows a deciding operand is a dead branch: `i > 1 and w[i - 1] > 0`."""
     op = chain.operators[0]
-    settled: Operand | None = None
+    deciding: Operand | None = None
     spanned = []
     for operand in chain.operands:
-        with checker.dead_branch(settled is not None):
+        with checker.dead_branch(deciding is not None):
             value = checker.evaluate(operand, scope)
-        if value is not BROKEN or settled is None:
+        if value is not BROKEN or deciding is None:
             spanned.append((value, operand.span))
-        if settled is None and isinstance(value, TypedNode) and _decided(checker, value) == (op == "or"):
-            settled = Operand(value, operand.span)
-    if settled and len(spanned) < len(chain.operands):
-        checker.known_number(settled, "a condition that guards an index")
+        if deciding is None and isinstance(value, TypedNode) and _decided(checker, value) == (op == "or"):
+            deciding = Operand(value, operand.span)
+    if deciding and len(spanned) < len(chain.operands):
+        checker.known_number(deciding, "a condition that guards an index")
     return _joined(op, [quantities.condition(value, span) for value, span in spanned])
 
 
@@ -163,6 +163,9 @@ def _conditional(checker: CheckContext, conditional: tree.Conditional, scope: Sc
 
 def _member(checker: CheckContext, member: tree.Member, scope: Scope) -> Value:
     """Reads a member of a module, a section or a table, or a field of an analysis."""
+    # In its own setting, a used file's param stands for its original value under its whole name.
+    if checker.top_level.settings and (setting := scope.owner(whole := tree.dotted_name(member))):
+        return checker.read(whole, setting, member.span)
     owner, name = checker.evaluate(member.owner, scope), member.name.name
     if isinstance(owner, Request):
         owner = FieldGroup(ResultField(owner, ()), owner.fields)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from typing import dataclass_transform
 
 from reliab_dsl.diagnostics import Diagnostic, Source, Span
@@ -300,13 +299,19 @@ class Property(Statement):
     condition: Expression
 
 
-@dataclass(frozen=True)
-class File:
+class File(_Record):
     """Holds the statements of a file that parse, and the errors of those that do not."""
 
     source: Source
     statements: tuple[Statement, ...]
     errors: tuple[Diagnostic, ...]
+
+
+def dotted_name(target: Expression) -> str:
+    """Gives a name such as `steel.V` as the parser reads it, in which the micro sign is the letter mu."""
+    if isinstance(target, Member):
+        return f"{dotted_name(target.owner)}.{target.name.name}"
+    return target.name if isinstance(target, Name) else target.span.one_line
 
 
 def walk(roots: Sequence[Syntax]) -> Iterator[Syntax]:
