@@ -1,13 +1,18 @@
 """`partial_factor`: the factor on a characteristic resistance, exp(alpha_R * beta * V_R) / bias."""
 
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 from reliab_dsl import size_limits
 from reliab_dsl.diagnostics import AnalysisFailedError
+from reliab_dsl.graph.nodes import EXTERNAL
 from reliab_dsl.methods.base import GAMMA_M, require_records
 from reliab_dsl.methods.safety_formats import RD, RK, RM, V_R, WithModelError, variables_of
 from reliab_dsl.model.checked import CheckedModel, Request, combinations, count_combinations
 from reliab_dsl.model.fields import Field, Fields, several
+
+if TYPE_CHECKING:
+    from reliab_dsl.analyses.external.metering import Meter
 
 
 class PartialFactor(WithModelError):
@@ -34,6 +39,7 @@ class PartialFactor(WithModelError):
         corners = {tuple(one.values()): one for one in combinations(axes, self.context.constants)}
         if not corners:
             raise AnalysisFailedError("a range is empty")
+        self._last_meter: Meter | None = None
         found = [(corner, self._at(corner)) for corner in corners.values()]
         (low, least), (high, most) = (pick(found, key=lambda one: one[1]["gamma_M"]) for pick in (min, max))
         if axes:
@@ -45,7 +51,8 @@ class PartialFactor(WithModelError):
             title = f"Extremes of {len(found):,} combinations"
             self.diagnostics.show(Table(title, ("", "smallest", "largest"), tuple(rows)))
             self.diagnostics.notes.append("The other fields are those of the largest factor.")
-        return {**most, "gamma_min": least["gamma_M"], "gamma_max": most["gamma_M"]}
+        runs: Fields = {"runs": self._last_meter.runs} if self._last_meter else {}
+        return {**most, **runs, "gamma_min": least["gamma_M"], "gamma_max": most["gamma_M"]}
 
     def _at(self, corner: dict[str, float]) -> Fields:
         """Gives the factor for one combination of the params."""
@@ -55,5 +62,12 @@ class PartialFactor(WithModelError):
         context = self.context.varied(corner) if corner else self.context
         own = context.own(self.request)
         request = context.model.graph.cached(("without axes", own), lambda: replace(own, axes=()))
-        context.resolve(dependencies.nodes(context.model, request), self.diagnostics)
-        return characteristic_factor(PartialFactor(request, context, self.diagnostics).resistance())
+        context.resolve(nodes := dependencies.nodes(context.model, request), self.diagnostics)
+        part = PartialFactor(request, context, self.diagnostics)
+        if not corner or not any(node.flags & EXTERNAL for node in nodes):
+            return characteristic_factor(part.resistance())
+        from reliab_dsl.analyses.external.metering import within_budget
+
+        fields = within_budget(part, self._last_meter)
+        self._last_meter = part.meter
+        return fields

@@ -12,7 +12,7 @@ from reliab_dsl.analyses.external.branches import only_where_needed
 from reliab_dsl.analyses.runtime import dependencies
 from reliab_dsl.analyses.runtime.context import Context
 from reliab_dsl.analyses.runtime.executor import Threads
-from reliab_dsl.diagnostics import AnalysisFailedError
+from reliab_dsl.diagnostics import AnalysisFailedError, Span
 from reliab_dsl.external.errors import BudgetSpentError, RunsUnavailableError
 from reliab_dsl.external.external_function import External, Service, current_service, external_of, serving
 from reliab_dsl.external.solvers import Arguments
@@ -23,7 +23,7 @@ from reliab_dsl.model.fields import Fields
 from reliab_dsl.model.method import BUDGET, SAMPLES, Method
 
 PLENTY = 10_000
-"""With this many draws to spend, a function counts as cheap: it gets no surrogate, and its draws are not rehearsed.
+"""With this many draws to spend, a function counts as cheap: it gets no surrogate, and its draws get no dry run.
 
 It is a choice, about what importance sampling needs for the default c.o.v.
 """
@@ -58,7 +58,9 @@ class _ExternalContext(Context):
 class Meter(Service):
     """Counts runs against their budgets. Stored runs count too, so that no result depends on an earlier job."""
 
-    def __init__(self, request: Request, context: Context, service: Service) -> None:
+    def __init__(
+        self, request: Request, context: Context, service: Service, earlier: Meter | None = None
+    ) -> None:
         self._service = service
         nodes = dependencies.nodes(context.model, request)
         self.calls = calls_in(map(context.constants.partially_evaluate, nodes))
@@ -69,13 +71,15 @@ class Meter(Service):
         self.budgets = {
             one: stated or int(one.budget + samples * self.per_draw[one]) for one in self.calls.values()
         }
-        self.results: dict[External, dict[Arguments, float]] = {one: {} for one in self.budgets}
+        self._made: dict[Span, dict[Arguments, float]] = earlier._made if earlier else {}
+        """The runs by the external's declaration, which stays the same when the model is checked anew."""
+        self.results = {one: self._made.setdefault(one.span, {}) for one in self.budgets}
         self._failures: dict[str, None] = {}
 
     @property
     def runs(self) -> int:
         """Gives the number of runs so far."""
-        return sum(map(len, self.results.values()))
+        return sum(map(len, self._made.values()))
 
     @property
     def draws_left(self) -> int:
@@ -124,9 +128,12 @@ class Meter(Service):
         return listed and f"{len(reasons):,} of {runs_text(self.runs)} gave no result: {listed}"
 
 
-def within_budget(method: Method) -> Fields:
-    """Runs a method whose subject calls an external function, and reports the runs that it takes."""
-    meter = method.meter = Meter(method.request, method.context, current_service())
+def within_budget(method: Method, earlier: Meter | None = None) -> Fields:
+    """Runs a method whose subject calls an external function, and reports the runs that it takes.
+
+    The runs of an `earlier` part of the same analysis count against the same budget.
+    """
+    meter = method.meter = Meter(method.request, method.context, current_service(), earlier)
     try:
         fields = method.run_metered()
     except RunsUnavailableError as reason:
@@ -135,5 +142,7 @@ def within_budget(method: Method) -> Fields:
         if failures := meter.failures():
             method.diagnostics.warnings.append(failures)
     spent = [f"{runs_text(len(points))} of {one.name}" for one, points in meter.results.items()]
-    method.diagnostics.notes.append(f"It takes {' and '.join(spent) or 'no run'}.")
+    notes = method.diagnostics.notes
+    notes[:] = [note for note in notes if not (earlier and note.startswith("It takes "))]
+    notes.append(f"It takes {' and '.join(spent) or 'no run'}.")
     return {**fields, "runs": meter.runs}

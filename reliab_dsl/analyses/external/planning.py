@@ -1,6 +1,6 @@
 """Says how many runs each analysis needs, without making any.
 
-A method that chooses its points beforehand is rehearsed with made-up results, which gives the very points.
+A method that chooses its points beforehand gets a dry run with made-up results, which gives the very points.
 """
 
 from __future__ import annotations
@@ -10,7 +10,7 @@ import math
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from reliab_dsl.analyses.external.metering import PLENTY, Meter, calls_in, runs_text
 from reliab_dsl.analyses.runtime import dependencies
@@ -26,7 +26,7 @@ from reliab_dsl.kernel.scalar import ScalarEvaluator
 from reliab_dsl.model.checked import Request, combinations, count_combinations
 from reliab_dsl.model.method import SAMPLES
 
-_ROWS_REHEARSED = 1000
+_ROWS_COUNTED = 1000
 """A longer sweep is described by one row. It is a choice that keeps the count quick."""
 
 
@@ -104,7 +104,11 @@ def _need(context: Context, request: Request, above: tuple[Request, ...], counte
         waits = any(_calls_external(context, read.request) for read in dependencies.fields(nodes))
         if not waits:
             context.resolve(nodes, Diagnostics())
-        if request.axes:
+        if request.axes and request.declaration.subject == "number":
+            # Such a method computes its own subject along its axes, on one budget.
+            budgets = Meter(replace(request, axes=()), context, _MadeUp()).budgets
+            need.bounds.update({one.name: budget for one, budget in budgets.items()})
+        elif request.axes:
             need.add(_need_of_study(context, request, above, counted, waits))
         elif any(node.flags & EXTERNAL for node in nodes):
             need.add(_own_need(context, request, waits))
@@ -127,7 +131,7 @@ def _need_of_study(
         return need
 
     is_table = request.declaration.has_rows
-    if is_table and not waits and count_combinations(request.axes, context.constants) <= _ROWS_REHEARSED:
+    if is_table and not waits and count_combinations(request.axes, context.constants) <= _ROWS_COUNTED:
         return need_at(combinations(request.axes, context.constants))
     counted = set()
     each = need_at([{}]).as_bounds()
@@ -136,7 +140,7 @@ def _need_of_study(
 
 
 def _own_need(context: Context, request: Request, waits: bool) -> Need:
-    """Rehearses a request whose points are fixed, and else gives its budget."""
+    """Makes a dry run of a request whose points are fixed, and else gives its budget."""
     method = request.declaration(request, context, Diagnostics())
     meter = method.meter = Meter(request, context, _MadeUp())
     is_fixed = not waits and not any(node.free or calls_in(node.args) for node in meter.calls)
