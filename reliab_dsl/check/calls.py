@@ -5,13 +5,13 @@ from fractions import Fraction
 
 from reliab_dsl.check import arguments, bound_names, literals, quantities, requests
 from reliab_dsl.check.context import CheckContext
-from reliab_dsl.check.methods import METHODS
 from reliab_dsl.check.random_variables import DISTRIBUTIONS
 from reliab_dsl.check.values import BROKEN, Closure, Namespace, Native, Operand, Scope, Slot, Value
 from reliab_dsl.diagnostics import ModelError, Span, did_you_mean, error, foreign_letter, latin_twin
 from reliab_dsl.graph.nodes import Node
 from reliab_dsl.graph.operation import Spelling
 from reliab_dsl.graph.operations import SPELLINGS
+from reliab_dsl.methods import METHODS
 from reliab_dsl.model.checked import Assumption, TypedNode, guarded
 from reliab_dsl.syntax import tree
 

@@ -17,8 +17,7 @@ from reliab_dsl.graph.operations import SEAM
 Transform = Callable[[Node], Node]
 LARGEST_SCORE = 30
 """How far out the maps hold, a choice. Phi(-30) is 5e-198, well inside the range of floats."""
-EULER = 0.5772156649015329
-GUMBEL_SD = math.pi / math.sqrt(6)
+EULER, GUMBEL_SD = 0.5772156649015329, math.pi / math.sqrt(6)
 """The mean (Euler's constant) and the sd of the standard Gumbel distribution."""
 _LAST_POWER = {"weibull": 30, "frechet": -0.5 + 1e-9}
 """Ends the search for a power. 30 is a choice, a c.o.v. of 3e8; at -1/2 the Frechet variance ceases to exist."""

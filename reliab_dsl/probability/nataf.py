@@ -6,8 +6,8 @@ once, and each pair costs the root of one polynomial.
 """
 
 import math
-from dataclasses import dataclass
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,6 +20,7 @@ _ROUNDING = 1e-12
 _BISECTIONS = 54
 """Halvings that take [-1, 1] down to 2^-53, the spacing of floats just below 1."""
 _STEP = 0.05
+"""The spacing of `SCORES`."""
 SCORES = np.linspace(-30, 30, 1201)
 """Where a marginal is read: as far out as the distributions hold, `_STEP` apart.
 
@@ -41,8 +42,7 @@ def _basis() -> tuple[Array, Array]:
     return root_weights, np.array(rows)
 
 
-@dataclass(frozen=True)
-class Marginal:
+class Marginal(NamedTuple):
     """Holds a variable with mean 0 and sd 1: its weighted values at `SCORES`, and its Hermite coefficients."""
 
     standardized: Array

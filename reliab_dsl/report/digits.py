@@ -13,6 +13,10 @@ _ESTIMATE_DIGITS = 4
 """The digits of a computed number, by convention."""
 _INPUT_DIGITS = 8
 """An input with no more digits than these is taken as written, not as computed. It is a choice."""
+_CONVERSION_NOISE, _CLOSEST = 1e-13, 1e-7
+"""The relative error that converting a unit leaves, and the least relative spread that earns digits. Choices."""
+_FIXED_POINT = (0.01, 1000)
+"""The sizes between which an index or a factor has a fixed number of decimals, by convention."""
 _WITH_UNITS = ("exact", "error")
 """The kinds whose digits hold in any unit. A probability that is asked for in % is a plain number."""
 _KINDS_BY_NAME: dict[str, Kind] = {"pf": "probability", "beta": "index"}
@@ -25,7 +29,7 @@ def as_given(number: float, digits: int = VALUE_DIGITS) -> str:
 
 
 def _is_round(number: float) -> bool:
-    return math.isclose(float(f"{number:.{_INPUT_DIGITS}g}"), number, rel_tol=1e-13)
+    return math.isclose(float(f"{number:.{_INPUT_DIGITS}g}"), number, rel_tol=_CONVERSION_NOISE)
 
 
 def _by_kind(number: float, kind: str) -> str | None:
@@ -33,7 +37,7 @@ def _by_kind(number: float, kind: str) -> str | None:
     if kind == "probability" and 0 <= number <= 1:
         nines = math.floor(-math.log10(1 - number)) if number < 1 else 0
         return significant(number, 3 + min(nines, 12))
-    if kind in ("index", "factor") and 0.01 <= abs(number) < 1000:
+    if kind in ("index", "factor") and _FIXED_POINT[0] <= abs(number) < _FIXED_POINT[1]:
         return f"{number:.3f}"
     if kind == "cov":
         return f"{significant(100 * number, 3)} %"
@@ -94,7 +98,7 @@ def _exact(numbers: set[float]) -> dict[Cell, str]:
 def _rounded(numbers: set[float]) -> dict[Cell, str]:
     """Writes numbers with more digits where the numbers are close together."""
     spread = (max(numbers) - min(numbers)) / max(map(abs, numbers))
-    needed = 2 - math.floor(math.log10(spread)) if 1e-7 < spread < 1 else 0
+    needed = 2 - math.floor(math.log10(spread)) if _CLOSEST < spread < 1 else 0
     return {number: significant(number, max(_ESTIMATE_DIGITS, needed)) for number in numbers}
 
 

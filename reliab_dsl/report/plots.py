@@ -38,6 +38,9 @@ _STYLE = {
     "legend.frameon": False,
     "svg.fonttype": "none",
 }
+_BAR_WIDTH, _ROOM_FOR_LABELS, _LONGEST_TICK = 0.6, 0.16, 1e4
+"""Matters of style: shares of a row and of the axis, and the tick label from which an exponent is written."""
+_LINE, _GRID = {"markersize": 3.5, "linewidth": 1.2}, {"color": "#e4e4e4", "linewidth": 0.6}
 _RULE = {"color": "#333333", "linestyle": "--", "linewidth": 1}
 
 
@@ -96,12 +99,12 @@ def _bars(axes: Any, chart: Bars) -> None:
         axes.set_title(f"{_label(chart.title)}: the largest {_MOST_BARS}")
     axes.figure.set_figheight(max(_SIZE[1], 1 + _BAR_HEIGHT * len(bars)))
     values = [value if math.isfinite(value) else 0 for _, value in bars]
-    drawn = axes.barh(range(len(bars)), values, height=0.6, color=_COLOURS[0])
+    drawn = axes.barh(range(len(bars)), values, height=_BAR_WIDTH, color=_COLOURS[0])
     texts = [bar_text(chart, value) for _, value in bars]
     axes.bar_label(drawn, texts, padding=3, bbox={"facecolor": "white", "linewidth": 0, "pad": 1})
     axes.set_yticks(range(len(bars)), [_label(label) for label, _ in bars])
-    axes.set(xlabel=chart.unit, ylim=(max(len(bars), 3) - 0.4, -0.6))
-    axes.margins(x=0.16)
+    axes.set(xlabel=chart.unit, ylim=(max(len(bars), 3) - 1 + _BAR_WIDTH, -_BAR_WIDTH))
+    axes.margins(x=_ROOM_FOR_LABELS)
     if chart.mark:
         _legend(axes, [(axes.axvline(chart.mark[1], **_RULE), digits.labelled(*chart.mark, chart.unit))])
 
@@ -110,14 +113,14 @@ def _curves(axes: Any, chart: Curves) -> None:
     entries = []
     for one, colour, marker in zip(chart.series[:_MOST_CURVES], cycle(_COLOURS), cycle(_MARKERS)):
         marked = marker if len(one.x) <= _MOST_MARKED_POINTS else None
-        (line,) = axes.plot(one.x, one.y, color=colour, marker=marked, markersize=3.5, linewidth=1.2)
+        (line,) = axes.plot(one.x, one.y, color=colour, marker=marked, **_LINE)
         entries += [(line, one.label)] if one.label else []
     if len(chart.series) > _MOST_CURVES:
         axes.set_title(f"{_label(chart.title)}: the first {_MOST_CURVES} of {len(chart.series):,} curves")
     if chart.target:
         entries.append((axes.axhline(chart.target[1], **_RULE), digits.labelled(*chart.target)))
     axes.set(xlabel=_label(chart.x_label), ylabel=_label(chart.y_label))
-    axes.grid(color="#e4e4e4", linewidth=0.6)
+    axes.grid(**_GRID)
     for logarithmic, side in ((chart.log_x, "x"), (chart.log_y, "y")):
         values = [value for one in chart.series for value in getattr(one, side) if value > 0]
         if logarithmic and values:
@@ -132,7 +135,7 @@ def _log_scale(axes: Any, side: str, ratio: float) -> None:
     axis = getattr(axes, f"{side}axis")
 
     def label(value: float, _: int) -> str:
-        return trimmed(value) if value < 1e4 else re.sub(r"\.?0*e\+0?", "e", f"{value:.2e}")
+        return trimmed(value) if value < _LONGEST_TICK else re.sub(r"\.?0*e\+0?", "e", f"{value:.2e}")
 
     def minor_label(value: float, position: int) -> str:
         is_labelled = ratio < (_SOME_MINOR_TICKS if f"{value:e}"[0] in "25" else _ALL_MINOR_TICKS)

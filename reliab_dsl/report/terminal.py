@@ -4,7 +4,6 @@ import io
 import textwrap
 import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
 
 from rich import box
 from rich.cells import cell_len
@@ -69,11 +68,11 @@ def encodable(text: str, encoding: str) -> str:
     return text if text.isascii() else "".join(map(spelled, text))
 
 
-@dataclass(frozen=True)
 class Report:
-    """The blocks of a report, as rich can print them."""
+    """Holds the blocks of a report, so that rich can print them."""
 
-    blocks: Sequence[Block]
+    def __init__(self, blocks: Sequence[Block]) -> None:
+        self.blocks = blocks
 
     def __rich_console__(self, console: Console, options: ConsoleOptions) -> RenderResult:
         options = options.update_width(min(options.max_width, _WIDEST))

@@ -226,7 +226,7 @@ class TreeBuilder:
         """Builds `f(arguments)`."""
         return tree.Call(self._whole(parts), parts[0], (), parts[2].items if len(parts) > 3 else ())
 
-    def form(self, parts: Parts) -> tree.Call:
+    def binder_call(self, parts: Parts) -> tree.Call:
         """Builds a call with binders, `f(x in range: arguments)`."""
         return tree.Call(self._whole(parts), parts[0], parts[2].items, parts[4].items)
 

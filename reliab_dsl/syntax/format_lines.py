@@ -7,10 +7,7 @@ from typing import NamedTuple
 
 from reliab_dsl.syntax.format_pieces import Pieces, Run
 
-WIDTH = 110
-_HANGING_INDENT = 4
-_DEEPEST_ALIGNMENT = 40
-_DEEPEST_INDENT = 60
+WIDTH, _HANGING_INDENT, _DEEPEST_ALIGNMENT, _DEEPEST_INDENT = 110, 4, 40, 60
 """Matters of style, in columns. The last two leave room on a line however deep an expression nests."""
 _MAY_END_LINE = frozenset({"(", "[", "=", ":", "~", "∼"})
 

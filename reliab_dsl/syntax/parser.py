@@ -31,11 +31,10 @@ _LINE_START = 1000
 _BRACKETS = {"(": 1, "[": 1, ")": -1, "]": -1}
 _CONTINUES_LINE = frozenset({"+", "-", "*", "/", "^", "**", "=", ":", ",", "~", "..", "{", "\n"})
 _CONTINUING_TOKENS = frozenset({"COMPARE", "AND", "OR", "NOT", "IF", "THEN", "ELSE"})
-_STRING_OR_COMMENT = re.compile(r"\"[^\"\n]*\"|'[^'\n]*'|[“„«][^”“»\n]*[”“»]|‘[^’\n]*’|(?P<comment>#[^\n]*)")
+# A check of a sound file needs neither pattern, so they are compiled on first use.
+_STRING_OR_COMMENT = r"\"[^\"\n]*\"|'[^'\n]*'|[“„«][^”“»\n]*[”“»]|‘[^’\n]*’|(?P<comment>#[^\n]*)"
 # The second alternative is a definition whose keyword is misspelt or missing.
-_STATEMENT_START = re.compile(
-    rf"[ \t]*({'|'.join(STATEMENT_WORDS)})[ \t]+(?![=,])|(?!if\b)\w+( \w+ *[=:~] | *[~=](?!=))"
-)
+_STATEMENT_START = rf"[ \t]*({'|'.join(STATEMENT_WORDS)})[ \t]+(?![=,])|(?!if\b)\w+( \w+ *[=:~] | *[~=](?!=))"
 
 
 class _TooManyBracketsError(Exception):
@@ -119,7 +118,7 @@ def parse_expression(span: Span) -> tree.Expression:
 
 def comments(source: Source) -> list[Span]:
     """Gives the places of a file's comments."""
-    found = _STRING_OR_COMMENT.finditer(source.text)
+    found = re.finditer(_STRING_OR_COMMENT, source.text)
     return [Span(source, match.start(), match.end()) for match in found if match["comment"]]
 
 
@@ -174,7 +173,7 @@ def _code_only(text: str) -> str:
     def blank(found: re.Match[str]) -> str:
         return " " * len(found[0]) if found["comment"] else '"' + " " * (len(found[0]) - 2) + '"'
 
-    return _STRING_OR_COMMENT.sub(blank, text.translate(_PASTED_SIGNS))
+    return re.sub(_STRING_OR_COMMENT, blank, text.translate(_PASTED_SIGNS))
 
 
 def _statement_spans(source: Source) -> list[Span]:
@@ -184,7 +183,7 @@ def _statement_spans(source: Source) -> list[Span]:
     starts = [0]
     open_braces = open_brackets = 0
     for start, line in zip(source.line_starts, code.split("\n"), strict=True):
-        opening = _STATEMENT_START.match(line[:_LINE_START])
+        opening = re.match(_STATEMENT_START, line[:_LINE_START])
         if opening and not opening[1] and open_brackets and re.match(r"\w+ *=", line):
             opening = None
         if opening and not braces_match and opening[1] not in (None, "let", "fn", "section", "assume"):

@@ -125,7 +125,7 @@ def test_a_limit_as_a_function_in_the_models_units():
     assert g.gradient(np.empty((0, 3))).shape == (0, 3)
 
 
-def test_standard_space_carries_the_laws_and_the_correlation():
+def test_standard_space_carries_the_distributions_and_the_correlation():
     model = reliab_dsl.loads(BEAM)
     u = np.random.default_rng(1).standard_normal((100_000, 3))
     fy, modulus = (

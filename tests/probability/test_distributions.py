@@ -23,30 +23,32 @@ def quantiles(one, scores):
     return run([one.node], [one.score], scores)[0]
 
 
-def scipy_law(family, mean, sd):
+def scipy_distribution(name, mean, sd):
     """Matches the moments that scipy itself computes."""
     unshaped = {"normal": "norm", "gumbel": "gumbel_r", "gumbel_min": "gumbel_l", "uniform": "uniform"}
-    if family in unshaped:
-        law = getattr(stats, unshaped[family])
-        scale = sd / law.std()
-        return law(mean - scale * law.mean(), scale)
-    law, bracket = {
+    if name in unshaped:
+        peer = getattr(stats, unshaped[name])
+        scale = sd / peer.std()
+        return peer(mean - scale * peer.mean(), scale)
+    peer, bracket = {
         "lognormal": (stats.lognorm, (0.01, 3)),
         "weibull": (stats.weibull_min, (0.3, 200)),
         "frechet": (stats.invweibull, (2.01, 200)),
         "gamma": (stats.gamma, (0.1, 1e4)),
-    }[family]
-    shape = optimize.brentq(lambda shape: law.std(shape) / law.mean(shape) - sd / mean, *bracket, xtol=1e-13)
-    return law(shape, scale=mean / law.mean(shape))
+    }[name]
+    shape = optimize.brentq(
+        lambda shape: peer.std(shape) / peer.mean(shape) - sd / mean, *bracket, xtol=1e-13
+    )
+    return peer(shape, scale=mean / peer.mean(shape))
 
 
-def assert_same_law(one, law):
+def assert_same_distribution(one, peer):
     tails = stats.norm.cdf(-np.abs(SCORES))
-    expected = np.where(SCORES < 0, law.ppf(tails), law.isf(tails))
+    expected = np.where(SCORES < 0, peer.ppf(tails), peer.isf(tails))
     assert quantiles(one, SCORES) == pytest.approx(expected, rel=1e-8)
     constants = ScalarEvaluator()
     assert [constants[one.distribution.mean], constants[one.distribution.sd]] == pytest.approx(
-        [law.mean(), law.std()], rel=1e-8
+        [peer.mean(), peer.std()], rel=1e-8
     )
     scores = [
         constants[one.distribution.to_standard_normal(one.node.graph.const(value))]
@@ -55,12 +57,14 @@ def assert_same_law(one, law):
     assert scores == pytest.approx(SCORES[1:-1], abs=1e-7)
 
 
-@pytest.mark.parametrize("family", BY_MOMENTS)
-def test_moments_are_those_of_the_variable_itself(family):
-    assert_same_law(variable(f"{family}(mean = 30 kN, sd = 24000 N)"), scipy_law(family, 30e3, 24e3))
-    usual = scipy_law(family, 30, 4.5)
-    assert_same_law(variable(f"{family}(mean = 30, cov = 15 %)"), usual)
-    assert_same_law(variable(f"{family}(characteristic = 25, bias = 1.2, sd = 4.5)"), usual)
+@pytest.mark.parametrize("name", BY_MOMENTS)
+def test_moments_are_those_of_the_variable_itself(name):
+    assert_same_distribution(
+        variable(f"{name}(mean = 30 kN, sd = 24000 N)"), scipy_distribution(name, 30e3, 24e3)
+    )
+    usual = scipy_distribution(name, 30, 4.5)
+    assert_same_distribution(variable(f"{name}(mean = 30, cov = 15 %)"), usual)
+    assert_same_distribution(variable(f"{name}(characteristic = 25, bias = 1.2, sd = 4.5)"), usual)
     for fractile, spread in [
         (0.05, "sd = 4.5"),
         (0.98, "sd = 4.5"),
@@ -68,13 +72,13 @@ def test_moments_are_those_of_the_variable_itself(family):
         (0.98, "cov = 0.15"),
     ]:
         stated = f"characteristic = {float(usual.ppf(fractile))}, fractile = {fractile}, {spread}"
-        assert quantiles(variable(f"{family}({stated})"), [0, 2]) == pytest.approx(
+        assert quantiles(variable(f"{name}({stated})"), [0, 2]) == pytest.approx(
             usual.ppf(stats.norm.cdf([0, 2])), rel=1e-8
         )
 
 
 @pytest.mark.parametrize(
-    ("distribution", "law"),
+    ("distribution", "peer"),
     [
         ("normal(mean = -10, cov = 0.2)", stats.norm(-10, 2)),
         ("normal(characteristic = -12, fractile = Phi(-1), cov = 0.2)", stats.norm(-10, 2)),
@@ -100,8 +104,8 @@ def test_moments_are_those_of_the_variable_itself(family):
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
-def test_own_parameters_and_derived_distributions(distribution, law):
-    assert_same_law(variable(distribution), law)
+def test_own_parameters_and_derived_distributions(distribution, peer):
+    assert_same_distribution(variable(distribution), peer)
 
 
 def test_bernoulli_is_one_in_the_upper_tail():
@@ -144,16 +148,16 @@ def test_both_tails_hold_to_a_score_of_thirty(distribution):
 
 
 @pytest.mark.parametrize("distribution", CDFS)
-def test_slopes_stay_finite_in_the_tails(distribution):
+def test_derivatives_stay_finite_in_the_tails(distribution):
     one = variable(distribution)
-    slopes = run(gradient(one.node, [one.score]), [one.score], [-30, -20, -9, 0, 9, 20, 30])[0]
-    assert np.isfinite(slopes).all() and (slopes >= 0).all()
+    derivatives = run(gradient(one.node, [one.score]), [one.score], [-30, -20, -9, 0, 9, 20, 30])[0]
+    assert np.isfinite(derivatives).all() and (derivatives >= 0).all()
 
 
 @pytest.mark.parametrize(
     "distribution",
     [
-        *(f"{family}(mean = 10 * a, sd = 2 * b)" for family in BY_MOMENTS),
+        *(f"{name}(mean = 10 * a, sd = 2 * b)" for name in BY_MOMENTS),
         "lognormal(characteristic = 10 * a, fractile = 5 %, sd = 2 * b)",
         "gumbel(characteristic = 10 * a, fractile = 98 %, cov = 0.2 * b)",
         "exponential(mean = a / b^2)",
@@ -189,9 +193,9 @@ def test_derivatives_by_score_and_by_parameters(distribution):
 @pytest.mark.parametrize(
     "distribution",
     [
-        *(f"{family}(mean = 7, sd = s)" for family in BY_MOMENTS),
-        *(f"{family}(characteristic = 7, fractile = 5 %, sd = s)" for family in BY_MOMENTS),
-        *(f"{family}(characteristic = 7, fractile = 5 %, cov = s)" for family in BY_MOMENTS),
+        *(f"{name}(mean = 7, sd = s)" for name in BY_MOMENTS),
+        *(f"{name}(characteristic = 7, fractile = 5 %, sd = s)" for name in BY_MOMENTS),
+        *(f"{name}(characteristic = 7, fractile = 5 %, cov = s)" for name in BY_MOMENTS),
         "beta(mean = 7, sd = s, lower = 0, upper = 9)",
         "truncated(normal(mean = 7, sd = s), lower = 7)",
         "maximum(gumbel(mean = 7, sd = s), n = 50)",

@@ -76,14 +76,14 @@ def RP8():
 
     def on_grid(step):
         edges, masses, zero = step * (np.arange(round(1500 / step)) + 0.5), [1], 0
-        for factor, law in terms:
-            cells = np.diff(law.below(edges / abs(factor)), prepend=0)
+        for factor, marginal in terms:
+            cells = np.diff(marginal.below(edges / abs(factor)), prepend=0)
             masses = fftconvolve(masses, cells if factor > 0 else cells[::-1])
             zero += 0 if factor > 0 else len(cells) - 1
         return masses[:zero].sum() + masses[zero] / 2
 
     def margin(*u):
-        return sum(factor * law(one) for (factor, law), one in zip(terms, u, strict=True)) / 100
+        return sum(factor * marginal(one) for (factor, marginal), one in zip(terms, u, strict=True)) / 100
 
     return (4 * on_grid(0.25) - on_grid(0.5)) / 3, nearest(6, margin)
 
@@ -137,7 +137,9 @@ def RP60():
     load = Lognormal(1200, 480)
 
     def given(u):
-        (a2, a3, a4), (b2, b3, b4) = ([law.below(load(u) / share) for law in rest] for share in (2, 1))
+        (a2, a3, a4), (b2, b3, b4) = (
+            [marginal.below(load(u) / share) for marginal in rest] for share in (2, 1)
+        )
         either_whole, either_half = 1 - (1 - b2) * (1 - b3), 1 - (1 - a2) * (1 - a3)
         others = a4 * either_whole + (b4 - a4) * either_half
         return 1 - (1 - first.below(load(u))) * (1 - others)
@@ -246,17 +248,17 @@ def damped_oscillator_15():
         (100, 10),
         (15, 1.5),
     ]
-    laws = [Lognormal(*one) for one in moments]
+    marginals = [Lognormal(*one) for one in moments]
     m_p, m_s, k_p, k_s, _, _, S_0, capacity = np.eye(8)
     logs = np.array([(k_p - m_p - k_s + m_s) / 2, m_s - m_p, capacity - k_s - S_0 / 2 + 0.75 * (k_s - m_s)])
-    means = logs @ [law.log_mean for law in laws]
-    scaled = logs * [law.log_sd for law in laws]
+    means = logs @ [marginal.log_mean for marginal in marginals]
+    scaled = logs * [marginal.log_sd for marginal in marginals]
     L = np.linalg.cholesky(scaled @ scaled.T)
 
     def reserve(u, v, u_p, u_s):
         """Gives the score at which the rest of the margin is used up, with frequencies in units of omega_s."""
         omega_p, masses = np.exp(means[0] + L[0, 0] * u), np.exp(means[1] + L[1, 0] * u + L[1, 1] * v)
-        zeta_p, zeta_s = laws[4](u_p), laws[5](u_s)
+        zeta_p, zeta_s = marginals[4](u_p), marginals[5](u_s)
         omega, zeta = (omega_p + 1) / 2, (zeta_p + zeta_s) / 2
         tuning = (omega_p - 1) / omega
         resonance = zeta * zeta_s / (zeta_p * zeta_s * (4 * zeta**2 + tuning**2) + masses * zeta**2)
@@ -353,9 +355,9 @@ def trap_lognormal_parameters():
 def trap_mixed_units():
     """Works with the logarithms, in N and m."""
     terms = [(-1, 20e3, 0.25), (-3, 3, 0.01), (1, 210e9, 0.05), (1, 8e-5, 0.05)]
-    laws = [(power, Lognormal(mean, cov * mean)) for power, mean, cov in terms]
-    mean = log(3 * 0.025) + sum(power * law.log_mean for power, law in laws)
-    return linear(mean, *(power * law.log_sd for power, law in laws))
+    marginals = [(power, Lognormal(mean, cov * mean)) for power, mean, cov in terms]
+    mean = log(3 * 0.025) + sum(power * marginal.log_mean for power, marginal in marginals)
+    return linear(mean, *(power * marginal.log_sd for power, marginal in marginals))
 
 
 @problem

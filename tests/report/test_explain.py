@@ -19,7 +19,7 @@ def lines_of(text):
     return [line.strip() for block in blocks if isinstance(block, Code) for line in block.lines]
 
 
-def slopes_of(text):
+def derivatives_of(text):
     return dict(line.split(" = ", 1) for line in lines_of(text) if line.startswith("∂"))
 
 
@@ -41,23 +41,23 @@ def slopes_of(text):
 )
 def test_a_printed_derivative_agrees_with_finite_differences(formula):
     text = f"{VARIABLES}let y = {formula}\nfn sign(x) = x / abs(x)"
-    model, slopes = reliab_dsl.loads(text), slopes_of(text)
+    model, derivatives = reliab_dsl.loads(text), derivatives_of(text)
     points = np.random.default_rng(1).uniform(0.5, 2, (40, 3))
     everything = " + 0 * (E + I + beta)"
     y = model.function(f"y{everything}")
     for name, step in zip(y.inputs, 1e-6 * np.eye(3), strict=True):
-        printed = model.function(f"({slopes[f'∂y/∂{name}'].replace('root(x)', 'y')}){everything}")
+        printed = model.function(f"({derivatives[f'∂y/∂{name}'].replace('root(x)', 'y')}){everything}")
         assert printed(points) == pytest.approx(
             (y(points + step) - y(points - step)) / 2e-6, rel=1e-4, abs=1e-6
         )
 
 
 def test_definitions_stay_names_and_functions_chain():
-    slopes = slopes_of(
+    derivatives = derivatives_of(
         VARIABLES
         + "param p = 2\nlet a = p * E\nfn f(x) = x^2 * I\nlimit g: f(a) <= beta - p\nlet fixed = p^2"
     )
-    assert slopes == {
+    assert derivatives == {
         "∂a/∂E": "p",
         "∂f/∂x": "2*I*x",
         "∂f/∂I": "x^2",
@@ -69,8 +69,10 @@ def test_definitions_stay_names_and_functions_chain():
 
 def test_sections_are_explained_whether_named_or_used_in_place():
     kinds = "section A(b, h) { let area = b * h }\nsection B(r) { let area = pi * r^2 }\n"
-    slopes = slopes_of(VARIABLES + kinds + "section a = A(b = E, h = 2)\nlet y = a.area * B(I).area")
-    assert slopes == {
+    derivatives = derivatives_of(
+        VARIABLES + kinds + "section a = A(b = E, h = 2)\nlet y = a.area * B(I).area"
+    )
+    assert derivatives == {
         "∂y/∂a.area": "B(...).area",
         "∂y/∂I": "a.area*(∂B.area/∂r)",
         "∂area/∂b": "h",
@@ -78,7 +80,7 @@ def test_sections_are_explained_whether_named_or_used_in_place():
     }
 
 
-def test_slopes_at_the_mean_and_the_kernel(command):
+def test_derivatives_at_the_mean_and_the_kernel(command):
     shown = command("explain", "m.rel", "--set", "k = 2", model=BAR).out
     assert "at its mean it is 400.0 kN" in shown
     assert re.search(r"R +2\.000 +kN per kN +80\.00 kN", shown)

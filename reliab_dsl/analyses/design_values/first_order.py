@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from reliab_dsl.analyses.design_values.resistance import MEANS, Point, Resistance
+from reliab_dsl.analyses.design_values.resistance import MEANS, ROUNDING, Point, Resistance
 from reliab_dsl.diagnostics import AnalysisFailedError
 from reliab_dsl.graph.derivatives import gradient
 from reliab_dsl.kernel.compiler import compile_kernel
@@ -64,7 +64,9 @@ def tangent_effects(resistance: Resistance) -> Array:
     found = compile_kernel(derivatives, inputs, resistance.context.constants)(means)[:, 0]
     for variable, derivative in zip(variables, found, strict=True):
         if not math.isfinite(derivative):
-            raise AnalysisFailedError(f"the resistance has no slope in '{variable.name}' at the mean values")
+            raise AnalysisFailedError(
+                f"the resistance has no derivative in '{variable.name}' at the mean values"
+            )
     effects: Array = found * np.array([resistance.joint.finite_sd(one) for one in variables]) / mean
     return effects
 
@@ -82,10 +84,10 @@ def doubt_a_kink(resistance: Resistance, effects: Array) -> None:
     ends = np.array([resistance.at(point) for point in points]).reshape(-1, 2)
     drops = np.fmax(1 - np.fmin(ends[:, 0], ends[:, 1]) / resistance.mean, 0) / step
     added = resistance.basis.added_cov
-    if math.hypot(*drops, added) > _BENT * math.hypot(*effects, added) + 1e-12:
+    if math.hypot(*drops, added) > _BENT * math.hypot(*effects, added) + ROUNDING:
         worst = int(np.argmax(drops**2 - effects**2))
         resistance.diagnostics.doubts.append(
-            f"the slopes at the means understate the scatter: one sd of '{variables[worst].name}' "
-            f"lowers the resistance by {100 * drops[worst]:.3g} %, where its slope says "
+            f"the derivatives at the means understate the scatter: one sd of '{variables[worst].name}' "
+            f"lowers the resistance by {100 * drops[worst]:.3g} %, where its derivative says "
             f"{100 * abs(effects[worst]):.3g} %. The resistance has a kink or a bend there; use 'quantile'"
         )

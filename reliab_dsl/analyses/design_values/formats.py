@@ -9,7 +9,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from reliab_dsl.analyses.design_values import first_order
-from reliab_dsl.analyses.design_values.resistance import MEANS, Basis, Point, Resistance
+from reliab_dsl.analyses.design_values.resistance import (
+    MEANS,
+    ROUNDING,
+    SAME_WHEN_TYPED,
+    Basis,
+    Point,
+    Resistance,
+)
 from reliab_dsl.analyses.runtime.figures import Bars, measure
 from reliab_dsl.analyses.runtime.result import Diagnostics, Fields
 from reliab_dsl.analyses.statistics.representative import design_value, representative
@@ -24,6 +31,8 @@ _FRACTILE_FACTOR = 1.65
 """The distance of the 5 % fractile from the mean, in sds, rounded as ECOV has it."""
 _NOT_DOMINANT = 0.4
 """EN 1990 Annex C takes this share of alpha for a variable that is not the dominant one."""
+_NO_SCATTER = 1e-9
+"""A c.o.v. below this is rounding. A choice, far below any real scatter."""
 _BARS = 12
 """How many shares a chart shows, so that it stays readable."""
 _USUAL_FRACTILE = 1.0
@@ -107,11 +116,11 @@ def ecov_from(
     mean: float, characteristic: float, basis: Basis, unit: Unit, diagnostics: Diagnostics
 ) -> Design:
     """Applies ECOV to a mean and a characteristic resistance."""
-    if not 0 < characteristic <= mean * (1 + 1e-12):
+    if not 0 < characteristic <= mean * (1 + ROUNDING):
         shown = [with_unit(value, unit) for value in (characteristic, mean)]
         raise AnalysisFailedError(f"ECOV needs 0 < Rk <= Rm, and here Rk is {shown[0]} and Rm is {shown[1]}")
     cov = max(math.log(mean / characteristic), 0.0) / _FRACTILE_FACTOR
-    if cov < 1e-9:
+    if cov < _NO_SCATTER:
         diagnostics.doubts.append("Rk equals Rm, so ECOV sees no scatter and gives no margin for it")
     return Design(mean, cov, basis.factor(cov), basis.gamma_Rd or 1.0, {"Rk": measure(characteristic, unit)})
 
@@ -192,7 +201,7 @@ def _product_variance(resistance: Resistance, effects: Array) -> float:
     variables, basis = resistance.varying, resistance.basis
     for variable, effect in zip(variables, effects, strict=True):
         power = effect * resistance.means[variable.name] / resistance.joint.finite_sd(variable)
-        if abs(power - 1) > 1e-3:
+        if abs(power - 1) > SAME_WHEN_TYPED:
             resistance.diagnostics.doubts.append(
                 f"'product = true' needs a plain product of the variables, and the resistance grows with "
                 f"'{variable.name}' to the power {power:.3g}; remove the option"

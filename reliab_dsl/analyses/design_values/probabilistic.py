@@ -39,7 +39,7 @@ class Tail(NamedTuple):
 def sampled_tail(resistance: Resistance, samples: int | None, seed: int) -> Tail:
     """Finds the lower tail of the resistance by sampling it."""
     request, context, diagnostics = resistance.request, resistance.context, resistance.diagnostics
-    graph, p = resistance.node.graph, max(normal.tail(resistance.basis.target), 1e-300)
+    graph, p = resistance.node.graph, max(normal.tail(resistance.basis.target), normal.TINY)
     means = {resistance.inputs[one.name]: graph.const(resistance.means[one.name]) for one in resistance.held}
     node = substitute([resistance.node], means)[0] if means else resistance.node
     samples = samples or default_samples(p)
@@ -62,7 +62,7 @@ def sampled_tail(resistance: Resistance, samples: int | None, seed: int) -> Tail
         problem = LimitStateProblem(context, error * node - design, request.span, wider)
         found = failure_probability(problem, StoppingRule(_COV_OF_PF, seed), own)
         if found.pf and not found.error and found.interval[0] == 0 and found.pf < p:
-            # A bound on the safe side of the target settles the question, as below a truncated strength.
+            # A bound on the safe side of the target answers the question, as below a truncated strength.
             diagnostics.warnings.append(
                 f"a beta_R of {normal.beta_of(found.pf):.3f} is a lower bound: no draw fell short"
             )

@@ -21,6 +21,10 @@ from reliab_dsl.units.number_text import with_unit
 Point = frozenset[tuple[str, float]]
 """The SI values of the variables that are not at their means."""
 MEANS: Point = frozenset()
+ROUNDING = 1e-12
+"""A relative difference that rounding alone can make. A choice, some thousand times the machine epsilon."""
+SAME_WHEN_TYPED = 1e-3
+"""A relative difference below which two figures count as one, since inputs have three or four digits. A choice."""
 
 
 class Basis(NamedTuple):
@@ -83,7 +87,7 @@ class Resistance:
         return self.joint.median(variable) if math.isnan(mean) else mean
 
     def _count_once(self, variable: Variable) -> None:
-        is_larger = self.joint.finite_sd(variable) > 1.001 * self.basis.model_cov * abs(
+        is_larger = self.joint.finite_sd(variable) > (1 + SAME_WHEN_TYPED) * self.basis.model_cov * abs(
             self.means[variable.name]
         )
         (self.diagnostics.doubts if is_larger else self.diagnostics.warnings).append(

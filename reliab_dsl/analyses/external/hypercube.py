@@ -21,6 +21,8 @@ from reliab_dsl.numerics.streams import stream
 from reliab_dsl.units import Unit
 from reliab_dsl.units.number_text import with_unit
 
+_RIDGE = 1e-9
+"""Keeps the covariance of the scores positive definite. A choice, far below their variance of about 1."""
 FEWEST = 5
 """The fewest results to which a distribution is fitted. It is a choice."""
 _CONFIDENCE = 0.95
@@ -36,7 +38,7 @@ def design(space: StandardSpace, size: int, seed: int) -> Array:
     scores /= scores.std(ddof=1) if size > 1 else 1
     u = np.array([stream(seed, leaf.value, "hypercube").permutation(scores) for leaf in space.leaves])
     for _ in range(5 if 1 < space.size < size // 2 else 0):
-        spread = np.linalg.cholesky(np.cov(u) + 1e-9 * np.eye(space.size))
+        spread = np.linalg.cholesky(np.cov(u) + _RIDGE * np.eye(space.size))
         u = scores[np.linalg.solve(spread, u).argsort(axis=1).argsort(axis=1)]
     return u.reshape(space.size, size)
 
@@ -110,7 +112,7 @@ def safety_formats(resistance: Resistance, chosen: tuple[str, ...] | None, sampl
             )
         if usable.size < FEWEST:
             return Tail(math.nan, samples, lambda design: lost or math.nan, usable)
-        fit, p = Fit.of(usable), max(normal.tail(basis.target), 1e-300)
+        fit, p = Fit.of(usable), max(normal.tail(basis.target), normal.TINY)
         if not lost:
             diagnostics.warnings.append(fit.worth(p, _CONFIDENCE, request.quantity.unit))
         if not_lognormal(request.subject_text, usable):
@@ -121,7 +123,7 @@ def safety_formats(resistance: Resistance, chosen: tuple[str, ...] | None, sampl
         centre, sd = fit.mean + math.log(basis.model_bias) - variance / 2, math.sqrt(fit.sd**2 + variance)
 
         def shortfall(design: float) -> float:
-            return float(lost + (1 - lost) * normal.tail((centre - math.log(design)) / max(sd, 1e-300)))
+            return float(lost + (1 - lost) * normal.tail((centre - math.log(design)) / max(sd, normal.TINY)))
 
         return Tail(math.nan if lost else fit.at(-basis.target), samples, shortfall, usable)
 

@@ -16,13 +16,14 @@ class Executor(Protocol):
     """Runs work on items, which it takes as needed. The work and the items must pickle."""
 
     @property
-    def workers(self) -> int: ...
+    def workers(self) -> int:
+        """Gives the number of items that it works on at once."""
 
     def map(self, work: Callable[[Item], Done], items: Iterable[Item]) -> Iterator[Done]:
         """Gives the results in the order of the items."""
 
     def as_finished(self, work: Callable[[Item], Done], items: Iterable[Item]) -> Iterator[Done]:
-        """Gives each result as soon as it is there, for work that is too costly to lose."""
+        """Gives each result as soon as it is there, for work that is too expensive to lose."""
 
 
 def available_cores() -> int:

@@ -10,6 +10,8 @@ from reliab_dsl.numerics.arrays import Array
 from reliab_dsl.units import Unit
 from reliab_dsl.units.number_text import VALUE_DIGITS, trimmed, with_unit
 
+_LARGEST_DRAWN, _ROUNDING = 1e150, 1e-12
+"""The square of a larger draw would near the end of the floats, and a smaller relative range is no scatter."""
 _BINS = 40
 """The bins of a histogram, few enough for a terminal."""
 _SPREAD = 5
@@ -44,8 +46,7 @@ def cell_text(cell: Cell, digits: int = VALUE_DIGITS) -> str:
     return trimmed(cell, digits) if isinstance(cell, float) else str(cell).lower()
 
 
-@dataclass(frozen=True)
-class Table:
+class Table(NamedTuple):
     """Holds a table. `kinds` decide the digits of its first columns, and the others are plain numbers or text."""
 
     title: str
@@ -62,8 +63,7 @@ class Series(NamedTuple):
     y: tuple[float, ...]
 
 
-@dataclass(frozen=True)
-class Histogram:
+class Histogram(NamedTuple):
     """Holds series whose x are the centres of bins and whose y are shares of the draws. `marks` are fixed values."""
 
     title: str
@@ -72,8 +72,7 @@ class Histogram:
     marks: tuple[tuple[str, float], ...] = ()
 
 
-@dataclass(frozen=True)
-class Bars:
+class Bars(NamedTuple):
     """Holds a bar chart. With the unit "%" the values are already percentages."""
 
     title: str
@@ -82,8 +81,7 @@ class Bars:
     mark: tuple[str, float] | None = None
 
 
-@dataclass(frozen=True)
-class Curves:
+class Curves(NamedTuple):
     """Holds a line chart. `target` is a horizontal line. Curves that are not `in_terminal` appear only in files."""
 
     title: str
@@ -106,9 +104,11 @@ def series(label: str, x: Array | list[float], y: Array | list[float]) -> Series
 
 def histogram(title: str, unit: Unit, draws: dict[str, Array]) -> Histogram | None:
     """Spans the mean ± 5 sd of every set of SI draws. A set without scatter becomes a mark."""
-    finite = {label: values[np.abs(values) < 1e150] * unit.from_si(1.0) for label, values in draws.items()}
+    finite = {
+        label: values[np.abs(values) < _LARGEST_DRAWN] * unit.from_si(1.0) for label, values in draws.items()
+    }
     finite = {label: values for label, values in finite.items() if values.size}
-    varying = {label: one for label, one in finite.items() if np.ptp(one) > 1e-12 * np.abs(one).max()}
+    varying = {label: one for label, one in finite.items() if np.ptp(one) > _ROUNDING * np.abs(one).max()}
     if not varying:
         return None
     ends = [one.mean() + side * _SPREAD * one.std() for one in varying.values() for side in (-1, 1)]

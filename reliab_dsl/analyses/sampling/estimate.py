@@ -11,12 +11,14 @@ import numpy as np
 from reliab_dsl.analyses.runtime.figures import Curves, series
 from reliab_dsl.analyses.runtime.result import Diagnostics
 from reliab_dsl.analyses.sampling import undefined
-from reliab_dsl.diagnostics import AnalysisFailedError, Span
+from reliab_dsl.diagnostics import Span
 from reliab_dsl.graph.nodes import Node
 from reliab_dsl.model.joint import StandardSpace
 from reliab_dsl.numerics.arrays import Array, scipy_special
 from reliab_dsl.numerics.normal import Z_95, beta_of
 
+_LOWER, _UPPER = 0.025, 0.975
+"""The fractiles that bound a two-sided 95 % interval."""
 _POINTS_ON_CURVE = 60
 """How many points the curve of convergence keeps."""
 
@@ -46,8 +48,8 @@ class Estimate:
 def binomial_interval(count: int, samples: int) -> tuple[float, float]:
     """Gives Clopper and Pearson's exact 95 % interval."""
     inverse = scipy_special().betaincinv
-    lower = inverse(count, samples - count + 1, 0.025) if count else 0.0
-    return float(lower), float(inverse(count + 1, samples - count, 0.975) if count < samples else 1.0)
+    lower = inverse(count, samples - count + 1, _LOWER) if count else 0.0
+    return float(lower), float(inverse(count + 1, samples - count, _UPPER) if count < samples else 1.0)
 
 
 def interval_around(pf: float, error: float, repeats: int | None = None) -> tuple[float, float]:
@@ -57,7 +59,7 @@ def interval_around(pf: float, error: float, repeats: int | None = None) -> tupl
     """
     if pf <= 0:
         return 0.0, 0.0
-    factor = Z_95 if repeats is None else float(scipy_special().stdtrit(repeats - 1, 0.975))
+    factor = Z_95 if repeats is None else float(scipy_special().stdtrit(repeats - 1, _UPPER))
     spread = math.exp(min(factor * error / pf, 50))
     return pf / spread, min(1.0, pf * spread)
 
@@ -69,10 +71,8 @@ def fields_of(
     pf, share = min(estimate.pf, 1.0), min(estimate.undefined, 1.0)
     bounds = (max(pf - share, 0.0), pf)
     if share > 0:
-        cause = undefined.causes(space, margin, estimate.examples, span)
-        if share >= 1:
-            raise AnalysisFailedError(f"every draw is undefined: {cause}")
-        text = f"a share of {share:.3g} of the draws is undefined: {cause}. They are counted as failures; "
+        text = undefined.describe_share(share, space, margin, estimate.examples, span)
+        text += ". They are counted as failures; "
         text += f"pf lies between {bounds[0]:.4g} (if all were safe) and {bounds[1]:.4g}"
         diagnostics.mind_undefined(share, pf, text)
     if diagnostics.detailed and len(estimate.history) > 1:

@@ -12,8 +12,8 @@ import numpy as np
 
 from reliab_dsl.analyses.runtime.context import Session
 from reliab_dsl.analyses.sampling.sampler import SampleBlock, Sampler, summaries
-from reliab_dsl.analyses.sampling.undefined import EXAMPLES, causes
-from reliab_dsl.diagnostics import AnalysisFailedError, Span
+from reliab_dsl.analyses.sampling.undefined import EXAMPLES, describe_share
+from reliab_dsl.diagnostics import Span
 from reliab_dsl.graph.nodes import Node
 from reliab_dsl.model.joint import StandardSpace
 from reliab_dsl.numerics.arrays import Array
@@ -154,10 +154,7 @@ class Draws:
 
     def undefined_share(self, space: StandardSpace, node: Node, span: Span) -> str:
         """Says how many draws are undefined, and why. Fails if all are."""
-        cause = causes(space, node, np.array(self.examples).T, span)
-        if self.undefined == self.samples:
-            raise AnalysisFailedError(f"every draw is undefined: {cause}")
-        return f"a share of {self.undefined / self.samples:.3g} of the draws is undefined: {cause}"
+        return describe_share(self.undefined / self.samples, space, node, np.array(self.examples).T, span)
 
 
 def _summarize(lowest: int, highest: int, blocks: Iterator[SampleBlock]) -> Draws:

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from reliab_dsl.diagnostics import Span
+from reliab_dsl.diagnostics import AnalysisFailedError, Span
 from reliab_dsl.graph.nodes import Node, postorder
 from reliab_dsl.kernel.compiler import compile_kernel
 from reliab_dsl.kernel.scalar import ScalarEvaluator
@@ -27,3 +27,11 @@ def causes(space: StandardSpace, node: Node, scores: Array, span: Span) -> str:
     points = compile_kernel(space.nodes, space.leaves, space.constants)(scores[:, :EXAMPLES]).T
     found = [cause_at(space.constants, node, dict(zip(names, point, strict=True)), span) for point in points]
     return "; ".join(dict.fromkeys(found))
+
+
+def describe_share(share: float, space: StandardSpace, node: Node, scores: Array, span: Span) -> str:
+    """Says what share of the draws is undefined and why, from the `scores` of some. Fails if all are."""
+    cause = causes(space, node, scores, span)
+    if share >= 1:
+        raise AnalysisFailedError(f"every draw is undefined: {cause}")
+    return f"a share of {share:.3g} of the draws is undefined: {cause}"

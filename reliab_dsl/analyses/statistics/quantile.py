@@ -11,6 +11,8 @@ from reliab_dsl.analyses.sampling.sample_summary import Draws
 from reliab_dsl.analyses.simulation.monte_carlo import DEFAULT_SAMPLES
 from reliab_dsl.numerics.arrays import scipy_special
 
+_ROUNDING, _LARGEST_COUNT = 1e-9, 1e15
+"""Keeps a count that is whole but for rounding from going up by one. Floats hold whole numbers up to 9e15."""
 FEW_BEYOND = 10
 """With fewer draws beyond it, a quantile's probability has a c.o.v. above 1 / sqrt(10), about 30 %."""
 _WANTED_BEYOND = 100
@@ -30,7 +32,7 @@ def bounding_rank(samples: int, p: float, confidence: float) -> int:
 def samples_needed(p: float, confidence: float) -> float:
     """Gives the number of draws whose smallest bounds the p-quantile with the confidence."""
     needed = math.log1p(-confidence) / math.log1p(-p) if p < 1 else 1.0
-    return math.ceil(needed - 1e-9) if needed < 1e15 else needed
+    return math.ceil(needed - _ROUNDING) if needed < _LARGEST_COUNT else needed
 
 
 def default_samples(p: float) -> int:
@@ -40,7 +42,7 @@ def default_samples(p: float) -> int:
 
 def central_rank(samples: int, p: float) -> int:
     """Gives the rank of the draw that estimates the p-quantile."""
-    return min(max(math.ceil(samples * p - 1e-9), 1), samples)
+    return min(max(math.ceil(samples * p - _ROUNDING), 1), samples)
 
 
 class Ordered:

@@ -133,7 +133,7 @@ def test_ecov_mod_of_a_product_is_its_exact_cov():
 
 
 @pytest.mark.parametrize("resistance", ["a * (1 - e^2 / 5)", "a * min(1, 1.05 - e / 3)"])
-def test_ecov_mod_doubts_slopes_that_hide_the_scatter(resistance):
+def test_ecov_mod_doubts_derivatives_that_hide_the_scatter(resistance):
     result = analyse(PRODUCT + "random e ~ normal(mean = 0, sd = 1)", f"ecov_mod({resistance})")
     assert result.status == "doubtful"
     assert "'e'" in result.warnings[0]

@@ -1,3 +1,0 @@
-"""The methods are declared in `reliab_dsl.methods`."""
-
-from reliab_dsl.methods import METHODS as METHODS
