@@ -2,11 +2,12 @@
 
 | Block   | What happens                                                                          |
 |---------|---------------------------------------------------------------------------------------|
-| rel     | `reliab run` must end with 0 or 1.                                                    |
+| rel     | `reliab run` must end with 0, or with N after `# exit N`.                             |
 | console | Each `$ ` line runs in a shell and must end with 0, or with N after `# exit N`.       |
 | python  | It runs, and sees the names of the page's earlier Python blocks.                      |
 | others  | Nothing.                                                                              |
 
+Only a model's default case must meet its requirements, since another may be there to show a miss.
 A block of any kind whose first line is `# file: NAME` is saved under that name, without that line. A saved
 model that a later command names is only checked, and a saved Python file is not run.
 """
@@ -59,6 +60,11 @@ def commands_of(block):
     return re.findall(r"^\$ (.*)", block.text.replace("\\\n", " "), re.MULTILINE)
 
 
+def expected_code(text):
+    stated = re.search(r"# exit (\d+)\s*$", text, re.MULTILINE)
+    return int(stated[1]) if stated else 0
+
+
 def reliab(arguments):
     """In this process, which saves starting Python for each command."""
     printed = io.StringIO()
@@ -96,16 +102,17 @@ def run_page(page):
             code, printed = reliab(
                 ["check", str(path)] if runs_later else ["run", str(path), "--allow-external"]
             )
-            assert code in (0, 1), f"{block.place}: the model ends with {code}\n{printed}"
+            if code == 1 and re.search(r"^case ", block.text, re.MULTILINE):
+                code, printed = reliab(["run", str(path), "--allow-external", "--case", "default"])
+            assert code == (0 if runs_later else expected_code(block.text)), (
+                f"{block.place}: the model ends with {code}\n{printed}"
+            )
             if not block.file:
                 path.unlink()
         elif block.kind == "console":
             for line in commands_of(block):
-                expected = re.search(r"# exit (\d+)\s*$", line)
                 code, printed = run_command(line)
-                assert code == int(expected[1] if expected else 0), (
-                    f"{block.place}: {line} ends with {code}\n{printed}"
-                )
+                assert code == expected_code(line), f"{block.place}: {line} ends with {code}\n{printed}"
         elif block.kind == "python" and not block.file:
             exec(compile(block.text, block.place, "exec"), names)
 
@@ -141,6 +148,7 @@ def test_links_lead_somewhere(page):
     "block",
     [
         "```rel\nlet a = b\n```",
+        "```rel\nparam a = 1\nrequire a >= 2\n```",
         "```console\n$ reliab check none.rel\n```",
         "```console\n$ true  # exit 1\n```",
     ],
