@@ -28,11 +28,11 @@ def theirs():
     for chi in np.linspace(0.11, 0.89, 40):
         for gamma in np.linspace(1, 1.48, 25):
             means = (1.05, 1.15 * gamma * (1.35 * (1 - chi) + 1.5 * chi), 1 - chi, 0.7 * chi)
-            laws = zip(
+            marginals = zip(
                 ("lognormal", "lognormal", "normal", "gumbel"), means, (0.08, 0.07, 0.1, 0.3), strict=True
             )
             event = peer.failure_event(
-                None, function, [(family, mean, cov * mean) for family, mean, cov in laws]
+                None, function, [(name, mean, cov * mean) for name, mean, cov in marginals]
             )
             betas.append(peer.form(event).getHasoferReliabilityIndex())
     return betas

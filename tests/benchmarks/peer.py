@@ -58,9 +58,9 @@ def builder(text):
 
 def failure_event(names, formula, marginals, copula=None):
     function = ot.SymbolicFunction(names, [formula]) if isinstance(formula, str) else formula
-    laws = [DISTRIBUTIONS[family](mean, sd) for family, mean, sd in marginals]
+    distributions = [DISTRIBUTIONS[name](mean, sd) for name, mean, sd in marginals]
     dependence = [] if copula is None else [ot.NormalCopula(ot.CorrelationMatrix(copula.tolist()))]
-    inputs = ot.RandomVector(ot.JointDistribution(laws, *dependence))
+    inputs = ot.RandomVector(ot.JointDistribution(distributions, *dependence))
     return ot.ThresholdEvent(ot.CompositeRandomVector(function, inputs), ot.Less(), 0.0)
 
 

@@ -16,7 +16,7 @@ SKEWED = """
 param k = 1.1
 param mean_R = 6
 param rho = 0.5
-random R ~ {family}(mean = mean_R + {0}, sd = 2 + {1})
+random R ~ {distribution}(mean = mean_R + {0}, sd = 2 + {1})
 random S ~ lognormal(mean = 1 + {2}, sd = 0.8 + {3})
 correlate R, S = rho
 """
@@ -43,10 +43,12 @@ def test_importance_under_correlation_does_not_depend_on_the_order():
 
 
 @pytest.mark.parametrize("limit", ["R >= k * S", "k * S >= R", "R >= 5 * k or S <= 2"])
-@pytest.mark.parametrize("family", ["lognormal", "weibull", "gumbel", "gamma"])
-def test_sensitivities_equal_differences_of_whole_analyses(family, limit):
+@pytest.mark.parametrize("distribution", ["lognormal", "weibull", "gumbel", "gamma"])
+def test_sensitivities_equal_differences_of_whole_analyses(distribution, limit):
     def form(shifts=(0, 0, 0, 0), change=("", "")):
-        return analyse(SKEWED.format(*shifts, family=family).replace(*change), f"form({limit})").fields
+        return analyse(
+            SKEWED.format(*shifts, distribution=distribution).replace(*change), f"form({limit})"
+        ).fields
 
     found, base, step = form()["sensitivities"], form()["beta"], 1e-5
     slopes = [found[kind][name] for name in "RS" for kind in ("mean", "sd")]
