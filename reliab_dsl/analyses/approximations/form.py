@@ -1,9 +1,13 @@
 """`form`: the design points, and the first-order probability of the nearest."""
 
 import math
+from typing import Any
 
 import numpy as np
 
+from reliab_dsl import size_limits
+from reliab_dsl.analyses.approximations.unique_point import UniquePoints, unique_points
+from reliab_dsl.analyses.design_point.constraints import is_linear
 from reliab_dsl.analyses.design_point.local_search import DesignPoint
 from reliab_dsl.analyses.design_point.problem import LimitStateProblem
 from reliab_dsl.analyses.design_point.summary import describe_design_points
@@ -15,7 +19,11 @@ from reliab_dsl.analyses.simulation import line_sampling
 from reliab_dsl.analyses.simulation.budget import StoppingRule
 from reliab_dsl.analyses.simulation.probability import BEYOND_FLOATS, trivial_pf
 from reliab_dsl.analyses.simulation.selection import simulate
+from reliab_dsl.analyses.system.cut_sets import CutSet
+from reliab_dsl.analyses.system.decomposition import without_guards
 from reliab_dsl.diagnostics import AnalysisFailedError
+from reliab_dsl.graph.nodes import Node, postorder
+from reliab_dsl.graph.operations import CONDITIONS
 from reliab_dsl.model.checked import LimitState
 from reliab_dsl.numerics import normal
 from reliab_dsl.numerics.arrays import Array
@@ -39,6 +47,36 @@ def form(problem: LimitStateProblem, limit: LimitState, diagnostics: Diagnostics
     """Gives the first-order pf of the nearest design point, which is doubtful where sampling disagrees."""
     if (pf := trivial_pf(problem, diagnostics)) is not None:
         return {"pf": pf, "beta": normal.beta_of(pf), "evaluations": 0, "design_points": ()}
+    if found := unique_points(problem.space, problem.margin, [], np.empty((0, 1))):
+        points = [_design_point(problem, found)]
+        numbers = found.betas.item(), found.ratios.item(), found.evaluations.item()
+        fields = unique_point_fields(*numbers, diagnostics)
+    else:
+        points, fields = _searched(problem, diagnostics)
+    show_scatter(limit, problem.context, problem.space, problem.margin, 1, diagnostics)
+    return fields | describe_design_points(problem, points, points[:1], diagnostics)
+
+
+def unique_point_fields(
+    beta: float, ratio: float, evaluations: int, diagnostics: Diagnostics
+) -> dict[str, Any]:
+    """Judges a design point that is proved to be the only one by line sampling's pf over FORM's."""
+    pf = normal.tail(beta)
+    line_sampling.compare_with_sampling("FORM", pf, pf * ratio, CURVED, diagnostics)
+    diagnostics.notes.append(f"Line sampling, as a check, gives pf = {min(pf * ratio, 1):.3g}.")
+    diagnostics.notes.append("1 design point matters, as interval arithmetic shows.")
+    return {"pf": pf, "beta": beta, "evaluations": evaluations}
+
+
+def _design_point(problem: LimitStateProblem, found: UniquePoints) -> DesignPoint:
+    mode, distance = CutSet((problem.sign * without_guards(problem.margin),)), abs(found.betas.item())
+    return DesignPoint(found.u[0], distance, found.u[0] / distance, mode, 1 / found.lengths, "smooth")
+
+
+def _searched(
+    problem: LimitStateProblem, diagnostics: Diagnostics
+) -> tuple[list[DesignPoint], dict[str, Any]]:
+    """Searches from many starts, and checks the nearest point's pf by sampling."""
     points, sampled = find_design_points(problem, "FORM", diagnostics)
     beta = problem.sign * points[0].distance + 0.0
     pf = normal.tail(beta)
@@ -57,9 +95,33 @@ def form(problem: LimitStateProblem, limit: LimitState, diagnostics: Diagnostics
         diagnostics.warnings.append(
             "failure is certain; check that the limit states the condition for being safe"
         )
-    show_scatter(limit, problem.context, problem.space, problem.margin, 1, diagnostics)
-    fields = {"pf": pf, "beta": beta, "evaluations": problem.far_side.evaluations}
-    return fields | describe_design_points(problem, points, points[:1], diagnostics)
+    report_unsearched_modes(problem, pf, sampled, diagnostics)
+    return points, {"pf": pf, "beta": beta, "evaluations": problem.far_side.evaluations}
+
+
+def report_unsearched_modes(
+    problem: LimitStateProblem, pf: float, sampled: Estimate | None, diagnostics: Diagnostics
+) -> None:
+    """Says that a cap has left failure modes unsearched, which is a doubt unless sampling confirms pf."""
+    if problem.far_side.is_complete:
+        return
+    factor = line_sampling.MISLEADING_AMONG_SEVERAL
+    is_confirmed = sampled is not None and pf / factor <= sampled.pf <= pf * factor
+    (diagnostics.warnings if is_confirmed else diagnostics.doubts).append(
+        f"the limit has too many failure modes to search each (the cap is {size_limits.FAILURE_MODES:,}); "
+        + (
+            "a nearer point may exist, but sampling confirms pf"
+            if is_confirmed
+            else "a nearer point may exist"
+        )
+    )
+
+
+def is_affine(margin: Node) -> bool:
+    """Tells whether the margin is one plane in standard normal space. Constant derivatives alone miss a jump."""
+    random = (node for node in postorder([margin]) if node.is_random)
+    switches = (node.op in CONDITIONS or (node.switch and node.switch.kind != "pole") for node in random)
+    return not any(switches) and is_linear(margin)
 
 
 def find_design_points(
@@ -88,11 +150,7 @@ def find_design_points(
         diagnostics.doubts.append(
             "the search for the nearest design point did not converge; use reliability(...)"
         )
-    if not problem.far_side.is_complete:
-        diagnostics.warnings.append(
-            "the limit has too many failure modes to search each; a nearer point may exist"
-        )
-    _doubt_if_undefined(problem, normal.tail(problem.sign * points[0].distance), sampled, diagnostics)
+    doubt_if_undefined(problem, normal.tail(problem.sign * points[0].distance), sampled, diagnostics)
     modes = len(problem.far_side.modes or ())
     diagnostics.notes.append(
         f"{len(points)} design point{'s matter' if len(points) > 1 else ' matters'}"
@@ -116,11 +174,14 @@ def _sampled(problem: LimitStateProblem, diagnostics: Diagnostics) -> Estimate |
         elif any(point.kind == "corner" for point in region.design_points):
             diagnostics.doubts.append("the design point lies in a corner, where Phi(-beta) overstates pf")
         return None
-    is_exact = region.is_polyhedral and len(region.components) == 1 and problem.undefined is None
-    if is_exact or (region.points and region.points[0].distance > BEYOND_FLOATS and problem.sign > 0):
+    if is_affine(without_guards(problem.margin)) and problem.undefined is None:
         return None
     rule = StoppingRule(_CHECK_COV, budget=min(_CHECK_BUDGET, _CHECK_NUMBERS // problem.space.size))
     estimate = simulate(problem, rule, Diagnostics()).estimate
+    # Where pf is too small to represent, sampling can only find a nearer region that the search has missed.
+    is_tiny = region.points and region.points[0].distance > BEYOND_FLOATS and problem.sign > 0
+    if is_tiny and estimate.pf < normal.tail(BEYOND_FLOATS):
+        return None
     if estimate.cov > LARGEST_USEFUL_COV and region.points:
         diagnostics.doubts.append(
             "sampling could not confirm that the design points describe the failure region"
@@ -132,7 +193,7 @@ def _sampled(problem: LimitStateProblem, diagnostics: Diagnostics) -> Estimate |
     return estimate
 
 
-def _doubt_if_undefined(
+def doubt_if_undefined(
     problem: LimitStateProblem, pf: float, sampled: Estimate | None, diagnostics: Diagnostics
 ) -> None:
     """Doubts pf where the limit is undefined with a probability that matters beside it."""

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from reliab_dsl.analyses.approximations.form import LARGEST_USEFUL_COV
+from reliab_dsl.analyses.approximations.form import LARGEST_USEFUL_COV, doubt_if_undefined, is_affine
 from reliab_dsl.analyses.design_point.problem import LimitStateProblem
 from reliab_dsl.analyses.runtime.figures import Bars
 from reliab_dsl.analyses.runtime.result import Diagnostics, Fields
@@ -12,6 +12,7 @@ from reliab_dsl.analyses.simulation import line_sampling
 from reliab_dsl.analyses.simulation.budget import StoppingRule
 from reliab_dsl.analyses.simulation.selection import simulate
 from reliab_dsl.analyses.statistics.representative import value_at
+from reliab_dsl.analyses.system.decomposition import without_guards
 from reliab_dsl.diagnostics import AnalysisFailedError
 from reliab_dsl.graph.derivatives import gradient
 from reliab_dsl.graph.nodes import EXTERNAL
@@ -39,7 +40,7 @@ def fosm(problem: LimitStateProblem, diagnostics: Diagnostics) -> Fields:
         raise AnalysisFailedError("the margin has no slope at the means; use reliability(...)")
     beta = mean / sd if sd else math.inf if mean >= 0 else -math.inf
     all_normal = all(variable.distribution.name == "normal" for variable in space.variables)
-    if space.size and (not all_normal or any(one.is_random for one in derivatives) or problem.undefined):
+    if space.size and not (all_normal and is_affine(without_guards(margin)) and not problem.undefined):
         _check(problem, normal.tail(beta), diagnostics)
     if space.size and context.detailed:
         shares = sorted(zip(names, (100 * parts / sd**2).tolist(), strict=True), key=lambda one: -abs(one[1]))
@@ -55,3 +56,4 @@ def _check(problem: LimitStateProblem, pf: float, diagnostics: Diagnostics) -> N
         diagnostics.doubts.append(f"FOSM's pf is unchecked, and {why}; use reliability(...)")
     else:
         line_sampling.compare_with_sampling("FOSM", pf, estimate.pf, why, diagnostics)
+        doubt_if_undefined(problem, pf, estimate, diagnostics)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from reliab_dsl.analyses.approximations.form import find_design_points, why_not_flat
+from reliab_dsl.analyses.approximations.form import find_design_points, report_unsearched_modes, why_not_flat
 from reliab_dsl.analyses.design_point.local_search import DesignPoint
 from reliab_dsl.analyses.design_point.problem import LimitStateProblem
 from reliab_dsl.analyses.design_point.summary import describe_design_points
@@ -99,6 +99,7 @@ def sorm(problem: LimitStateProblem, request: Request, diagnostics: Diagnostics)
         line_sampling.compare_with_sampling(
             "SORM", pf, sampled.pf, why, diagnostics, 1 + sampled.cov, len(points)
         )
+    report_unsearched_modes(problem, pf, sampled, diagnostics)
     return {
         "pf": pf,
         "beta": sign * (normal.beta_of(beyond[used]) if beyond[used] else point.distance),

@@ -1,0 +1,101 @@
+"""FORM for a limit that provably has one design point, with a lane for each choice of some params.
+
+A single analysis is one lane and the rows of a study are many, so both decide by the same evidence.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from reliab_dsl.analyses.approximations.enclosure import Enclosure
+from reliab_dsl.analyses.approximations.uniqueness import Proof
+from reliab_dsl.analyses.design_point.constraints import ComponentKernel
+from reliab_dsl.analyses.simulation import line_sampling
+from reliab_dsl.analyses.system.decomposition import without_guards
+from reliab_dsl.graph.nodes import EXTERNAL, Node
+from reliab_dsl.kernel.compiler import compile_kernel
+from reliab_dsl.model.joint import StandardSpace
+from reliab_dsl.numerics import sqp
+from reliab_dsl.numerics.arrays import Array
+
+_MOST_VARIABLES = 40
+"""With more variables the proof is not tried. It is a choice, as boxes bound a ball ever worse."""
+_LOWEST_BETA, _HIGHEST_BETA, _AT_ORIGIN = -8.0, 25.0, 1e-3
+"""Below the first pf rounds to 1, above the second the box passes the scores for which the distributions hold, and
+within the third of 0 the point gives no direction. The general search takes care of those."""
+_ITERATIONS = 40
+"""The most steps of SQP. It is a choice: a limit that needs more is unlikely to pass the proof."""
+
+
+class UniquePoints(NamedTuple):
+    """Holds the `lanes` that have passed, and a row for each.
+
+    `lengths` are those of the gradients, and `ratios` are line sampling's pf over Phi(-beta).
+    """
+
+    lanes: sqp.Indices
+    u: Array
+    betas: Array
+    lengths: Array
+    ratios: Array
+    evaluations: sqp.Indices
+
+
+def unique_points(
+    space: StandardSpace, margin: Node, params: Sequence[Node], values: Array
+) -> UniquePoints | None:
+    """Gives the design point of each lane in which it is proved to be the only one. `values` has a row per param."""
+    is_simple = all(
+        one.has_marginal and len(one.scores) == 1 and not one.distribution.discrete for one in space.variables
+    )
+    if not (is_simple and 0 < space.size <= _MOST_VARIABLES) or margin.flags & EXTERNAL:
+        return None
+    if space.leaves != [one.score for one in space.variables]:
+        return None
+    enclosure = Enclosure(margin, space, params)
+    if not enclosure.is_possible:
+        return None
+    with np.errstate(all="ignore"):
+        found = _search(space, margin, params, values)
+        if found.lanes.size:
+            found = _only(
+                found, Proof(enclosure, space, found.u, found.betas, values[:, found.lanes]).holds()
+            )
+    if not found.lanes.size:
+        return None
+    kernel = compile_kernel([margin], [*space.leaves, *params], space.constants)
+
+    def margins(points: Array, chosen: sqp.Indices) -> Array:
+        scores = space.scores(points.reshape(-1, space.size).T)
+        inputs = np.vstack([scores, np.repeat(values[:, found.lanes[chosen]], points.shape[1], axis=1)])
+        return kernel(inputs).reshape(points.shape[:2])
+
+    ratios = line_sampling.decisive_ratios(
+        margins, found.betas, found.u / found.betas[:, None], found.lengths
+    )
+    return _only(found._replace(ratios=ratios), ratios > 0) if (ratios > 0).any() else None
+
+
+def _only(found: UniquePoints, kept: NDArray[np.bool_]) -> UniquePoints:
+    return UniquePoints._make(part[kept] for part in found)
+
+
+def _search(space: StandardSpace, margin: Node, params: Sequence[Node], values: Array) -> UniquePoints:
+    """Runs SQP from the origin, and gives the lanes that converge. Their ratios are still NaN."""
+    component = ComponentKernel([without_guards(margin)], space, params)
+    origins = np.zeros((values.shape[1], space.size))
+    signs = np.where(component(origins, values)[0][:, 0] < 0, -1.0, 1.0)
+
+    def constraints(points: Array, lanes: sqp.Indices) -> tuple[Array, Array]:
+        margins, gradients = component(points, values[:, lanes])
+        return signs[lanes, None] * margins[:, :1], signs[lanes, None, None] * gradients[:, :1]
+
+    ends = sqp.nearest_points(constraints, origins, iterations=_ITERATIONS)
+    betas = signs * np.linalg.norm(ends.u, axis=1)
+    found = UniquePoints(
+        np.arange(len(betas)), ends.u, betas, ends.lengths[:, 0], np.nan * betas, ends.evaluations
+    )
+    is_in_range = (betas > _LOWEST_BETA) & (betas < _HIGHEST_BETA) & (np.abs(betas) > _AT_ORIGIN)
+    return _only(found, (ends.state == sqp.CONVERGED) & is_in_range)
