@@ -29,6 +29,9 @@ EVALUATIONS = Field("evaluations", "count", pinned=False, tabulated=False)
 UNDEFINED = Field(
     "undefined", "probability", "share of the draws without a value", pinned=False, omits_zero=True
 )
+UNCERTAINTY = Field(
+    "uncertainty", "error", "standard error, from sampled results", readable=False, pinned=False
+)
 SEED = Field("seed", "seed", readable=False, tabulated=False)
 RUNS = Field("runs", "count", "model runs needed", pinned=False)
 GAMMA_M = Field("gamma_M", "factor", "partial factor")

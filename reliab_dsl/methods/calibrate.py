@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from reliab_dsl.diagnostics import Diagnostic, ModelError
-from reliab_dsl.methods.base import Analysis
+from reliab_dsl.methods.base import UNCERTAINTY, Analysis
 from reliab_dsl.model.checked import CheckedModel, Request, TypedNode
 from reliab_dsl.model.fields import Field, Fields, group, several
 from reliab_dsl.model.method import Option
@@ -27,8 +27,9 @@ class Calibrate(Analysis):
         factors = [
             Field(one.param.name, unit=one.param.quantity.unit) for one in request.axes if one.is_interval
         ]
-        value = Field("value", unit=factors[0].unit if factors else None)
-        return *cls.fields, value, group("factors", factors), _SITUATIONS
+        unit = factors[0].unit if factors else None
+        value = Field("value", unit=unit, error="uncertainty"), UNCERTAINTY._replace(unit=unit)
+        return *cls.fields, *value, group("factors", factors), _SITUATIONS
 
     @classmethod
     def verify(cls, request: Request, model: CheckedModel) -> None:

@@ -3,7 +3,7 @@
 import math
 from typing import Literal, get_args
 
-from reliab_dsl.methods.base import Analysis, require_records
+from reliab_dsl.methods.base import UNCERTAINTY, Analysis, require_records
 from reliab_dsl.model.checked import CheckedModel, Request
 from reliab_dsl.model.fields import Field, Fields
 from reliab_dsl.model.method import Option
@@ -16,7 +16,7 @@ class Value(Analysis):
 
     name, points, headline = "value", "fixed", ("value",)
     at = Option[_At]("word", *get_args(_At))
-    fields = (Field("value", "exact"),)
+    fields = (Field("value", "exact", error="uncertainty"), UNCERTAINTY)
 
     @classmethod
     def verify(cls, request: Request, model: CheckedModel) -> None:

@@ -38,13 +38,23 @@ def _has_rule(node: Node) -> bool:
 
 def _interval(node: Node, args: Sequence[Array], surface: Array | None) -> Array:
     """Bounds an operation by its values at the corners. An argument that is not random has one row."""
-    corners = list(args)
+    operation, corners = OPERATIONS[node.op], list(args)
+    if all(claim in (1, -1) for claim in operation.monotonicity) and not node.switch:
+        ends = np.empty((2, args[0].shape[1]))
+        operation.evaluate(
+            *(
+                one if claim == 1 else one[::-1]
+                for one, claim in zip(args, operation.monotonicity, strict=True)
+            ),
+            out=ends,
+        )
+        return ends
     if node.op in _TURN_AT_ZERO and len(args[0]) > 1:
         corners[0] = np.vstack([args[0], np.clip(0, *args[0])])
     count, lanes = len(args), args[0].shape[1]
     values = np.empty((*map(len, corners), lanes))
     spread = (one.reshape(len(one), *[1] * (count - 1 - axis), lanes) for axis, one in enumerate(corners))
-    OPERATIONS[node.op].evaluate(*spread, out=values)
+    operation.evaluate(*spread, out=values)
     values = values.reshape(-1, lanes)
     ends = np.array([values.min(axis=0), values.max(axis=0)])
     if node.op in _WAVES:
@@ -75,10 +85,13 @@ class Enclosure:
         """Whether every operation has a rule. `solve`, `integral` and external functions have none."""
         self._fixed = [node for node in order if not node.is_random]
         self._fixed_kernel = compile_kernel(self._fixed, params if self.is_possible else [], constants)
-        self._transforms = [
-            compile_kernel([node, *gradient(node, [score])], [score, *params], constants)
-            for node, score in zip(space.nodes, space.leaves, strict=True)
-        ]
+        self._transforms, self._read = [], []
+        for node, score in zip(space.nodes, space.leaves, strict=True):
+            outputs = [node, *gradient(node, [score])]
+            reached = set(postorder(outputs, lambda inner: () if inner in params else inner.args))
+            self._read.append([row for row, param in enumerate(params) if param in reached])
+            inputs = [score, *(params[row] for row in self._read[-1])]
+            self._transforms.append(compile_kernel(outputs, inputs, constants))
         self._is_convex = [one.distribution.name in _CONVEX_OR_CONCAVE for one in space.variables]
 
     def __call__(self, scores: Array, params: Array) -> tuple[Array, Array]:
@@ -92,13 +105,14 @@ class Enclosure:
                 node, [known[arg] for arg in node.args], known[surface] if surface else None
             )
         margin, *derivatives = (known[node][[0, -1]] for node in self._outputs)
-        products = (np.stack(derivatives, axis=1)[:, None] * by_score).reshape(4, *scores.shape[1:])
-        return margin, np.array([products.min(axis=0), products.max(axis=0)])
+        # No variable falls with its score, so each end of a product comes from the same end of the derivative.
+        products = np.stack(derivatives, axis=1)[:, None] * by_score
+        return margin, np.array([np.minimum(*products[0]), np.maximum(*products[1])])
 
     def _variable(self, index: int, score: Array, params: Array) -> tuple[Array, Array]:
         """Bounds a variable, which rises with its score, and its derivative dx/dz."""
         scores = score if self._is_convex[index] else np.linspace(score[0], score[1], _SCORES_IN_RANGE)
-        inputs = np.vstack([scores.ravel(), np.tile(params, len(scores))])
+        inputs = np.vstack([scores.ravel(), np.tile(params[self._read[index]], len(scores))])
         values, derivatives = self._transforms[index](inputs).reshape(2, *scores.shape)
         ends = np.array([derivatives.min(axis=0), derivatives.max(axis=0)])
         if len(scores) > 2:

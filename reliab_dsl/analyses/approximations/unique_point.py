@@ -14,7 +14,7 @@ from reliab_dsl.analyses.approximations.uniqueness import Proof
 from reliab_dsl.analyses.design_point.constraints import ComponentKernel
 from reliab_dsl.analyses.simulation import line_sampling
 from reliab_dsl.analyses.system.decomposition import without_guards
-from reliab_dsl.graph.nodes import EXTERNAL, Node
+from reliab_dsl.graph.nodes import EXTERNAL, Node, postorder
 from reliab_dsl.kernel.compiler import compile_kernel
 from reliab_dsl.model.joint import StandardSpace
 from reliab_dsl.numerics import sqp
@@ -54,6 +54,7 @@ def unique_points(
         return None
     if space.leaves != [one.score for one in space.variables]:
         return None
+    params, values = _with_derived(space, margin, params, values)
     enclosure = Enclosure(margin, space, params)
     if not enclosure.is_possible:
         return None
@@ -69,13 +70,30 @@ def unique_points(
 
     def margins(points: Array, chosen: sqp.Indices) -> Array:
         scores = space.scores(points.reshape(-1, space.size).T)
-        inputs = np.vstack([scores, np.repeat(values[:, found.lanes[chosen]], points.shape[1], axis=1)])
-        return kernel(inputs).reshape(points.shape[:2])
+        inputs = np.empty((space.size + len(params), *points.shape[:2]))
+        inputs[: space.size] = scores.reshape(space.size, *points.shape[:2])
+        inputs[space.size :] = values[:, found.lanes[chosen], None]
+        return kernel(inputs.reshape(len(inputs), -1)).reshape(points.shape[:2])
 
     ratios = line_sampling.decisive_ratios(
         margins, found.betas, found.u / found.betas[:, None], found.lengths
     )
     return _only(found._replace(ratios=ratios), ratios > 0) if (ratios > 0).any() else None
+
+
+def _with_derived(
+    space: StandardSpace, margin: Node, params: Sequence[Node], values: Array
+) -> tuple[Sequence[Node], Array]:
+    """Adds what the margin computes from the params alone, so that it is not worked out again at every point."""
+    if not params:
+        return params, values
+    varying = set(params)
+    for node in postorder([margin]):
+        if node.is_fixed and not varying.isdisjoint(node.args):
+            varying.add(node)
+    read = postorder([margin], lambda node: node.args if node.is_random else ())
+    derived = [node for node in read if node in varying and node not in params]
+    return [*params, *derived], np.vstack([values, compile_kernel(derived, params, space.constants)(values)])
 
 
 def _only(found: UniquePoints, kept: NDArray[np.bool_]) -> UniquePoints:
@@ -89,10 +107,10 @@ def _search(space: StandardSpace, margin: Node, params: Sequence[Node], values: 
     signs = np.where(component(origins, values)[0][:, 0] < 0, -1.0, 1.0)
 
     def constraints(points: Array, lanes: sqp.Indices) -> tuple[Array, Array]:
-        margins, gradients = component(points, values[:, lanes])
+        margins, gradients = component(points, values.take(lanes, 1))
         return signs[lanes, None] * margins[:, :1], signs[lanes, None, None] * gradients[:, :1]
 
-    ends = sqp.nearest_points(constraints, origins, iterations=_ITERATIONS)
+    ends = sqp.nearest_points(constraints, origins, iterations=min(_ITERATIONS, sqp.MOST_ITERATIONS))
     betas = signs * np.linalg.norm(ends.u, axis=1)
     found = UniquePoints(
         np.arange(len(betas)), ends.u, betas, ends.lengths[:, 0], np.nan * betas, ends.evaluations

@@ -23,8 +23,11 @@ from reliab_dsl.numerics.sqp import Indices
 _NEIGHBOURHOOD, _FLAT = 0.05, 0.1
 """How far the neighbourhood reaches in each score, and the angle within which its normals must lie. Choices, which
 leave beta open by about their product."""
+_ALL_BEYOND = 0.1
+"""Design points too far out to matter are not looked for. Even with one for each score they add at most this share to
+pf. It is a choice, the departure from which FORM's pf gets a warning."""
 _PROGRESS = 0.8
-"""A box is halved where a round leaves more than this share of its width. It is tuned on tests/benchmarks."""
+"""A box is halved where a round leaves more than this share of its width. Tuned on the benchmark of FORM sweeps."""
 _MOST_BOXES = 2000
 """The proof gives up after this many boxes, which cost less than the general search that then takes over."""
 _NUMBERS_AT_ONCE = 12_000
@@ -42,7 +45,10 @@ class _Boxes(NamedTuple):
 
     def only(self, kept: NDArray[np.bool_] | slice) -> "_Boxes":
         """Gives some of the boxes."""
-        return _Boxes._make(part[..., kept] for part in self)
+        if isinstance(kept, slice):
+            return _Boxes._make(part[..., kept] for part in self)
+        # Indexing with a mask would put the lanes first in memory, which slows every later step.
+        return _Boxes._make(part.compress(kept, axis=-1) for part in self)
 
 
 def _joined(parts: list[_Boxes]) -> _Boxes:
@@ -56,7 +62,7 @@ class Proof:
         self, enclosure: Enclosure, space: StandardSpace, u: Array, betas: Array, params: Array
     ) -> None:
         self._enclosure, self._params, self._betas = enclosure, params, betas
-        self._points, self._size = space.scores(u.T), space.size
+        self._points, self._size = space.scores(np.ascontiguousarray(u.T)), space.size
         self._factor = space.scores(np.eye(space.size)) if space.cholesky else None
         self._inverse = space.cholesky.coordinates(np.eye(space.size)) if space.cholesky else None
 
@@ -66,13 +72,14 @@ class Proof:
         # Phi(-r) <= Phi(-beta) * exp((beta^2 - r^2) / 2), and the box has two faces for each score.
         reach = np.sqrt(distances**2 + 2 * np.log(2 * self._size / MATTERS))
         whole = np.array([-reach, reach])[:, None].repeat(self._size, axis=1)
-        boxes = _Boxes(lanes, whole, np.array([distances, reach]))
+        furthest = np.sqrt(distances**2 - 2 * np.log(min(MATTERS, _ALL_BEYOND / self._size)))
+        boxes = _Boxes(lanes, whole, np.array([distances, furthest]))
         margin, outward = self._bounds(lanes, whole)
         holds = np.isfinite(margin[0]) & np.isfinite(margin[1])
         holds &= (outward * self._points).min(axis=0).sum(axis=0) > 0
         near = self._points + _NEIGHBOURHOOD * np.array([-1, 1])[:, None, None]
         holds &= _diameter(self._normals(self._bounds(lanes, near)[1])) < _FLAT
-        boxes = self._narrowed(boxes.only(holds), margin[:, holds], outward[..., holds])
+        boxes = self._narrowed(boxes.only(holds), margin.compress(holds, -1), outward.compress(holds, -1))
         spent, size = np.zeros(len(lanes), dtype=int), _NUMBERS_AT_ONCE // self._size
         while boxes.lanes.size:
             spent += np.bincount(boxes.lanes, minlength=len(lanes))
@@ -85,7 +92,7 @@ class Proof:
 
     def _bounds(self, lanes: Indices, scores: Array) -> tuple[Array, Array]:
         """Bounds the margin, with the sign that is positive at the origin, and its negative gradient in the scores."""
-        margin, gradient = self._enclosure(scores, self._params[:, lanes])
+        margin, gradient = self._enclosure(scores, self._params.take(lanes, 1))
         is_safe = self._betas[lanes] > 0
         return np.where(is_safe, margin, -margin[::-1]), np.where(is_safe, -gradient[::-1], gradient)
 
@@ -95,7 +102,7 @@ class Proof:
     def _narrowed(self, boxes: _Boxes, margin: Array, outward: Array) -> _Boxes:
         """Gives what is left to examine of the boxes. A bound that is NaN narrows nothing."""
         lanes, scores, distances = boxes
-        point, beta, normals = self._points[:, lanes], np.abs(self._betas[lanes]), self._normals(outward)
+        point, beta, normals = self._points.take(lanes, 1), np.abs(self._betas[lanes]), self._normals(outward)
         # Where the box holds u*, the mean value theorem gives t <= beta / cos(the largest angle between normals).
         has_point = ((scores[0] <= point) & (point <= scores[1])).all(axis=0)
         cosine = np.where(has_point, np.maximum(1 - _diameter(normals) ** 2 / 2, 0), 0)

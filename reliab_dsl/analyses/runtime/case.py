@@ -5,16 +5,14 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from reliab_dsl.analyses.runtime import dependencies
+from reliab_dsl.analyses.runtime import dependencies, sampling_error
 from reliab_dsl.analyses.runtime.context import Context
 from reliab_dsl.analyses.runtime.figures import Cell, measure
 from reliab_dsl.analyses.runtime.result import Diagnostics, Result
 from reliab_dsl.diagnostics import AnalysisFailedError
 from reliab_dsl.graph.nodes import Node
-from reliab_dsl.kernel.scalar import ScalarEvaluator
 from reliab_dsl.model.checked import Requirement, TypedNode, Variable, field_read_by
 from reliab_dsl.model.fields import Kind
-from reliab_dsl.numerics.normal import Z_95
 from reliab_dsl.units import Unit
 
 _ZERO_MEAN = 1e-9
@@ -139,21 +137,11 @@ def _verdict(context: Context, requirement: Requirement) -> Verdict:
     truth = context.constants[condition.node]
     detail = next(iter(diagnostics.doubts), "the condition is undefined" if math.isnan(truth) else "")
     holds = truth == 1 and not detail
-    if not detail and _hangs_on_noise(context, condition.node):
-        detail = "the outcome lies within the sampling error; ask for a smaller cov or more samples"
-    return Verdict(text, holds, detail, sides, reserve=_reserve(context, condition))
-
-
-def _hangs_on_noise(context: Context, condition: Node) -> bool:
-    """Tells whether some result could turn the condition by moving within its 95 % interval."""
-    known = context.constants
-    for field in dependencies.fields([condition]):
-        half_width = Z_95 * context.run(field.request).standard_error(field.path)
-        ends = known.given[field] + half_width, known.given[field] - half_width
-        moved = (ScalarEvaluator(known.given | {field: end}) for end in ends)
-        if half_width and any(other[condition] != known[condition] for other in moved):
-            return True
-    return False
+    if not detail and sampling_error.could_turn(
+        context.constants, diagnostics.sampled_inputs, condition.node
+    ):
+        detail = sampling_error.TOO_CLOSE
+    return Verdict(text, holds, detail or diagnostics.omitted, sides, reserve=_reserve(context, condition))
 
 
 def _reserve(context: Context, condition: TypedNode) -> float | None:

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager, contextmanager
-from dataclasses import dataclass, field
+from contextlib import AbstractContextManager, contextmanager, suppress
+from copy import copy
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
-from reliab_dsl.analyses.runtime import dependencies
+from reliab_dsl.analyses.runtime import dependencies, sampling_error
 from reliab_dsl.analyses.runtime.executor import Executor, Threads
-from reliab_dsl.analyses.runtime.result import Diagnostics, Result
+from reliab_dsl.analyses.runtime.result import Deviations, Diagnostics, Path, Result
 from reliab_dsl.diagnostics import AnalysisFailedError, ModelError, Span
 from reliab_dsl.graph.nodes import EXTERNAL, Node
 from reliab_dsl.kernel.scalar import ScalarEvaluator
@@ -24,6 +26,10 @@ Values = Mapping[str, float]
 """SI values of params, by name."""
 _DEEPEST = 50
 """How many results may wait for each other. It is a choice that keeps within Python's recursion limit."""
+_MOST_SOURCES = 100
+"""An analysis runs twice more for each source of sampling error that it reads, up to this many. It is a choice."""
+_MOST_SOURCES_OF_SAMPLING = 4
+"""The same for an analysis that samples, and so takes far longer."""
 
 
 @contextmanager
@@ -52,6 +58,12 @@ def failed(request: Request, reason: str, diagnostics: Diagnostics | None = None
     """Makes a failed result, in which every field that can be read is None."""
     fields = dict.fromkeys([*request.fields, *["rows"] * request.declaration.has_rows])
     return (diagnostics or Diagnostics()).result(request, fields, reason)
+
+
+def _names(diagnostics: Diagnostics) -> str:
+    """Writes the sampled results that have been read for a message."""
+    calls = (f"{one.request.method}({one.request.subject_text})" for one in diagnostics.sampled_inputs)
+    return ", ".join(dict.fromkeys(calls))
 
 
 class Context:
@@ -95,10 +107,15 @@ class Context:
         """Gives the joint distribution of the variables for these params, and for the results known so far."""
         return JointDistribution(self.model.variables, self.model.correlations, self.constants)
 
-    def learn(self, numbers: Mapping[ResultField, float]) -> None:
-        """Takes the values of fields of other results as known from here on."""
-        self.constants = ScalarEvaluator(self.constants.given | dict(numbers.items()))
-        vars(self).pop("joint", None)
+    def learn(self, results: Mapping[ResultField, Result], diagnostics: Diagnostics) -> None:
+        """Takes these fields of other results as known from here on, with their status and their sampling error."""
+        for one, result in results.items():
+            diagnostics.rely_on(result)
+            if one.path in result.deviations:
+                diagnostics.sampled_inputs[one] = result.deviations[one.path]
+        if new := {one: results[one].number(one.path) for one in results if one not in self.constants.given}:
+            self.constants = ScalarEvaluator(self.constants.given | dict(new.items()))
+            vars(self).pop("joint", None)
 
     def varied(self, values: Values) -> Context:
         """Gives the context of one row or trial of a study, in which some params have other values."""
@@ -132,20 +149,59 @@ class Context:
                 raise AnalysisFailedError(f"results depend on each other more than {_DEEPEST} levels deep")
             self.session.running.add(key)
             try:
-                self.session.results[key] = self._run(request)
+                self.session.results[key] = self._run(request, key)
             finally:
                 self.session.running.discard(key)
         return self.session.results[key]
 
-    def _run(self, request: Request) -> Result:
+    def _run(self, request: Request, key: tuple[Span, str, Hashable]) -> Result:
         diagnostics = Diagnostics(self.detailed)
         try:
             request = self.own(request)
             self.resolve(nodes := dependencies.nodes(self.model, request), diagnostics)
-            method = request.declaration(request, self, diagnostics)
-            return diagnostics.result(request, method.execute(any(node.flags & EXTERNAL for node in nodes)))
+            is_external = any(node.flags & EXTERNAL for node in nodes)
+            fields = request.declaration(request, self, diagnostics).execute(is_external)
         except AnalysisFailedError as failure:
             return failed(request, str(failure), diagnostics)
+        result = diagnostics.result(request, fields)
+        # The name is plain data, so that it means the same in every process.
+        name = key[0].source.name, key[0].start, key[0].end, *key[1:]
+        own = sampling_error.own_deviations(result, name)
+        if inherited := self._inherited(request, result, diagnostics, is_external):
+            diagnostics.notes.append(f"The error includes the sampling error of {_names(diagnostics)}.")
+        if diagnostics.sampled_inputs:
+            result = diagnostics.result(request, fields)
+        result = replace(result, deviations=own)
+        return sampling_error.with_deviations(result, request, {**inherited, **diagnostics.deviations})
+
+    def _inherited(
+        self, request: Request, result: Result, diagnostics: Diagnostics, is_external: bool
+    ) -> dict[Path, Deviations]:
+        """Runs a request again with its sampled inputs moved, or else says that their error is omitted."""
+        if not (inputs := diagnostics.sampled_inputs):
+            return {}
+
+        def again(constants: ScalarEvaluator) -> dict[Path, float]:
+            other, unread = copy(self), Diagnostics()
+            other.constants, other.detailed = constants, False
+            vars(other).pop("joint", None)
+            with suppress(AnalysisFailedError):
+                if not validity.broken_rules(self.model.rules, constants):
+                    fields = request.declaration(request, other, unread).execute(False)
+                    return unread.result(request, fields).estimates()
+            return {}
+
+        count, found = len(sampling_error.sources(inputs)), {}
+        most = _MOST_SOURCES_OF_SAMPLING if result.errors else _MOST_SOURCES
+        is_carried = not (is_external or request.axes) and count <= most
+        if is_carried:
+            found = sampling_error.propagate(self.constants, inputs, result.estimates(), again)
+            is_carried = all(sampling_error.standard_error(one) < math.inf for one in found.values())
+        # Moving one source at a time misses a branch that only several together can change.
+        branches = sampling_error.comparisons(dependencies.nodes(self.model, request)) if count > 1 else []
+        if not is_carried or any(sampling_error.could_turn(self.constants, inputs, one) for one in branches):
+            diagnostics.omitted = f"the sampling error of {_names(diagnostics)} is not included"
+        return found if is_carried else {}
 
     @cached_property
     def _invalid(self) -> str | None:
@@ -162,10 +218,7 @@ class Context:
             raise AnalysisFailedError(self._invalid)
         read = dependencies.fields(nodes)
         for one in read:
-            result = self.run(one.request)
-            diagnostics.rely_on(result)
-            if one not in self.constants.given:
-                self.learn({one: result.number(one.path)})
+            self.learn({one: self.run(one.request)}, diagnostics)
         if read:
             for problem in validity.broken_rules(self.model.rules, self.constants):
                 raise AnalysisFailedError(problem.with_location)

@@ -16,9 +16,9 @@ NOTICEABLE, MISLEADING, MISLEADING_AMONG_SEVERAL = 1.1, 1.4, 1.25
 near beta = 3.8 they are errors of about 0.02, 0.08 and 0.06 in beta."""
 LINES, _SECANT_STEPS, _TOLERANCE, _LARGEST_LAST_STEP = 48, 2, 1e-6, 0.05
 """The lines, and the secant method on each. A line whose next step is still longer has missed the surface. Choices."""
-_CLOSE_CALL, _MORE_LINES = 1.12, 1024
-"""A ratio within this factor of MISLEADING is worked out again with this many lines. Choices: the factor is three
-standard errors of the sampling that checks other limits, and the lines bring the error down by a factor of 4.6."""
+_CLOSE_CALL, _MORE_LINES = 1.08, 384
+"""A ratio within this factor of MISLEADING is worked out again with this many lines. Choices: the factor is two
+standard errors of the sampling that checks other limits, and the lines bring the error down by a factor of 2.8."""
 _GRID = np.r_[-1e3, np.linspace(-8, 40, 481), 1e3]
 """Where ln Phi(-beta) is tabulated: from certainty to underflow. With steps of 0.1 it interpolates to 0.1^2 / 8."""
 _LOG_TAILS = np.array([log_tail(beta) for beta in _GRID])

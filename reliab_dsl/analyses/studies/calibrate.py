@@ -11,6 +11,7 @@ from reliab_dsl import size_limits
 from reliab_dsl.analyses.runtime.context import Context
 from reliab_dsl.analyses.runtime.figures import Cell, Curves, Table, measure, series
 from reliab_dsl.analyses.runtime.result import Diagnostics, Fields, Result
+from reliab_dsl.analyses.runtime.sampling_error import linear_combination
 from reliab_dsl.analyses.studies.display import row_text
 from reliab_dsl.analyses.studies.rows import run_rows
 from reliab_dsl.diagnostics import AnalysisFailedError
@@ -156,10 +157,38 @@ def calibrate(
     if doubtful := [index for index, result in enumerate(after) if result.status != "ok"]:
         place, reason = problem.place(factors, doubtful[0]), after[doubtful[0]].warnings[0]
         diagnostics.doubts.append(f"beta is doubtful at {place}: {reason}")
+    elif warned := [index for index, result in enumerate(after) if result.warnings]:
+        diagnostics.warnings.append(f"at {problem.place(factors, warned[0])}: {after[warned[0]].warnings[0]}")
+    diagnostics.omitted = next((result.omitted for result in after if result.omitted), diagnostics.omitted)
     if any(result.status != "ok" for result in before):
         diagnostics.warnings.append("some of the betas before the calibration are doubtful or missing")
     betas = {"before": problem.betas(before), "after": problem.betas(after)}
+    _carry_errors(problem, fit.jac, weights, {"before": before, "after": after}, target)
     return _fields(problem, factors, weights, betas, target)
+
+
+def _carry_errors(
+    problem: _Problem, jacobian: Array, weights: Array, results: dict[str, list[Result]], target: float
+) -> None:
+    """Carries the sampling errors of the betas over to the factors and the summaries, to first order."""
+
+    def carry(path: tuple[str, ...], derivatives: Array, rows: list[Result]) -> None:
+        errors = (row.deviations.get((problem.beta.name,), {}) for row in rows)
+        terms = zip(derivatives.tolist(), errors, strict=True)
+        if found := linear_combination((factor, one) for factor, one in terms if factor):
+            problem.diagnostics.deviations[path] = found
+
+    by_beta = -(problem.upper - problem.lower)[:, None] * np.linalg.pinv(jacobian) * np.sqrt(weights)
+    carry(("value",), by_beta[0], results["after"])
+    for factor, derivatives in zip(problem.factors, by_beta, strict=True):
+        carry(("factors", factor.name), derivatives, results["after"])
+    for when, rows in results.items():
+        if np.isfinite(betas := problem.betas(rows)).all():
+            places, rms = np.arange(len(rows)), math.sqrt(np.sum(weights * (betas - target) ** 2))
+            carry((when, "beta_min"), 1.0 * (places == betas.argmin()), rows)
+            carry((when, "beta_max"), 1.0 * (places == betas.argmax()), rows)
+            carry((when, "beta_mean"), weights, rows)
+            carry((when, "rms"), weights * (betas - target) / rms if rms else weights, rows)
 
 
 def _judge(problem: _Problem, shares: Array, jacobian: Array, diagnostics: Diagnostics) -> None:

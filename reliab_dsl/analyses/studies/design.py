@@ -5,10 +5,10 @@ from contextlib import suppress
 from itertools import pairwise
 from typing import NamedTuple
 
-from reliab_dsl.analyses.runtime import dependencies
+from reliab_dsl.analyses.runtime import dependencies, sampling_error
 from reliab_dsl.analyses.runtime.context import Context
 from reliab_dsl.analyses.runtime.figures import cell_text, measure
-from reliab_dsl.analyses.runtime.result import Diagnostics, Fields
+from reliab_dsl.analyses.runtime.result import Deviations, Diagnostics, Fields
 from reliab_dsl.diagnostics import AnalysisFailedError
 from reliab_dsl.graph.nodes import EXTERNAL
 from reliab_dsl.kernel.scalar import ScalarEvaluator
@@ -37,6 +37,7 @@ class _Trial(NamedTuple):
     left: float
     right: float
     error: float
+    deviations: Deviations
     diagnostics: Diagnostics
 
 
@@ -76,13 +77,16 @@ class _Equation:
         known = inner.constants
         if math.isnan(known[left] - known[right]):
             raise AnalysisFailedError(f"{self.request.subject_text} is undefined")
-        variance, gap = 0.0, self._gap(known[left], known[right])
-        for field in dependencies.fields([left, right]):
-            shift = inner.run(field.request).standard_error(field.path)
-            if shift > 0:
-                shifted = ScalarEvaluator(known.given | {field: known.given[field] + shift})
-                variance += (self._gap(shifted[left], shifted[right]) - gap) ** 2
-        return _Trial(known[left], known[right], math.sqrt(variance), diagnostics)
+
+        def gap(constants: ScalarEvaluator) -> dict[str, float]:
+            return {"gap": self._gap(constants[left], constants[right])}
+
+        deviations = sampling_error.propagate(known, diagnostics.sampled_inputs, gap(known), gap).get(
+            "gap", {}
+        )
+        return _Trial(
+            known[left], known[right], sampling_error.standard_error(deviations), deviations, diagnostics
+        )
 
     def _gap(self, left: float, right: float) -> float:
         if self.logarithmic and min(left, right) >= 0:
@@ -137,6 +141,7 @@ def design(request: Request, context: Context, diagnostics: Diagnostics) -> Fiel
     value = min(equation.trials, key=lambda tried: abs(equation.gap(tried)))
     solution = equation.at(value)
     diagnostics.doubts += solution.diagnostics.doubts
+    diagnostics.omitted = solution.diagnostics.omitted
     smaller, larger = sorted(map(abs, ends))
     if abs(equation.gap(value)) > 2 * solution.error + _JUMP * smaller + _ROUNDING * larger:
         raise _jump(equation)
@@ -145,6 +150,9 @@ def design(request: Request, context: Context, diagnostics: Diagnostics) -> Fiel
         diagnostics.doubts.append(
             f"the result hardly changes with {axis.param.name}, so its noise decides the value"
         )
+    if 0 < uncertainty < math.inf:
+        per_gap = math.copysign(uncertainty / solution.error, ends[0] - ends[1])
+        diagnostics.deviations["value",] = sampling_error.linear_combination([(per_gap, solution.deviations)])
     _warn_of_turns(equation, ends[1] - ends[0], diagnostics)
     diagnostics.notes.append(f"After {len(equation.trials)} trials: {equation.state(value)}.")
     half_width = normal.Z_95 * uncertainty

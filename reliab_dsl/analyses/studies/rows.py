@@ -22,7 +22,11 @@ def param_lanes(context: Context, nodes: Sequence[Node], rows: Sequence[Values])
     given = [
         node for node in find(nodes, "param") if node.value in rows[0] or node.value in context.overrides
     ]
-    values = [[row.get(node.value, context.overrides.get(node.value)) for row in rows] for node in given]
+    names = [node.value for node in given]
+    values = [
+        [row[name] for row in rows] if name in rows[0] else [context.overrides[name]] * len(rows)
+        for name in names
+    ]
     return given, np.array(values, dtype=float).reshape(len(given), len(rows))
 
 

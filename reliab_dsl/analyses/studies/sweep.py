@@ -1,17 +1,19 @@
 """`sweep`: an analysis, or expressions of results, for every combination of some params' values."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 from reliab_dsl import size_limits
-from reliab_dsl.analyses.runtime import dependencies
+from reliab_dsl.analyses.runtime import dependencies, sampling_error
 from reliab_dsl.analyses.runtime.case import cell, cell_of
 from reliab_dsl.analyses.runtime.context import Context, Values
-from reliab_dsl.analyses.runtime.result import Diagnostics, Fields, Result
+from reliab_dsl.analyses.runtime.figures import cell_text, measure
+from reliab_dsl.analyses.runtime.result import Diagnostics, Fields, Path, Result
 from reliab_dsl.analyses.studies.display import row_text, show_sweep
 from reliab_dsl.analyses.studies.rows import plainly_valid, run_rows
 from reliab_dsl.diagnostics import AnalysisFailedError
-from reliab_dsl.model.checked import Request, combinations, count_combinations
+from reliab_dsl.kernel.scalar import ScalarEvaluator
+from reliab_dsl.model.checked import Request, TypedNode, combinations, count_combinations
 from reliab_dsl.model.fields import beside
 
 _ROWS_NAMED = 3
@@ -27,7 +29,10 @@ def sweep(request: Request, context: Context, diagnostics: Diagnostics) -> Field
         )
     names = [axis.param.name for axis in request.axes]
     values, params = combinations(request.axes, context.constants), [axis.param for axis in request.axes]
-    shown = ({one.name: cell_of(row[one.name], one.quantity) for one in params} for row in values)
+    cells = {
+        one.name: {x: cell_of(x, one.quantity) for x in {row[one.name] for row in values}} for one in params
+    }
+    shown = ({name: cells[name][row[name]] for name in names} for row in values)
     if isinstance(request.subject, Request):
         results = run_rows(context, request.subject, values)
     else:
@@ -35,6 +40,8 @@ def sweep(request: Request, context: Context, diagnostics: Diagnostics) -> Field
     pairs = (pair for one in zip(shown, results, strict=True) for pair in _rows(request, *one))
     rows, diagnostics.errors["rows"] = zip(*pairs, strict=True)
     _judge(rows, names, diagnostics)
+    if not isinstance(request.subject, Request):
+        _note_errors(request, diagnostics.errors["rows"], diagnostics)
     if context.detailed:
         show_sweep(request, context, rows, diagnostics)
     return {"rows": rows}
@@ -54,7 +61,13 @@ def _rows(request: Request, params: Fields, result: Result) -> Iterator[tuple[Fi
     inner = [({"status": result.status, "warnings": result.warnings, **result.fields}, result.errors)]
     if isinstance(request.subject, Request) and result.declaration.has_rows and result.fields["rows"]:
         inner = list(zip(result.fields["rows"], result.errors["rows"], strict=True))
-    return (({**params, **beside(params, row)}, beside(params, errors)) for row, errors in inner)
+    for row, errors in inner:
+        is_apart = params.keys().isdisjoint(row)
+        yield (
+            ({**params, **row}, errors)
+            if is_apart
+            else ({**params, **beside(params, row)}, beside(params, errors))
+        )
 
 
 def _expression_rows(context: Context, request: Request, rows: Sequence[Values]) -> list[Result]:
@@ -69,18 +82,45 @@ def _expression_rows(context: Context, request: Request, rows: Sequence[Values])
         try:
             columns = inner.own(request).columns()
             if valid[index]:
-                for column in results.values():
-                    diagnostics.rely_on(column[index])
-                numbers = {field: results[field.request][index].number(field.path) for field in read}
-                inner.learn(numbers)
+                inner.learn({field: results[field.request][index] for field in read}, diagnostics)
             else:
                 inner.resolve([column.node for column in columns.values()], diagnostics)
-            cells = {label: cell(inner, column) for label, column in columns.items()}
-            undefined = next((label for label, one in cells.items() if one is None), None)
-            done.append(diagnostics.result(request, cells, undefined and f"'{undefined}' is undefined"))
+            done.append(_expression_row(inner, request, columns, diagnostics))
         except AnalysisFailedError as failure:
             done.append(diagnostics.result(request, dict.fromkeys(request.columns()), str(failure)))
     return done
+
+
+def _expression_row(
+    context: Context, request: Request, columns: Mapping[str, TypedNode], diagnostics: Diagnostics
+) -> Result:
+    """Evaluates the columns, with their sampling errors, once the results that they read are known."""
+    cells = {label: cell(context, column) for label, column in columns.items()}
+    undefined = next((label for label, one in cells.items() if one is None), None)
+    known, inputs = context.constants, diagnostics.sampled_inputs
+    if any(
+        one.is_condition and sampling_error.could_turn(known, inputs, one.node) for one in columns.values()
+    ):
+        diagnostics.warnings.append(sampling_error.TOO_CLOSE)
+    result = diagnostics.result(request, cells, undefined and f"'{undefined}' is undefined")
+    if not inputs:
+        return result
+
+    def numbers(constants: ScalarEvaluator) -> dict[Path, float]:
+        return {(label,): constants[one.node] for label, one in columns.items() if not one.is_condition}
+
+    return sampling_error.with_deviations(
+        result, request, sampling_error.propagate(known, inputs, numbers(known), numbers)
+    )
+
+
+def _note_errors(request: Request, errors: Sequence[Fields], diagnostics: Diagnostics) -> None:
+    """Gives the largest sampling error of each column of expressions, as the table shows none."""
+    params = [axis.param.name for axis in request.axes]
+    for label, column in beside(params, request.columns()).items():
+        if largest := max(row.get(label, 0) for row in errors):
+            size = cell_text(measure(float(f"{largest:.2g}"), column.unit))
+            diagnostics.notes.append(f"Sampling leaves '{label}' a standard error of up to {size}.")
 
 
 def _judge(rows: Sequence[Fields], names: Sequence[str], diagnostics: Diagnostics) -> None:
