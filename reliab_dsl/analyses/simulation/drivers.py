@@ -73,7 +73,11 @@ def importance(budget: EvaluationBudget, proposal: Proposal, ceiling: float) -> 
     rule, sums = budget.rule, ImportanceSums(budget.log_unit)
     if rule.samples:
         return budget.sample_mixture(proposal.mixture, "final", rule.samples)
-    need = min(max(_SURPLUS * proposal.variance / rule.cov**2, _FEWEST_SAMPLES), _ENDLESS)
+    # A small trial overrates the variance as often as not, and further rounds can make up for too few draws.
+    variance = max(
+        proposal.implied, proposal.trial.variance * min(1, proposal.trial.samples / _FEWEST_SAMPLES) ** 0.5
+    )
+    need = min(max(_SURPLUS * variance / rule.cov**2, _FEWEST_SAMPLES), _ENDLESS)
     while budget.left and need > sums.samples:
         if sums.samples and sums.variance > ceiling:
             return None
@@ -109,7 +113,7 @@ def _repeats(budget: EvaluationBudget, explored: SubsetRun) -> tuple[list[Subset
     chains = min(max(expected / _FEWEST_REPEATS, _FEWEST_CHAINS), _MOST_CHAINS, _NUMBERS_IN_RUN / size)
     chains = int(max(LEAST_CHAINS, min(chains, budget.left / per_chain / _FEWEST_REPEATS)))
     groups = max(1, min(GROUPS, _CHAINS_IN_RUN // chains, _NUMBERS_IN_RUN // (chains * size)))
-    work = SubsetSimulation(budget.problem.distance, size, groups, chains, budget.rule.seed, explored.levels)
+    work = SubsetSimulation(budget.distance, size, groups, chains, budget.rule.seed, explored.levels)
     cost, wanted = groups * chains * per_chain, math.ceil(_FEWEST_REPEATS / groups)
     runs: list[SubsetRun] = []
     while (more := min(wanted - len(runs), budget.left // cost)) > 0:
