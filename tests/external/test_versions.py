@@ -239,6 +239,10 @@ def test_an_edit_between_two_calls_is_noticed(folder, external, is_stored):
     with pytest.raises(ModelError, match=r"k\.txt has changed"):
         function(z=10)
     assert loaded.function("y", allow_external=True)(z=10) == 20
+    # Its process may hold either version of the file by now.
+    set_factor(folder, DATA, 1)
+    with pytest.raises(ModelError, match=r"k\.txt has changed"):
+        function(z=10)
 
 
 def test_a_solver_may_wait_for_another_program_s_answer(folder):
