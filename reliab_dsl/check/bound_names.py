@@ -6,7 +6,7 @@ from reliab_dsl.check.values import BROKEN, AlreadyReportedError, ListValue, Ope
 from reliab_dsl.diagnostics import Span, error
 from reliab_dsl.graph import binders
 from reliab_dsl.graph.nodes import Node
-from reliab_dsl.model.checked import Assumption, TypedNode, step_value, steps_between
+from reliab_dsl.model.checked import TypedNode, step_value, steps_between
 from reliab_dsl.size_limits import RANGE_TERMS, SOLVER_NESTING
 from reliab_dsl.syntax import tree
 
@@ -52,8 +52,7 @@ def binder_call(checker: CheckContext, name: str, call: tree.Call, scope: Scope)
         body = checker.number(given["body"], inner).quantity
         area = quantities.multiply(body, "*", variable)
         _refuse_deep_nesting(variable.node, body.node, call)
-        few_steps = Assumption(call.span, "an integrand has few enough steps to follow each; split the range")
-        return area.with_node(binders.integral(variable.node, body.node, lower, upper, few_steps))
+        return area.with_node(binders.integral(variable.node, body.node, lower, upper))
     residual = _residual(checker, given["body"], inner, variable.node, binder.name.name)
     _refuse_deep_nesting(variable.node, residual, call)
     fallback = checker.numbers([given["otherwise"]], scope) if "otherwise" in given else []

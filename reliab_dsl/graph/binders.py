@@ -1,20 +1,19 @@
 """Builds the nodes that bind a variable: roots and integrals. `Node.parts` reads them."""
 
-from collections.abc import Hashable
+from collections.abc import Sequence
 from itertools import pairwise, product
 
 from reliab_dsl.graph.margin import margin as margin
-from reliab_dsl.graph.nodes import Node, postorder, replaced
-from reliab_dsl.graph.operation import Steps
-from reliab_dsl.graph.operations import BINDERS, OPERATIONS
+from reliab_dsl.graph.nodes import Node, operands, postorder, replaced, substitute
+from reliab_dsl.graph.operations import BINDERS, COMPARISONS, OPERATIONS, SEAM, TIED
 
 _MOST_LINES, _SEARCHED_PARTS = 8, 8
-"""A switch that is made of this many straight lines is solved exactly. Any other may switch several times, so it is
-searched for in this many parts of the range. Both are choices that trade break points against missed switches, and
-both enter fingerprints."""
-_MOST_STEPS = 64
-"""How many jumps of one staircase an integral follows. Each takes a break point, used or not, and the derivative
-compares all pairs of them, which at 64 makes about 6,000 operations."""
+"""A switch that is made of this many straight lines is solved exactly. Any other gets a break point in each of this
+many parts of the range, and the quadrature searches for the rest. Both are choices, and both enter fingerprints."""
+_PLAIN = frozenset({"add", "sub", "neg", "mul", "chain", "square"})
+"""These make no feature narrower than those of their arguments."""
+_PLAIN_ON_A_LINE = frozenset({"div", "pow", "sqrt", "exp", "expm1", "ln", "log10", "log1p"})
+"""Of a straight line, these are steep only at an end of a panel, or beside a pole that shows from afar."""
 
 
 def root(variable: Node, residual: Node, lower: Node, upper: Node, otherwise: Node | None = None) -> Node:
@@ -38,37 +37,119 @@ def is_root_or_otherwise(node: Node) -> bool:
     return node.op == "select" and node.args[1].op == "root" and node.args[0] is is_bracketed(node.args[1])
 
 
-def integral(variable: Node, body: Node, lower: Node, upper: Node, few_steps: Hashable) -> Node:
-    """Gives an integral, with a break point wherever the integrand has a kink or a jump that can be found.
-
-    The quadrature starts its panels there, and the derivative needs them where the integrand jumps. With more
-    steps than there are break points for, the integral is undefined, and the assumption `few_steps` says why.
-    """
-    apply = variable.graph.apply
+def integral(variable: Node, body: Node, lower: Node, upper: Node) -> Node:
+    """Gives an integral, with break points where the integrand has a kink or a jump, other than a staircase."""
     breaks: dict[Node, None] = {}
-    conditions = []
     for node in _varying(body, variable):
-        if not node.switch or node.switch.kind == "pole" or not node.free <= body.free:
+        if not node.switch or node.switch.kind == "pole" or node.op == "floor" or not node.free <= body.free:
             continue
-        steps = pieces if isinstance(pieces := OPERATIONS[node.op].pieces, Steps) else None
-        surface = node.args[0] if steps else node.switch.surface(*node.args)
-        stretches = _stretches(surface, variable, lower, upper)
-        for curve, own, left, right in stretches:
-            start, end = replaced(curve, own, left), replaced(curve, own, right)
-            levels = [variable.graph.const(0)]
-            if steps:
-                count, lowest = _MOST_STEPS // len(stretches), apply(node.op, apply("min", start, end))
-                levels = [lowest + (steps.start + k) for k in range(count + 1)]
-                conditions.append(apply("le", apply("abs", end - start), count))
-            for level in levels:
-                if own is variable:
-                    breaks[left + (right - left) * (start - level) / (start - end)] = None
-                else:
-                    breaks[root(own, curve - level, left, right)] = None
-    found = apply("integral", variable, body, lower, upper, *breaks)
-    for condition in conditions:
-        found = apply("guard", found, condition, value=few_steps)
+        for curve, own, left, right in _stretches(node.switch.surface(*node.args), variable, lower, upper):
+            if own is variable:
+                start, end = replaced(curve, own, left), replaced(curve, own, right)
+                breaks[left + (right - left) * start / (start - end)] = None
+            else:
+                breaks[root(own, curve, left, right)] = None
+    return variable.graph.apply("integral", variable, body, lower, upper, *breaks)
+
+
+def sum_at_zeros(variable: Node, term: Node, surface: Node, lower: Node, upper: Node) -> Node:
+    """Gives the sum of a term over the points at which the surface changes sign."""
+    graph = variable.graph
+    body = graph.make("guard", (term, graph.make("eq", (surface, graph.const(0)))))
+    return graph.apply("sum_at_zeros", variable, body, lower, upper)
+
+
+def features(binder: Node) -> tuple[Node, list[Node], list[Node]]:
+    """Gives what a binder evaluates, the parts of that which could hide a narrow feature, and surfaces to search."""
+    variable, body, *_ = binder.parts
+    if binder.op == "sum_at_zeros":
+        return body.args[0], [], [body.args[1].args[0]]
+    if binder.op == "root":
+        jumps = [node for node in _evaluated(body, variable) if node.switch and node.switch.kind != "kink"]
+        return body, [], _surfaces(jumps)
+    if binder.op == "limit":
+        return body, [], []
+    parts = [node for node in _evaluated(body, variable) if _may_hide_a_feature(node, variable)]
+    return body, parts, _surfaces(_unsolved_switches(binder))
+
+
+def is_continuous(integral: Node) -> bool:
+    """Tells whether an integrand surely has no jump. At a pole it may have one, as abs(x) / x has."""
+    nodes = _evaluated(integral.parts.body, integral.parts.variable)
+    return all(node.op in OPERATIONS and (not node.switch or node.switch.kind == "kink") for node in nodes)
+
+
+def inner_features(integral: Node, share: Node) -> list[Node]:
+    """Gives the conditions and the parts that could hide a feature in the integrals within an integrand.
+
+    Their variable is replaced by the point at `share` of their range.
+    """
+    variable, found = integral.parts.variable, []
+    for inner in _evaluated(integral.parts.body, variable) if integral.op == "integral" else ():
+        if inner.op == "integral":
+            own, body, lower, upper, *_ = inner.parts
+            switches = [one.branches[0] if one.op in ("min", "max") else one for one in _switches(body, own)]
+            nodes = [one for one in (*switches, *features(inner)[1]) if variable in one.free]
+            found += substitute(nodes, {own: lower + (upper - lower) * share})
     return found
+
+
+def jump_surfaces(integral: Node) -> list[Node]:
+    """Gives the surfaces of an integrand's jumps, inner ones first, unless its break points stand for them all."""
+    variable, body, *_ = integral.parts
+    if not any(node.switch and node.switch.kind == "jump" for node in _unsolved_switches(integral)):
+        return []
+    jumps = [node for node in _switches(body, variable) if node.switch and node.switch.kind == "jump"]
+    # A jump may lie on a kink within its own condition, as in max(x, 0) > 0.
+    within = set(postorder(jumps))
+    return _surfaces([node for node in _switches(body, variable) if node in within])
+
+
+def _evaluated(body: Node, variable: Node) -> list[Node]:
+    """Gives the nodes that are computed anew for each value of the variable, arguments first."""
+    nodes = postorder([body], lambda node: operands(node) if variable in node.free else ())
+    return [node for node in nodes if variable in node.free and node is not variable]
+
+
+def _switches(body: Node, variable: Node) -> list[Node]:
+    """Gives the kinks and jumps of a body. A seam is neither."""
+    nodes = _evaluated(body, variable)
+    seams = {node.args[0] for node in nodes if node.value == SEAM}
+    return [node for node in nodes if node.switch and node.switch.kind != "pole" and node not in seams]
+
+
+def _unsolved_switches(integral: Node) -> list[Node]:
+    """Gives the switches of an integrand that its break points may miss."""
+    variable, body, _, _, _, breaks = integral.parts
+    switches = _switches(body, variable)
+    # A curved switch keeps its break points even where it has since become straight, as when a param chose a branch.
+    if not breaks or any(point.op == "root" for point in breaks):
+        return switches
+    return [node for node in switches if not _linear_pieces(_surface(node), variable)]
+
+
+def _surface(node: Node) -> Node:
+    """Gives what is zero where the node switches. Two sides that tie all along then never change sign."""
+    assert node.switch
+    if node.op in (*COMPARISONS, "min", "max"):
+        return node.graph.make("sub", node.args, TIED)
+    surface: Node = node.switch.surface(*node.args)
+    return surface
+
+
+def _surfaces(switches: Sequence[Node]) -> list[Node]:
+    return list(dict.fromkeys(_surface(node) for node in switches if _surface(node).free))
+
+
+def _may_hide_a_feature(node: Node, variable: Node) -> bool:
+    """Tells whether a smooth operation can make a peak or a step that points at a distance do not show."""
+    if node.op not in OPERATIONS or node.op in _PLAIN or OPERATIONS[node.op].rounding in ("whole", "none"):
+        return False
+    shaping = node.args[1:] if node.op == "div" else node.args
+    is_on_a_line = sum(variable in arg.free for arg in shaping) < 2 and all(
+        _linear_pieces(arg, variable) for arg in shaping
+    )
+    return not (node.op in _PLAIN_ON_A_LINE and is_on_a_line)
 
 
 def _stretches(surface: Node, variable: Node, lower: Node, upper: Node) -> list[tuple[Node, ...]]:

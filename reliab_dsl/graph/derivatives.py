@@ -2,18 +2,16 @@
 
 import math
 from collections.abc import Sequence
-from functools import partial
 
+from reliab_dsl.graph import binders
 from reliab_dsl.graph.derivative_rules import route
 from reliab_dsl.graph.nodes import Node, captured, operands, postorder, replaced, substitute
-from reliab_dsl.graph.operation import Pullback, Special
-from reliab_dsl.graph.operations import BINDERS, CONDITIONS, OPERATIONS
+from reliab_dsl.graph.operation import EXACT, Pullback, Special
+from reliab_dsl.graph.operations import BINDERS, CONDITIONS, FINITE_PART, OPERATIONS
+from reliab_dsl.numerics.zeros import SAME_POINT
 
 _STEP = 1e-5
 """The relative step of a central difference: about the cube root of the machine epsilon, where its errors balance."""
-_BESIDE = 1e-9
-"""How far from a jump, as a share of the range, an integrand is read to get its value on one side. It is a choice:
-far above the error of a break point (2e-14), and near that of the integral (1e-10)."""
 
 
 def gradient(output: Node, inputs: Sequence[Node]) -> list[Node]:
@@ -45,7 +43,15 @@ def _reverse(output: Node, inputs: Sequence[Node], leaves: set[Node]) -> list[No
             share = _share(node, position, adjoints[node], node in switched) if operand in active else None
             if share is not None and not share.equals(0):
                 adjoints[operand] = adjoints[operand] + share if operand in adjoints else share
-                if node in switched or node.op in ("select", "min", "max", "chain", "integral"):
+                if node in switched or node.op in (
+                    "select",
+                    "min",
+                    "max",
+                    "chain",
+                    "integral",
+                    "limit",
+                    "sum_at_zeros",
+                ):
                     switched.add(operand)
     return [adjoints.get(node, output.graph.const(0)) for node in inputs]
 
@@ -87,11 +93,40 @@ def _root_derivatives(node: Node) -> list[Node]:
 
 def _integral_derivatives(node: Node) -> list[Node]:
     """Applies Leibniz's rule, with a term for each point where the integrand jumps."""
-    apply = node.graph.apply
+    graph, inputs = node.graph, captured(node)
     variable, body, lower, upper, _, breaks = node.parts
-    nudge = _BESIDE * (upper - lower)
-    at = partial(replaced, body, variable)
-    derivatives = [-at(lower + nudge), at(upper - nudge)]
+    by_bounds = [-_limit(node, lower, upper - lower), _limit(node, upper, lower - upper)]
+    by_inputs = [
+        one
+        if one.equals(0)
+        else graph.apply("integral", variable, one, lower, upper, *breaks, value=FINITE_PART)
+        for one in gradient(body, inputs)
+    ]
+    if surfaces := binders.jump_surfaces(node):
+        by_inputs = [
+            graph.total(terms) for terms in zip(by_inputs, *_moving_jumps(node, surfaces), strict=True)
+        ]
+    is_idle = surfaces or binders.is_continuous(node)
+    return [*by_bounds, *([graph.const(0)] * len(breaks) if is_idle else _jumps_at_breaks(node)), *by_inputs]
+
+
+def _limit(integral: Node, point: Node, direction: Node) -> Node:
+    """Gives the limit of an integrand at a point, from one side."""
+    return integral.graph.apply("limit", *integral.parts[:2], point, point + direction)
+
+
+def _jump(integral: Node, point: Node) -> Node:
+    """Gives by how much an integrand falls at a point, on the way from the lower bound to the upper."""
+    span = integral.parts.upper - integral.parts.lower
+    return _limit(integral, point, -span) - _limit(integral, point, span)
+
+
+def _jumps_at_breaks(node: Node) -> list[Node]:
+    """Gives the derivative of an integral with respect to each break point."""
+    apply = node.graph.apply
+    _, _, lower, upper, _, breaks = node.parts
+    nudge = SAME_POINT * (upper - lower)
+    derivatives: list[Node] = []
     earlier: list[Node] = []
     for point in breaks:
         is_inside = apply("lt", 0, (point - lower - nudge) * (upper - nudge - point))
@@ -100,12 +135,70 @@ def _integral_derivatives(node: Node) -> list[Node]:
         for other in earlier:
             gap = apply("min", gap, apply("abs", point - other))
         is_new = apply("and", is_inside, apply("lt", apply("abs", nudge), gap))
-        derivatives.append(route(is_new, at(point - nudge) - at(point + nudge), 0))
+        derivatives.append(route(is_new, _jump(node, point), 0))
         earlier.append(route(apply("eq", point, point), point, math.inf))
-    for one in gradient(body, captured(node)):
-        derivatives.append(one if one.equals(0) else apply("integral", variable, one, lower, upper, *breaks))
     return derivatives
 
 
-BINDER_RULES = {"root": _root_derivatives, "integral": _integral_derivatives}
+def _moving_jumps(node: Node, surfaces: Sequence[Node]) -> list[list[Node]]:
+    """Gives for each surface, and each captured value, the jumps at its zeros times how fast those move."""
+    graph, inputs = node.graph, captured(node)
+    variable, _, lower, upper, *_ = node.parts
+    point, nudge = graph.bound(), SAME_POINT * (upper - lower)
+    is_counted, terms = graph.const(0), []
+    for surface in surfaces:
+        here, *speeds = substitute([surface, *_speeds(surface, variable, inputs)], {variable: point})
+        jump = route(is_counted, 0, _jump(node, point))
+        terms.append(
+            [
+                one
+                if one.equals(0)
+                else binders.sum_at_zeros(point, graph.apply("chain", jump, one), here, lower, upper)
+                for one in speeds
+            ]
+        )
+        # Several surfaces may change sign at one point, whose jump counts once.
+        before, after = (replaced(surface, variable, point + side) for side in (-nudge, nudge))
+        crosses = graph.apply("lt", before * after, 0, value=EXACT)
+        is_counted = graph.apply("or", is_counted, graph.apply("if_defined", crosses, 0))
+    return terms
+
+
+def _speeds(surface: Node, variable: Node, inputs: Sequence[Node]) -> list[Node]:
+    """Gives the derivative of a zero of the surface with respect to each input, by the implicit function theorem."""
+    by_variable, *by_inputs = gradient(surface, [variable, *inputs])
+    return [one if one.equals(0) else -one / by_variable for one in by_inputs]
+
+
+def _limit_derivatives(node: Node) -> list[Node]:
+    """Gives the limits of the derivatives. The side from which they are taken has no influence."""
+    variable, body, point, side, *_ = node.parts
+    by_point, *by_inputs = (
+        one if one.op == "const" else node.graph.apply("limit", variable, one, point, side)
+        for one in gradient(body, [variable, *captured(node)])
+    )
+    return [by_point, node.graph.const(0), *by_inputs]
+
+
+def _sum_derivatives(node: Node) -> list[Node]:
+    """Differentiates each term of a sum over zeros, as its zero moves."""
+    variable, _, lower, upper, *_ = node.parts
+    (term, _, (surface,)), inputs = binders.features(node), captured(node)
+    by_variable, *by_inputs = gradient(term, [variable, *inputs])
+    totals = [
+        one if speed.equals(0) else one + node.graph.apply("chain", by_variable, speed)
+        for one, speed in zip(by_inputs, _speeds(surface, variable, inputs), strict=True)
+    ]
+    sums = [
+        one if one.equals(0) else binders.sum_at_zeros(variable, one, surface, lower, upper) for one in totals
+    ]
+    return [node.graph.const(0), node.graph.const(0), *sums]
+
+
+BINDER_RULES = {
+    "root": _root_derivatives,
+    "integral": _integral_derivatives,
+    "limit": _limit_derivatives,
+    "sum_at_zeros": _sum_derivatives,
+}
 """For each binder, what gives its derivative with respect to each of its operands."""

@@ -39,7 +39,7 @@ class Parts(NamedTuple):
     breaks: Sequence[Node] = ()
 
 
-_FURTHER_PARTS = {"root": "at_bounds", "integral": "breaks"}
+_FURTHER_PARTS = {"root": "at_bounds", "integral": "breaks", "limit": "breaks", "sum_at_zeros": "breaks"}
 
 
 class Node:

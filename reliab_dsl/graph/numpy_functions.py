@@ -10,6 +10,7 @@ Any back end must follow these rules:
 - `guard` is NaN unless its condition is 1. `select` gives no negative zero.
 """
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -17,10 +18,17 @@ import numpy as np
 from reliab_dsl.numerics.arrays import Array, ArrayOrFloat, scipy_special
 
 _SMALLEST = float(np.finfo(float).tiny)
+_ZERO, _ONE = np.array(0.0), np.array(1.0)
+"""numpy takes an array without dimensions faster than a plain number."""
 TIE = 1e-12
 """Numbers that differ by less than this share of their size count as equal. It is a choice: some 5,000 rounding
 errors, enough for a long sum or a conversion of units (300 mm / 100 mm is 2.9999999999999996), and far below the
 precision of any measurement."""
+
+
+def _has_nan(values: Array) -> bool:
+    """Tells whether any value is NaN, which `argmax` takes for the largest. It has the least overhead of all ways."""
+    return values.size > 0 and math.isnan(values.item(values.argmax()))
 
 
 def at_point(evaluate: Callable[..., object], *arguments: float) -> float:
@@ -52,7 +60,7 @@ def tied(combine: np.ufunc) -> Callable[..., None]:
     def evaluate(a: ArrayOrFloat, b: ArrayOrFloat, out: Array) -> None:
         combine(a, b, out)
         # Either term gives the size, since they agree at a tie. Nothing is less than a share of infinity by itself.
-        size = b if isinstance(a, np.ndarray) else a
+        size = b if getattr(a, "ndim", 0) else a
         np.copyto(out, 0.0, where=np.abs(out) < TIE * np.abs(size))
 
     return evaluate
@@ -66,7 +74,7 @@ def less(
 ) -> None:
     """Computes a < b."""
     subtract(b, a, out)
-    np.maximum(np.sign(out, out), 0.0, out=out)
+    np.maximum(np.sign(out, out), _ZERO, out=out)
 
 
 def less_equal(
@@ -74,7 +82,7 @@ def less_equal(
 ) -> None:
     """Computes a <= b."""
     less(b, a, out, subtract)
-    np.subtract(1.0, out, out)
+    np.subtract(_ONE, out, out)
 
 
 def equal(
@@ -82,40 +90,42 @@ def equal(
 ) -> None:
     """Computes a == b."""
     subtract(a, b, out)
-    np.subtract(1.0, np.abs(np.sign(out, out), out), out)
+    np.subtract(_ONE, np.abs(np.sign(out, out), out), out)
 
 
 def negate(a: ArrayOrFloat, out: Array) -> None:
     """Computes not a."""
-    np.subtract(1.0, a, out)
+    np.subtract(_ONE, a, out)
 
 
 def both(a: ArrayOrFloat, b: ArrayOrFloat, out: Array) -> None:
     """Computes a and b."""
-    if np.isnan(np.multiply(a, b, out).sum()):
+    if _has_nan(np.multiply(a, b, out)):
         np.copyto(out, 0.0, where=np.equal(a, 0) | np.equal(b, 0))
 
 
 def either(a: ArrayOrFloat, b: ArrayOrFloat, out: Array) -> None:
     """Computes a or b."""
-    if np.isnan(np.maximum(a, b, out=out).sum()):
+    if _has_nan(np.maximum(a, b, out=out)):
         np.copyto(out, 1.0, where=np.equal(a, 1) | np.equal(b, 1))
 
 
 def if_defined(condition: ArrayOrFloat, fallback: ArrayOrFloat, out: Array) -> None:
     """Computes the condition, or the fallback where it is undefined."""
-    np.copyto(out, np.where(np.isnan(condition), fallback, condition))
+    out[...] = condition
+    if _has_nan(out):
+        np.copyto(out, fallback, where=np.isnan(out))
 
 
 def select(condition: ArrayOrFloat, then: ArrayOrFloat, otherwise: ArrayOrFloat, out: Array) -> None:
     """Computes one of two values, as the condition says."""
-    np.add(np.where(condition > 0.5, then, otherwise), 0.0, out)
-    np.copyto(out, np.nan, where=np.isnan(condition))
+    # The product is 0, or NaN for an undefined condition.
+    np.add(np.where(condition > _ZERO, then, otherwise), np.multiply(condition, _ZERO, out), out)
 
 
 def guard(value: ArrayOrFloat, condition: ArrayOrFloat, out: Array) -> None:
     """Computes the value where the condition holds."""
-    np.copyto(out, np.where(condition == 1, value, np.nan))
+    np.copyto(out, np.where(condition == _ONE, value, np.nan))
 
 
 def strict(margin: ArrayOrFloat, out: Array) -> None:
@@ -125,7 +135,7 @@ def strict(margin: ArrayOrFloat, out: Array) -> None:
 
 def chain(adjoint: ArrayOrFloat, partial: ArrayOrFloat, out: Array) -> None:
     """Computes a product in which zero wins, so that a branch not taken cannot spoil a derivative."""
-    if np.isnan(np.multiply(adjoint, partial, out).sum()):
+    if _has_nan(np.multiply(adjoint, partial, out)):
         np.copyto(out, 0.0, where=np.equal(adjoint, 0) | np.equal(partial, 0))
 
 
@@ -136,9 +146,14 @@ def identity(value: ArrayOrFloat, out: Array) -> None:
 
 def power(base: ArrayOrFloat, exponent: ArrayOrFloat, out: Array) -> None:
     """Computes a power. Cubes and fourth powers are common, and multiplying them out is much faster."""
-    if np.ndim(exponent) == 0 and exponent in (3, 4):
+    number = math.nan if getattr(exponent, "ndim", 0) else float(exponent)
+    if number in (3, 4):
         np.square(base, out)
-        np.multiply(out, base if exponent == 3 else out, out)
+        np.multiply(out, base if number == 3 else out, out)
+    elif number == 2:
+        np.square(base, out)
+    elif abs(number) > 0:
+        np.power(base, exponent, out)
     else:
         # IEEE defines NaN^0 and 1^NaN as 1, which would hide an undefined draw.
         np.copyto(np.power(base, exponent, out), np.nan, where=np.isnan(base) | np.isnan(exponent))

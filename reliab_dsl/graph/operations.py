@@ -28,8 +28,10 @@ from reliab_dsl.graph.operation import (
     Switch,
 )
 from reliab_dsl.numerics.arrays import Array, ArrayOrFloat
+from reliab_dsl.numerics.limits import one_sided_limit
 from reliab_dsl.numerics.quadrature import integrate
 from reliab_dsl.numerics.roots import find_roots
+from reliab_dsl.numerics.zeros import sum_at_zeros
 
 TOTAL = Domain((), "a number too large to compute with")
 _ROOT = Domain((NOT_NEGATIVE,), "the square root of a negative number")
@@ -174,7 +176,13 @@ _NO_INTEGRAL = "the integral does not converge, or its integrand is undefined"
 BINDERS = {
     "root": Binder(find_roots, _NO_ROOT, bounds.hull, degree=0),
     "integral": Binder(integrate, _NO_INTEGRAL, lambda *_: ANY, degree=1),
+    # What the derivative of an integral is built from.
+    "limit": Binder(one_sided_limit, _NO_INTEGRAL, lambda *_: ANY, degree=1),
+    "sum_at_zeros": Binder(sum_at_zeros, _NO_INTEGRAL, lambda *_: ANY, degree=1),
 }
+
+FINITE_PART = "finite part"
+"""Marks the integral of a derivative. Where a singularity moves, that is Hadamard's finite part."""
 
 COMMUTATIVE = frozenset(name for name, operation in OPERATIONS.items() if operation.is_commutative)
 CONDITIONS = frozenset(name for name, operation in OPERATIONS.items() if operation.derivative is None)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -35,12 +36,17 @@ class Kernel:
         """Gives the number of lanes that this kernel works on at once."""
         return block_lanes(self.program.buffer_count + self.program.input_count - len(self.constants))
 
+    @cached_property
+    def _operands(self) -> list[Array]:
+        """Gives the constants as arrays without dimensions, which numpy takes faster than plain numbers."""
+        return [np.array(constant) for constant in self.constants]
+
     def __call__(self, inputs: Array) -> Array:
         lanes, block = inputs.shape[1], self.block
         if lanes > block:
             return np.hstack([self(inputs[:, start : start + block]) for start in range(0, lanes, block)])
         with np.errstate(all="ignore"):
-            return self.program.run([*inputs, *self.constants], lanes)
+            return self.program.run([*inputs, *self._operands], lanes)
 
     def listing(self, input_names: Sequence[str]) -> list[str]:
         """Gives the kernel as numpy-like lines, for reading."""

@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 from functools import partial
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from reliab_dsl.graph.nodes import Node, captured, operands, postorder
+from reliab_dsl.graph.nodes import Node, operands, postorder
 from reliab_dsl.graph.operation import EXACT
 from reliab_dsl.graph.operations import BINDERS, NAMED, OPERATIONS, TIED, ExternalFunction, operation_of
 from reliab_dsl.graph.ties import Continuity, may_tie
+from reliab_dsl.kernel.body import CompiledBody, compile_body
 from reliab_dsl.numerics.arrays import Array, ArrayOrFloat
 
 
@@ -21,7 +24,7 @@ class Instruction(NamedTuple):
     op: str
     sources: tuple[int, ...]
     target: int
-    body: Program | None = None
+    body: CompiledBody | None = None
     external: ExternalFunction | None = None
     mark: str | None = None
 
@@ -34,32 +37,51 @@ class Program:
     ) -> None:
         self.input_count, self.buffer_count = input_count, buffer_count
         self.code, self.outputs = code, outputs
-        self._steps = [(_function(step), step.sources, step.target) for step in code]
+        self._steps = [_step(step) for step in code]
         self._spare: list[Array] = []
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Program, (self.input_count, self.buffer_count, self.code, self.outputs)
 
-    def run(self, inputs: Sequence[ArrayOrFloat], lanes: int) -> Array:
-        """Gives one row per output. Call it under `np.errstate(all="ignore")`."""
-        needed = self.buffer_count * lanes
+    def run(self, inputs: Sequence[ArrayOrFloat], lanes: int | tuple[int, ...]) -> Array:
+        """Gives one row per output. Call it under `np.errstate(all="ignore")`.
+
+        `lanes` is their number, or a shape to which the inputs broadcast.
+        """
+        shape = lanes if isinstance(lanes, tuple) else (lanes,)
+        needed = self.buffer_count * math.prod(shape)
         try:
             memory = self._spare.pop()
         except IndexError:
             memory = np.empty(0)
         if memory.size < needed:
             memory = np.empty(needed)
-        slots = [*inputs, *memory[:needed].reshape(self.buffer_count, lanes)]
-        for function, sources, target in self._steps:
-            if len(sources) == 2:
-                function(slots[sources[0]], slots[sources[1]], out=slots[target])
+        slots = [*inputs, *memory[:needed].reshape(self.buffer_count, *shape)]
+        for function, first, second, target in self._steps:
+            if target < 0:
+                function(*first(slots), out=slots[second])
+            elif second < 0:
+                function(slots[first], slots[target])
             else:
-                function(*[slots[source] for source in sources], out=slots[target])
-        result = np.empty((len(self.outputs), lanes))
+                function(slots[first], slots[second], slots[target])
+        result = np.empty((len(self.outputs), *shape))
         for row, slot in enumerate(self.outputs):
             result[row] = slots[slot]
         self._spare.append(memory)
         return result
+
+
+def _step(step: Instruction) -> tuple[Callable[..., object], Any, int, int]:
+    """Gives the function of an instruction and its slots, in the form that `run` calls fastest.
+
+    A ufunc has its one or two sources and its target, with -1 for no second source. Any other function has what
+    picks its sources, its target, and -1, since it takes `out` by name. So do min and max.
+    """
+    function, sources = _function(step), step.sources
+    if _ufunc(step) and step.op not in ("min", "max"):
+        return function, sources[0], sources[1] if sources[1:] else -1, step.target
+    pick = itemgetter(*sources) if sources[1:] else lambda slots: [slots[source] for source in sources]
+    return function, pick, step.target, -1
 
 
 def _ufunc(step: Instruction) -> np.ufunc | None:
@@ -67,24 +89,31 @@ def _ufunc(step: Instruction) -> np.ufunc | None:
     return function if isinstance(function, np.ufunc) else None
 
 
-def _own_count(step: Instruction, body: Program) -> int:
+def _own_count(step: Instruction, body: CompiledBody) -> int:
     """Counts the sources that are a binder's own. The rest go to its body, after the bound variable."""
-    return len(step.sources) - (body.input_count - 1)
+    return len(step.sources) - (body.program.input_count - len(body.constants) - 1)
 
 
 def _function(step: Instruction) -> Callable[..., object]:
     """Gives the array function that carries out an instruction."""
     if body := step.body:
-        own = _own_count(step, body)
-        evaluate = partial(BINDERS[step.op].evaluate, lambda inputs, lanes: body.run(inputs, lanes)[0])
-        return lambda *values, out: evaluate(values[:own], values[own:], out)
+        return partial(_bind, BINDERS[step.op].evaluate, body, _own_count(step, body))
     return (
         operation_of(step.op, step.mark).evaluate if step.external is None else partial(_call, step.external)
     )
 
 
+def _bind(
+    evaluate: Callable[..., None], body: CompiledBody, own: int, *values: ArrayOrFloat, out: Array
+) -> None:
+    """Runs a binder, which takes its lanes in one row."""
+    if out.ndim > 1:
+        values = tuple(np.broadcast_to(one, out.shape).ravel() if np.ndim(one) else one for one in values)
+    evaluate(body, values[:own], values[own:], out.reshape(-1))
+
+
 def _call(external: ExternalFunction, *arguments: ArrayOrFloat, out: Array) -> None:
-    out[...] = external(*(np.broadcast_to(argument, out.shape) for argument in arguments))
+    out.reshape(-1)[:] = external(*(np.broadcast_to(argument, out.shape).ravel() for argument in arguments))
 
 
 def lower(outputs: Sequence[Node], inputs: Sequence[Node], continuity: Continuity | None = None) -> Program:
@@ -128,12 +157,8 @@ def lower(outputs: Sequence[Node], inputs: Sequence[Node], continuity: Continuit
 def _instruction(node: Node, sources: tuple[int, ...], continuity: Continuity | None) -> Instruction:
     """Gives the instruction of a node, still without its target."""
     if node.op in BINDERS:
-        variable, body, *_ = node.parts
-        inputs = [variable, *captured(node)]
-        program = node.graph.cached(
-            ("body", variable, body), lambda: lower([body], inputs, Continuity({variable}, set(inputs)))
-        )
-        return Instruction(node.op, sources, -1, program)
+        key = ("body", node.op, node.value, *node.parts[:2], *sorted({one.op for one in node.parts.breaks}))
+        return Instruction(node.op, sources, -1, node.graph.cached(key, lambda: compile_body(node, lower)))
     mark = node.value if node.value in (TIED, EXACT) else None
     if continuity and may_tie(node) and continuity.cannot_tie(node):
         mark = EXACT
@@ -148,7 +173,11 @@ def listing(program: Program, input_names: Sequence[str], prefix: str = "t") -> 
         sources = [names[source] for source in step.sources]
         if step.body is not None:
             kept = _own_count(step, step.body)
-            inner = listing(step.body, [f"x{prefix}", *sources[kept:]], prefix + "t")
+            inner = listing(
+                step.body.program,
+                [f"x{prefix}", *sources[kept:], *map(str, step.body.constants)],
+                prefix + "t",
+            )
             lines += [f"def body(x{prefix}):", *(f"    {line}" for line in inner)]
             sources = ["body", *sources[:kept]]
         name = f"np.{function.__name__}" if (function := _ufunc(step)) else step.op

@@ -7,6 +7,7 @@ from reliab_dsl.diagnostics import Diagnostic, Span
 from reliab_dsl.graph.nodes import Node, operands
 from reliab_dsl.graph.operations import BINDERS, OPERATIONS, TOTAL
 from reliab_dsl.model.checked import Assumption
+from reliab_dsl.numerics.body import reason_of
 
 
 def first_undefined(node: Node, value_of: Callable[[Node], float], fallback: Span) -> Diagnostic:
@@ -23,7 +24,7 @@ def first_undefined(node: Node, value_of: Callable[[Node], float], fallback: Spa
             inputs = [node.parts.lower, node.parts.upper, *node.parts.at_bounds]
         culprit = next((one for one in inputs if math.isnan(value_of(one))), None)
         if culprit is None:
-            return Diagnostic(span, reason(node))
+            return Diagnostic(span, (node.op in BINDERS and reason_of(value_of(node))) or reason(node))
         node = culprit
 
 

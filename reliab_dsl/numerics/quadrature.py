@@ -1,122 +1,100 @@
-"""Integrates in every lane at once, by adaptive Clenshaw-Curtis panels."""
+"""Integrates in every lane at once: it splits the range at every switch, and chooses the rule for the pieces."""
 
-from collections.abc import Sequence
 from functools import cache
-from typing import NamedTuple
 
 import numpy as np
 
-from reliab_dsl.numerics.arrays import Array, ArrayOrFloat
-from reliab_dsl.numerics.roots import Body, take
+from reliab_dsl.numerics.arrays import Array
+from reliab_dsl.numerics.body import TOO_FINE, Body, Captured, take
+from reliab_dsl.numerics.panels import Panels, Refinement, between, weighted_sum
+from reliab_dsl.numerics.singularities import integrate_singular
+from reliab_dsl.numerics.zeros import find_zeros
 
-_ORDER, _TOLERANCE = 16, 1e-10
-"""A panel has 17 points, and is halved until its error is this share of the integral of the absolute value. They are
-choices: a smooth integrand takes one panel or a few, and the error is far below the tolerance of any analysis."""
-_MOST_HALVINGS, _MOST_PANELS = 80, 512
-"""Past either cap the integral is undefined. A jump needs 33 halvings to reach the tolerance; the rest is a choice."""
-_LANES_AT_ONCE = 512
-"""With 17 points in each of a few panels, this many lanes fill about one block of a kernel."""
-_OFF_THE_END = 1e-12
-"""The share of a panel by which its ends move inside, so that a jump or a singularity there is never read."""
-_POINTS = (1 - np.cos(np.arange(_ORDER + 1) * np.pi / _ORDER)) / 2
-
-
-class QuadratureRule(NamedTuple):
-    """Is a rule on the range 0 to 1. `error_weights` give the difference from the rule on every second point."""
-
-    points: Array
-    weights: Array
-    error_weights: Array
+_LANES_AT_ONCE = 4096
+"""With a few points in each of a few panels, this many lanes stay in the cache."""
+_HIGHEST_DEGREE = 31
+"""Up to this degree a Gauss rule is exact with fewer points than one adaptive panel has."""
+_FEW_BREAKS = 5
+"""Up to this many break points are sorted by comparing whole rows, which is faster than sorting each lane."""
 
 
-def _weights(points: Array) -> Array:
-    """Makes the rule exact for as many Chebyshev polynomials as it has points."""
-    moments = [1 / (1 - degree**2) if degree % 2 == 0 else 0.0 for degree in range(points.size)]
-    polynomials = np.cos(np.outer(np.arange(points.size), np.arccos(1 - 2 * points)))
-    return np.linalg.solve(polynomials, moments).astype(float)
+def integrate(integrand: Body, points: Captured, captured: Captured, out: Array) -> None:
+    """Fills `out` with the integrals, or with NaN. `points` are the two bounds and then the break points."""
+    if out.size > _LANES_AT_ONCE:
+        for start in range(0, out.size, _LANES_AT_ONCE):
+            lanes = slice(start, start + _LANES_AT_ONCE)
+            integrate(integrand, take(points, lanes), take(captured, lanes), out[lanes])
+        return
+    edges, degree, span = _edges(points, out.size), integrand.degree(captured), points[1] - points[0]
+    if degree <= _HIGHEST_DEGREE and not integrand.surfaces:
+        areas = _gauss(integrand, captured, edges[:-1], edges[1:], degree)
+        area = sum(areas[1:], areas[0])
+    else:
+        area = _by_panels(integrand, captured, edges, degree)
+    # Infinity times zero is NaN, so an infinite bound or area gives no result. A NaN keeps its reason.
+    np.multiply(area, np.sign(span) + 0 * span, out)
+    np.copyto(out, np.nan, where=np.isinf(out))
+
+
+def _edges(points: Captured, count: int) -> Array:
+    """Gives the bounds and the break points in rising order. One that is outside or NaN moves to a bound."""
+    edges = np.empty((len(points), count))
+    low, high = (
+        np.minimum(points[0], points[1], out=edges[0]),
+        np.maximum(points[0], points[1], out=edges[-1]),
+    )
+    for row, point in enumerate(points[2:], 1):
+        np.fmin(np.fmax(point, low), high, out=edges[row])
+    if len(points) - 2 > _FEW_BREAKS:
+        edges.sort(axis=0)
+        return edges
+    for last in range(2, len(points) - 1):
+        for row in range(last, 1, -1):
+            lesser = np.minimum(edges[row - 1], edges[row])
+            np.maximum(edges[row - 1], edges[row], out=edges[row])
+            edges[row - 1] = lesser
+    return edges
 
 
 @cache
-def _closed_rule() -> QuadratureRule:
-    points = _POINTS.copy()
-    points[[0, -1]] += (_OFF_THE_END, -_OFF_THE_END)
-    return _with_error_estimate(points, slice(0, None, 2))
+def _gauss_rule(count: int) -> tuple[Array, Array]:
+    points, weights = np.polynomial.legendre.leggauss(count)
+    return (points + 1) / 2, weights / 2
 
 
-@cache
-def _open_rule() -> QuadratureRule:
-    """Gives Fejer's second rule, which leaves out the ends."""
-    return _with_error_estimate(_POINTS[1:-1], slice(1, None, 2))
+def _gauss(integrand: Body, captured: Captured, left: Array, right: Array, degree: float) -> Array:
+    """Gives the areas under a polynomial, for which the rule is exact."""
+    points, weights = _gauss_rule(int(degree) // 2 + 1)
+    width = right - left
+    values = integrand(left + np.multiply.outer(points, width), captured)
+    return np.where(width > 0, width * weighted_sum(weights, values), 0)
 
 
-def _with_error_estimate(points: Array, every_second: slice) -> QuadratureRule:
-    weights, coarse = _weights(points), np.zeros(points.size)
-    coarse[every_second] = _weights(points[every_second])
-    return QuadratureRule(points, weights, weights - coarse)
-
-
-def integrate(
-    integrand: Body, points: Sequence[ArrayOrFloat], values: Sequence[ArrayOrFloat], out: Array
-) -> None:
-    """Fills `out` with the integrals, or NaN without convergence.
-
-    `points` are the two bounds and then the break points, and `values` are what the integrand captures.
-    """
-    for start in range(0, out.size, _LANES_AT_ONCE):
-        lanes = slice(start, start + _LANES_AT_ONCE)
-        bounds = np.array([np.broadcast_to(bound, out[lanes].shape) for bound in take(points, lanes)])
-        low, high = bounds[:2].min(axis=0), bounds[:2].max(axis=0)
-        edges = np.sort(np.fmin(np.fmax(bounds, low), high), axis=0)
-        captured = take(values, lanes)
-        area = _refine(integrand, edges, captured, _closed_rule())
-        failed = np.flatnonzero(np.isnan(area))
-        if failed.size:
-            area[failed] = _with_singular_ends(integrand, edges[:, failed], take(captured, failed))
-        out[lanes] = np.sign(bounds[1] - bounds[0]) * area
-
-
-def _with_singular_ends(integrand: Body, edges: Array, captured: list[ArrayOrFloat]) -> Array:
-    """Substitutes x = 3t^2 - 2t^3 in each panel, which makes an inverse square root at either end smooth.
-
-    The derivative of a circle's area by its radius is such an integral.
-    """
-    widths = np.diff(edges, axis=0)
-    panel, lane = np.nonzero(widths != 0)
-
-    def substituted(operands: Sequence[ArrayOrFloat], lanes: int) -> Array:
-        t, left, width, *rest = operands
-        values: Array = integrand([left + width * t**2 * (3 - 2 * t), *rest], lanes) * 6 * width * t * (1 - t)
-        return values
-
-    operands = [edges[panel, lane], widths[panel, lane], *take(captured, lane)]
-    areas = _refine(substituted, np.outer([0.0, 1.0], np.ones(lane.size)), operands, _open_rule())
-    return np.bincount(lane, areas, edges.shape[1]).astype(float)
-
-
-def _refine(integrand: Body, edges: Array, captured: list[ArrayOrFloat], rule: QuadratureRule) -> Array:
-    """Sums the panels between the edges in each lane, and halves those whose error is too large."""
-    points, weights, error_weights = rule
+def _by_panels(integrand: Body, captured: Captured, edges: Array, degree: float) -> Array:
+    """Gives the areas after a search for the switches that no break point stands for."""
     count = edges.shape[1]
-    widths = np.diff(edges, axis=0)
-    panel, lane = np.nonzero(widths > 0)
-    left, width = edges[panel, lane], widths[panel, lane]
-    total, magnitude = np.zeros(count), np.zeros(count)
-    for _ in range(_MOST_HALVINGS):
-        if not lane.size:
-            break
-        x = (left[:, None] + width[:, None] * points).ravel()
-        values = integrand([x, *take(captured, np.repeat(lane, points.size))], x.size).reshape(lane.size, -1)
-        area = width * (values * weights).sum(axis=1)
-        # The first estimate is blind to what is odd about the panel's middle, such as the poles of tan.
-        errors = [(values * row).sum(axis=1) for row in (error_weights, error_weights * (2 * points - 1))]
-        error = width * np.hypot(*errors)
-        size = width * (np.abs(values) * weights).sum(axis=1)
-        rough = error > _TOLERANCE * (magnitude + np.bincount(lane, size, count))[lane]
-        total += np.bincount(lane[~rough], area[~rough], count)
-        magnitude += np.bincount(lane[~rough], size[~rough], count)
-        total[np.bincount(lane[rough], minlength=count) > _MOST_PANELS] = np.nan
-        rough &= ~np.isnan(total[lane])
-        lane, half = np.tile(lane[rough], 2), width[rough] / 2
-        left, width = np.concatenate([left[rough], left[rough] + half]), np.tile(half, 2)
-    total[lane] = np.nan
-    return np.where(np.isfinite(total), total, np.nan)
+    lanes, places = np.repeat(np.arange(count), len(edges)), edges.T.ravel()
+    is_too_fine = np.zeros(count, dtype=bool)
+    is_finite = np.isfinite(edges[-1] - edges[0])
+    for surface in integrand.surfaces:
+        lane, place, given_up = find_zeros(
+            surface, edges[0], np.where(is_finite, edges[-1], np.nan), captured
+        )
+        lanes, places = np.concatenate([lanes, lane]), np.concatenate([places, place])
+        is_too_fine[given_up] = True
+    if integrand.surfaces:
+        lanes, places = take([lanes, places], np.lexsort((places, lanes)))
+    panels = between(lanes, places, (is_finite & ~is_too_fine)[lanes[1:]])
+    if degree <= _HIGHEST_DEGREE and panels.lane.size:
+        areas = _gauss(integrand, take(captured, panels.lane), panels.left, panels.right, degree)
+        return np.where(is_too_fine, TOO_FINE, np.bincount(panels.lane, areas, count))
+    refinement = Refinement(integrand, captured, np.zeros(count))
+    refinement.add(panels)
+    total = refinement.total
+    if refinement.singular:
+        rough = Panels(*map(np.concatenate, zip(*refinement.singular, strict=True)))
+        is_singular = (np.bincount(rough.lane, minlength=count) > 0) & ~np.isnan(total)
+        if is_singular.any():
+            whole, rough = (one.only(is_singular[one.lane]) for one in (panels, rough))
+            total = np.where(is_singular, integrate_singular(integrand, captured, whole, rough, count), total)
+    return np.where(is_too_fine, TOO_FINE, total)

@@ -3,14 +3,10 @@
 It keeps a bracket as bisection does, and interpolates where the last three points show that to be safe.
 """
 
-from collections.abc import Callable, Sequence
-
 import numpy as np
 
 from reliab_dsl.numerics.arrays import Array, ArrayOrFloat
-
-Body = Callable[[Sequence[ArrayOrFloat], int], Array]
-"""Maps the bound variable, then the captured values, and the number of lanes to one result per lane."""
+from reliab_dsl.numerics.body import JUMP, Body, Captured, take
 
 _RELATIVE_TOLERANCE, _TOLERANCE_AT_ZERO = 2e-14, 1e-30
 """A root is found to some 100 rounding errors, or to this share of the range if it lies at zero. Both are choices."""
@@ -18,21 +14,20 @@ _MOST_ITERATIONS = 400
 """Four times the 100 halvings that bisection needs to reach the tolerance at zero."""
 _COMPACT_BELOW = 0.7
 """Finished lanes are dropped when fewer than this share go on. It trades copying against idle work, and is a choice."""
-_JUMP = 1e-4
-"""A sign change is a jump or a pole, and no root, when this share of the residual's size is left at the end.
-It is a choice: a true root leaves about 1e-14, and one at which the residual rises as a square root 1e-7."""
+_NEAR = 16
+"""A sign change is plainly a root if the secant through the last two points on one side meets zero within this many
+tolerances. It is a choice: a simple root needs one."""
+_OUTSIDE, _GROWTH = 4096, 2
+"""Otherwise it is a root if the residual is twice as large this many tolerances away, about 1e-10 of the root. That
+holds for a root as steep as x^(1/10), and for a jump only if it moves the root by less. Both are choices."""
+_NOISE = 1e-4
+"""Failing that, it is a root if nothing switches there. Where the switches cannot be seen, the residual must be this
+share of its size at the ends. It is a choice, which leaves room for another program that prints five digits."""
 
 
-def take(operands: Sequence[ArrayOrFloat], lanes: ArrayOrFloat) -> list[ArrayOrFloat]:
-    """Gives the operands in some of the lanes. A plain number holds for all lanes, and stays."""
-    return [operand[lanes] if isinstance(operand, np.ndarray) else operand for operand in operands]
-
-
-def find_roots(
-    residual: Body, bracket: Sequence[ArrayOrFloat], captured: Sequence[ArrayOrFloat], out: Array
-) -> None:
+def find_roots(residual: Body, bracket: Captured, captured: Captured, out: Array) -> None:
     """Fills `out` with the roots, or with NaN. `bracket` holds the two bounds and the residual at each."""
-    a, b, fa, fb = (np.broadcast_to(operand, out.shape) for operand in bracket)
+    a, b, fa, fb = (np.full(out.shape, operand) for operand in bracket)
     out[...] = np.where(fa == 0, a, np.where(fb == 0, b, np.nan))
     lanes = np.flatnonzero(np.sign(fa) * np.sign(fb) < 0)
     if not lanes.size:
@@ -44,11 +39,11 @@ def find_roots(
     x = 0.5 * (a + b)
     pending = np.ones(lanes.size, dtype=bool)
     for iteration in range(_MOST_ITERATIONS):
-        fx = residual([x, *captured], lanes.size)
+        fx = residual(x, captured)
         if iteration == 0:
             size += np.abs(np.where(np.isinf(fx), 0, fx))
         # Afterwards a is the newest point, b the other end of the bracket, and c the point let go.
-        crossed = np.flatnonzero(np.signbit(fx) != np.signbit(fa))
+        crossed = (np.signbit(fx) != np.signbit(fa)).nonzero()[0]
         c, fc = a, fa
         for dropped, kept in ((c, b), (fc, fb)):
             dropped[crossed], kept[crossed] = kept[crossed], dropped[crossed]
@@ -60,10 +55,16 @@ def find_roots(
         least_step /= width
         np.abs(least_step, out=least_step)
         going = (least_step < 0.5) & (np.abs(fa) > 0)
-        finished = np.flatnonzero(pending & ~going)
+        finished = (pending > going).nonzero()[0]
         if finished.size:
-            left = np.abs(fa[finished])
-            out[lanes[finished]] = np.where(left <= _JUMP * size[finished], a[finished], np.nan)
+            found, left = a[finished], np.abs(fa[finished])
+            out[lanes[finished]] = found
+            reach = _NEAR * (_RELATIVE_TOLERANCE * np.abs(found) + absolute[finished])
+            fall = np.abs(fc[finished]) - left
+            is_plain = (left / fall * np.abs(c[finished] - found) <= reach) & (fall > 0) & (fall < np.inf)
+            if (unclear := finished[~is_plain & (left != 0)]).size:
+                state = take([a, b, fa, fb, absolute, size], unclear)
+                out[lanes[unclear]] = _root_or_jump(residual, take(captured, unclear), *state)
             pending &= going
             remaining = np.count_nonzero(pending)
             if not remaining:
@@ -77,6 +78,25 @@ def find_roots(
         np.minimum(x, np.subtract(1, least_step, out=least_step), out=x)
         x *= width
         x += a
+
+
+def _root_or_jump(residual: Body, captured: Captured, *state: Array) -> Array:
+    """Gives the end of a closed bracket at which the residual goes to zero, or NaN at a jump or a pole."""
+    a, b, fa, fb, absolute, size = state
+    ends, left = np.array([a, b]), np.abs([fa, fb])
+    step = _OUTSIDE * np.sign(a - b) * (_RELATIVE_TOLERANCE * np.abs(a) + absolute)
+    outside = np.array([a + step, b - step])
+    # A residual that changes sign again out there has met a second switch, and is not growing from a root.
+    vanishes = residual(outside, captured) * np.sign([fa, fb]) >= _GROWTH * left
+    vanishes &= np.isfinite(left)
+    is_noise: ArrayOrFloat = left[0] <= _NOISE * size if residual.is_opaque else np.isfinite(left).all(axis=0)
+    for surface in residual.surfaces:
+        near, far = surface(ends + (outside - ends) / _OUTSIDE * _NEAR, captured), surface(outside, captured)
+        is_noise &= ~(np.abs(np.diff(np.sign(near), axis=0)[0]) > 0)
+        # A divisor may touch zero without changing sign.
+        is_noise &= ~(np.abs(far) > _GROWTH * np.abs(near)).all(axis=0)
+    otherwise = np.where(np.isnan(fa), np.nan, JUMP)
+    return np.where(vanishes[0], a, np.where(vanishes[1], b, np.where(is_noise, a, otherwise)))
 
 
 def _interpolated_step(a: Array, b: Array, c: Array, fa: Array, fb: Array, fc: Array, width: Array) -> Array:
@@ -99,5 +119,5 @@ def _interpolated_step(a: Array, b: Array, c: Array, fa: Array, fb: Array, fc: A
     step /= np.subtract(fc, fa, out=work)
     step += np.divide(fc, fab, out=fab)
     step *= np.divide(fa, fcb, out=fcb)
-    step[np.flatnonzero(~monotone)] = 0.5
+    step[(~monotone).nonzero()] = 0.5
     return step

@@ -126,15 +126,6 @@ def test_an_integral_follows_each_step(expression, value, derivative):
     assert along(expression, C, order=1) == pytest.approx(derivative, rel=1e-6)
 
 
-def test_an_integral_over_too_many_steps_is_undefined_and_says_why():
-    assert np.isnan(along("integral(y in 0 .. 3: floor(c * y))", np.array([21.0, 22.0]))).tolist() == [
-        False,
-        True,
-    ]
-    with pytest.raises(ModelError, match="split the range"):
-        results_of("analysis v = value(integral(y in 0 .. 100: floor(y)))")
-
-
 def test_the_first_order_scatter_of_an_integral_includes_its_steps():
     """The integral is 9 - 6 / a near a = 1.2, so it is 4 there, with the derivative 6 / a^2."""
     result = analyse(

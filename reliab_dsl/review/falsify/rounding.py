@@ -108,7 +108,8 @@ class Blur:
             share = (done[variable] - lower) / (upper - lower)
             disturbed = done[body] * (1 + self._wave(_ITERATED) + self._wave(_ITERATED) * share)
             args = [done[variable], disturbed, *(done[one] for one in (lower, upper, *node.parts.breaks))]
-        result = rebuild(node, args)
+        # A tie would swallow the disturbance, and hide that the sign is in doubt.
+        result = node.graph.apply(node.op, *args) if node.value == TIED else rebuild(node, args)
         rounding = OPERATIONS[node.op].rounding if node.op in OPERATIONS else "relative"
         if rounding == "whole" or (rounding in ("none", "short") and self._exact.issuperset(node.args)):
             self._exact.add(node)

@@ -11,7 +11,7 @@ X = "random X ~ normal(mean = 0, sd = 1)\n"
 
 
 def test_a_region_that_rounding_decides_is_named():
-    first, second = (load_text(f"{X}limit g: {one}") for one in ("tan(atan(X)) >= X", "X >= tan(atan(X))"))
+    first, second = (load_text(f"{X}limit g: {one}") for one in ("X + 1e7 - 1e7 >= X", "X >= X + 1e7 - 1e7"))
     limit = compare(first, second, Options(trials=5000, time_limit=0)).comparisons[-1]
     assert limit.outcome == "no difference found" and "zero to within rounding" in limit.detail
 
