@@ -3,9 +3,10 @@
 import shutil
 import tempfile
 import time
+from itertools import product
 from pathlib import Path
 
-from tests.external import problems
+from tests.external import hidden_modes, problems
 from tests.external.models import run, solver, write_model
 
 BUSY = "start = time.process_time()\n    while time.process_time() < start + 0.2: pass"
@@ -43,8 +44,27 @@ def surrogate(folder, name, seeds):
     )
 
 
+def hidden(folder, inputs, seeds):
+    """Gives the row that counts right and wrong results on the solvers that hide a jump, a second mode or noise."""
+    errors, runs, doubtful = [0.0], [], 0
+    for kind, seed in product(hidden_modes.KINDS, range(1, seeds + 1)):
+        path, pf = hidden_modes.write(folder, kind, inputs, f", seed = {seed}")
+        result = run(path)["risk"]
+        runs.append(result.fields["runs"])
+        errors += [abs(result.fields["pf"] / pf - 1)] * (result.status == "ok")
+        doubtful += result.status != "ok"
+    return (
+        f"Surrogate on solvers with hidden modes in {inputs} inputs, worst that is ok",
+        f"{max(runs)} runs, {len(runs) - doubtful} of {len(runs)} ok",
+        "closed forms",
+        f"{100 * max(errors):.1f} % off",
+        "10 % in 200 runs",
+    )
+
+
 def measure(runs=40, seeds=10):
     """Gives the rows of the table."""
     with tempfile.TemporaryDirectory() as temporary:
         folder = Path(temporary)
-        return [second_worker(folder, runs), *(surrogate(folder, name, seeds) for name in problems.NAMES)]
+        rows = [second_worker(folder, runs), *(surrogate(folder, name, seeds) for name in problems.NAMES)]
+        return rows + [hidden(folder, inputs, 1) for inputs in (2, 6, 12) if seeds > 1]

@@ -12,7 +12,9 @@ from reliab_dsl.analyses.runtime.result import Diagnostics, Fields
 from reliab_dsl.analyses.sampling.estimate import Estimate, fields_of
 from reliab_dsl.analyses.simulation.budget import StoppingRule
 from reliab_dsl.analyses.simulation.reliability import failure_probability
-from reliab_dsl.analyses.surrogate.active_learning import SDS, Learner, PfBounds
+from reliab_dsl.analyses.surrogate.active_learning import Learner, PfBounds
+from reliab_dsl.analyses.surrogate.kriging import SDS
+from reliab_dsl.analyses.surrogate.probes import MATTERS
 from reliab_dsl.diagnostics import AnalysisFailedError
 
 _WIDTH_PER_COV = 5
@@ -21,6 +23,8 @@ _AGREEMENT = 2.0
 """The bounds come from a small population, whose own pf is good to well within this factor."""
 _FEWEST_DRAWS = 6
 """The smallest budget with which a surrogate is tried. It is a choice."""
+_LEAST_COVERAGE = 0.9
+"""The runs must have entered this share of the regions that would double pf. It is a choice."""
 
 
 def reliability(
@@ -44,11 +48,11 @@ def reliability(
         results = [value for runs in meter.results.values() for value in runs.values()]
         if results and all(map(math.isnan, results)):
             raise AnalysisFailedError("no run of the external function gives a result")
-        surrogate, sampled = LimitStateProblem(context, learner.margin, problem.span), Diagnostics()
+        surrogate, sampled = LimitStateProblem(context, learner.margin(), problem.span), Diagnostics()
         estimate = failure_probability(surrogate, StoppingRule(cov, seed), sampled)
         bounds = _scale_bounds(estimate.pf, learner.bounds)
         widened = _add_surrogate_error(estimate, bounds, meter.runs)
-        fields = fields_of(widened, space, learner.margin, problem.span, sampled)
+        fields = fields_of(widened, space, surrogate.margin, problem.span, sampled)
     diagnostics.notes.append(
         f"A Gaussian process stands in for {' and '.join(one.name for one in meter.per_draw)}. "
         f"Within {SDS:g} of its standard deviations, pf lies between {bounds[0]:.3g} and {bounds[1]:.3g}; "
@@ -68,11 +72,34 @@ def reliability(
             f"the surrogate was trained on a region of probability {learner.bounds.central:.3g}, "
             f"which does not account for pf = {estimate.pf:.3g}"
         )
+    _report_search(learner, min(estimate.pf, 1 - estimate.pf), meter, diagnostics)
     diagnostics.doubts += sampled.doubts
     diagnostics.warnings += sampled.warnings
     if context.detailed and len(learner.history) > 2:
         diagnostics.show(_learning_curves(learner.history, estimate.pf))
     return {**fields, "surrogate_bounds": bounds, "seed": seed}
+
+
+def _report_search(learner: Learner, pf: float, meter: Meter, diagnostics: Diagnostics) -> None:
+    """Says which changes of mode the runs have found, and which they could have missed."""
+    for external, count in learner.jumps.items():
+        diagnostics.notes.append(
+            f"{external.name} changes abruptly, with {runs_text(count)} on the far side. "
+            "The bounds include the uncertainty of where it does."
+        )
+    if pf <= 0:
+        return
+    small, large = (math.floor(100 * learner.coverage(share * pf)) for share in (MATTERS, 1))
+    diagnostics.notes.append(
+        "A solver can hide a failure mode where no run has been, and the interval cannot include that. Of the regions "
+        f"beyond a plane or a corner in its inputs, the runs have entered {small} % of those with a probability of "
+        f"{MATTERS * pf:.2g} and {large} % of those with {pf:.2g}. An island or a narrow band can hide at any size."
+    )
+    if large < 100 * _LEAST_COVERAGE:
+        diagnostics.doubts.append(
+            f"{runs_text(meter.runs)} have entered only {large} % of the regions in which another failure mode "
+            "would double pf; raise 'budget', and the stored runs are used again"
+        )
 
 
 def _scale_bounds(pf: float, bounds: PfBounds) -> tuple[float, float]:

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from reliab_dsl.analyses.surrogate import active_learning
-from tests.external import problems
+from tests.external import hidden_modes, problems
 from tests.external.models import calls, run, solver, write_model
 
 LOG_VARIANCE = math.log1p((4.85 / 33) ** 2) + math.log1p((30.3 / 550) ** 2)
@@ -54,11 +54,41 @@ def test_where_runs_crash_is_never_taken_for_safe(tmp_path):
 
 
 def test_a_failure_mode_that_gives_no_hint_is_found_by_the_probes(tmp_path):
-    """Above 650 MPa, with a probability of 1.1e-3, the result drops. The smooth mode alone has 1.3e-6."""
-    uses = "limit g: R >= 34.5 kN/m\nanalysis a = reliability(g, budget = 45)"
+    """Above 650 MPa the result drops. The smooth mode alone has a pf of 1.3e-6."""
+    uses = "limit g: R >= 34.5 kN/m\nanalysis a = reliability(g)"
     result = run(write_model(tmp_path, uses, code=solver("if fy > 650: return 30", PRODUCT)))["a"]
+    variance = math.log1p((30.3 / 550) ** 2)
+    assert result.status == "ok"
+    assert result.fields["pf"] == pytest.approx(
+        stats.norm.sf((math.log(650 / 550) + variance / 2) / math.sqrt(variance)), rel=0.1
+    )
+    assert "r changes abruptly" in " ".join(result.notes)
+    runs = len(calls(tmp_path))
+    assert run(tmp_path / "model.rel")["a"] == result
+    assert len(calls(tmp_path)) == runs
+
+
+@pytest.mark.parametrize(("kind", "inputs"), [("dense_jump", 4), ("steep_mode", 2), ("noise", 2)])
+def test_what_a_solver_hides_is_found(tmp_path, kind, inputs):
+    path, pf = hidden_modes.write(tmp_path, kind, inputs)
+    result = run(path)["risk"]
+    assert result.status == "ok"
+    assert result.fields["pf"] == pytest.approx(pf, rel=0.1)
+
+
+def test_a_corner_is_not_taken_for_a_plane(tmp_path):
+    """A plane fits the first runs on this corner, and gives 0.4 times pf."""
+    path, pf = hidden_modes.write(tmp_path, "corner", 2, ", budget = 60")
+    lower, upper = run(path)["risk"].fields["interval"]
+    assert lower < pf < upper
+
+
+def test_a_budget_too_small_for_the_probes_is_doubted(tmp_path):
+    path, _ = hidden_modes.write(tmp_path, "plain", 12, ", budget = 50")
+    result = run(path)["risk"]
     assert result.status == "doubtful"
-    assert result.fields["interval"][1] > 1.1e-3
+    assert "in which another failure mode would double pf" in " ".join(result.warnings)
+    assert "An island or a narrow band can hide" in " ".join(result.notes)
 
 
 def test_a_limit_that_no_run_breaks_is_not_reported_as_known(tmp_path):
