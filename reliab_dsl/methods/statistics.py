@@ -3,7 +3,7 @@
 import math
 
 from reliab_dsl.diagnostics import AnalysisFailedError
-from reliab_dsl.graph.nodes import EXTERNAL
+from reliab_dsl.graph.nodes import EXTERNAL, Node
 from reliab_dsl.methods import base
 from reliab_dsl.model.fields import Field, Fields, Numbers, finite_or_none, group, several
 from reliab_dsl.model.method import Option
@@ -40,15 +40,27 @@ class Statistics(base.Sampling):
     def run(self) -> Fields:
         from reliab_dsl.analyses.sampling import sample_summary, sampler
         from reliab_dsl.analyses.simulation.monte_carlo import DEFAULT_SAMPLES
-        from reliab_dsl.analyses.statistics.moments import LONGEST_TAIL, moment_fields
+        from reliab_dsl.analyses.statistics import moments, rare_branches
 
         samples, seed, scheme = self.samples or DEFAULT_SAMPLES, self.seed, self.sampling
         node, space = self.in_standard_space(self.request.quantity)
-        source = sampler.sampler(space, [node], seed, scheme)
-        tail = min(LONGEST_TAIL, math.isqrt(samples)) + 1
-        draws = sample_summary.draw(self.context.session, source, samples, tail, tail)
+        tail = max(moments.hill_length(samples), rare_branches.tail_length(samples))
+
+        def draw(output: Node, count: int) -> sample_summary.Draws:
+            source = sampler.sampler(space, [output], seed, scheme)
+            return sample_summary.draw(self.context.session, source, count, tail, tail)
+
+        def with_rare_branches() -> moments.MomentEstimate | None:
+            sample = rare_branches.Sample(node, draws, draw, seed)
+            runs = self.meter.results if node.flags & EXTERNAL else {}
+            return rare_branches.refine(
+                self.context, self.request, sample, self.samples, runs, self.diagnostics
+            )
+
+        draws = draw(node, samples)
         self.diagnostics.notes.append(f"From {samples:,} {base.SCHEMES[scheme]} draws (seed {seed}).")
-        return {**moment_fields(self.request, space, node, draws, self.diagnostics), "seed": seed}
+        fields = moments.moment_fields(self.request, space, node, draws, self.diagnostics, with_rare_branches)
+        return {**fields, "seed": seed}
 
     def draws(self) -> int:
         return self.samples or min(base.FEW_DRAWS, self.meter.affordable)

@@ -1,19 +1,24 @@
 """The moments and the shape of an expression's distribution, from draws."""
 
 import math
+from collections.abc import Callable
+from typing import NamedTuple, Self
 
 import numpy as np
 
+from reliab_dsl.analyses.design_point.crossings import Kind, surfaces_of
 from reliab_dsl.analyses.runtime.figures import histogram
 from reliab_dsl.analyses.runtime.result import Diagnostics, Fields
 from reliab_dsl.analyses.sampling.sample_summary import Draws
 from reliab_dsl.analyses.statistics.shape import not_lognormal, shape_fields
 from reliab_dsl.diagnostics import AnalysisFailedError
-from reliab_dsl.graph.nodes import Node
+from reliab_dsl.graph.nodes import EXTERNAL, Node
+from reliab_dsl.kernel.intervals import Intervals
 from reliab_dsl.model.checked import Request
 from reliab_dsl.model.joint import StandardSpace
+from reliab_dsl.numerics.normal import UNDERFLOW_BETA
 
-LONGEST_TAIL = 1000
+_LONGEST_TAIL = 1000
 """The most draws kept at each end for Hill's estimate. It is a choice."""
 _SHORTEST_TAIL = 20
 """Hill's estimate from fewer draws is too rough to go by. It is a choice."""
@@ -25,10 +30,36 @@ _DISTINCT = 3
 """A mean within so many standard errors of 0 cannot be told from it, by convention."""
 
 
+class MomentEstimate(NamedTuple):
+    """Holds estimated moments, with the standard errors of the first two."""
+
+    mean: float
+    sd: float
+    skewness: float
+    mean_error: float
+    sd_error: float
+    evaluations: int
+
+    @classmethod
+    def of(cls, draws: Draws) -> Self:
+        """Gives the moments of plain draws."""
+        moments, sd = draws.moments, draws.moments.sd
+        errors = sd / math.sqrt(moments.size), sd * moments.sd_error
+        return cls(float(moments.mean), sd, moments.skewness, *errors, draws.samples)
+
+
 def moment_fields(
-    request: Request, space: StandardSpace, node: Node, draws: Draws, diagnostics: Diagnostics
+    request: Request,
+    space: StandardSpace,
+    node: Node,
+    draws: Draws,
+    diagnostics: Diagnostics,
+    with_rare_branches: Callable[[], MomentEstimate | None],
 ) -> Fields:
-    """Gives the moments of the draws with their standard errors, and tests of their distribution."""
+    """Gives the moments with their standard errors, and tests of the draws' distribution.
+
+    `with_rare_branches` gives better moments than those of the draws, where they need them.
+    """
     moments, name = draws.moments, request.subject_text
     if draws.undefined:
         share = draws.undefined_share(space, node, request.span)
@@ -39,9 +70,23 @@ def moment_fields(
         raise AnalysisFailedError("the draws are too large to compute with: there is no finite sd")
     if moments.size < 2:
         raise AnalysisFailedError("an sd needs at least 2 draws; raise 'samples'")
-    _judge_tails(space, draws, diagnostics)
-    mean_error = moments.sd / math.sqrt(moments.size)
-    if abs(moments.mean) < _DISTINCT * mean_error:
+    tails = Diagnostics()
+    _judge_tails(space, draws, tails)
+    # A few draws of a rare branch look like a heavy tail. Only a pole or a variable without an sd makes a true one.
+    is_unbounded = tails.doubts and (_without_sd(space) or _has_switch(space, node, "pole"))
+    if is_unbounded or not (found := with_rare_branches()):
+        found = MomentEstimate.of(draws)
+        diagnostics.doubts += tails.doubts
+        diagnostics.warnings += tails.warnings
+    is_error_known = found.sd or not (
+        (node.flags & EXTERNAL and space.size) or _has_switch(space, node, "jump", "kink")
+    )
+    if not is_error_known:
+        diagnostics.doubts.append(
+            f"all {draws.samples:,} draws are equal, but the expression is not shown to be constant, "
+            "so the error is unknown"
+        )
+    if abs(found.mean) < _DISTINCT * found.mean_error:
         diagnostics.notes.append("The mean cannot be told from 0, so the c.o.v. says nothing.")
     if diagnostics.detailed:
         diagnostics.show(histogram(f"Distribution of {name}", request.unit, {name: draws.first}))
@@ -52,21 +97,42 @@ def moment_fields(
         else:
             diagnostics.notes.append(f"{statement}.")
     return {
-        "mean": float(moments.mean),
-        "sd": float(moments.sd),
-        "cov": float(moments.sd / abs(moments.mean)) if moments.mean else None,
-        "skewness": moments.skewness if math.isfinite(moments.skewness) else None,
-        "mean_error": mean_error,
-        "sd_error": moments.sd * moments.sd_error,
+        "mean": found.mean,
+        "sd": found.sd,
+        "cov": found.sd / abs(found.mean) if found.mean else None,
+        "skewness": found.skewness if math.isfinite(found.skewness) else None,
+        "mean_error": found.mean_error if is_error_known else None,
+        "sd_error": found.sd_error if is_error_known else None,
         **shape_fields(draws.first, diagnostics),
-        "evaluations": draws.samples,
+        "evaluations": found.evaluations,
         "undefined": draws.undefined / draws.samples,
     }
 
 
+def _without_sd(space: StandardSpace) -> list[str]:
+    """Names the variables that have no finite sd."""
+    return [
+        one.name for one in space.variables if one.has_marginal and not math.isfinite(space.joint.sd(one))
+    ]
+
+
+def _has_switch(space: StandardSpace, node: Node, *kinds: Kind) -> bool:
+    """Tells whether intervals leave it possible that the node passes a surface of one of these kinds."""
+    bounds = Intervals(space.constants, UNDERFLOW_BETA)
+    return bounds[node][0] < bounds[node][1] and any(
+        kind in kinds and bounds[surface][0] < 0 < bounds[surface][1]
+        for _, kind, surface in surfaces_of([node], bounds)
+    )
+
+
+def hill_length(samples: int) -> int:
+    """Gives how many of the draws at each end Hill's estimate reads."""
+    return min(_LONGEST_TAIL, math.isqrt(samples)) + 1
+
+
 def _tail_index(draws: Draws) -> tuple[float, int]:
     """Gives Hill's estimate of the order from which moments do not exist, and from how many draws it comes."""
-    low, high = draws.tails()
+    low, high = (one[: hill_length(draws.samples)] for one in draws.tails())
     count = low.size - 1
     far = np.sort(np.abs(np.concatenate([low, high]) - np.median(draws.first)))[::-1][: count + 1]
     spread = float(np.log(far[:count] / far[count]).mean()) if count and far[count] > 0 else 0.0
@@ -77,9 +143,7 @@ def _judge_tails(space: StandardSpace, draws: Draws, diagnostics: Diagnostics) -
     """Doubts moments that may not exist. A sample has an sd even where its distribution has none."""
     index, count = _tail_index(draws)
     error = draws.moments.sd_error if math.isfinite(draws.moments.m4) else math.inf
-    without_sd = [
-        one.name for one in space.variables if one.has_marginal and not math.isfinite(space.joint.sd(one))
-    ]
+    without_sd = _without_sd(space)
     # Hill's estimate has a relative error of 1 / sqrt(count). The k-th moment exists if the index exceeds k.
     margin = 1 + 2 / math.sqrt(max(count, 1))
     if without_sd and (count < _SHORTEST_TAIL or index < 3 * margin):
