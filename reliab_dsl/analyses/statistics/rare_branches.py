@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reliab_dsl.analyses.external.metering import calls_in
 from reliab_dsl.analyses.runtime.context import Context
 from reliab_dsl.analyses.runtime.result import Diagnostics
 from reliab_dsl.analyses.sampling.sample_summary import Draws, Moments
@@ -76,7 +75,7 @@ def refine(
             "no draw takes a branch that calls an external function, so its part is unknown"
         )
         return None
-    may_replace = not any(call.is_random for call in calls_in([sample.node]))
+    may_replace = node is sample.node
     return _RareBranches(context, request, sample._replace(node=node), diagnostics).estimate(
         stated, may_replace
     )

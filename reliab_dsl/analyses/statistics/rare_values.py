@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reliab_dsl.analyses.design_point.crossings import Crossing, crossings, surfaces_of
+from reliab_dsl.analyses.design_point.crossings import Crossing, Kind, crossings, surfaces_of
+from reliab_dsl.analyses.design_point.similar_parts import SparsePoint, nearest_points_of
 from reliab_dsl.graph.nodes import Node, find
 from reliab_dsl.kernel.intervals import Intervals
 from reliab_dsl.model.joint import StandardSpace
@@ -21,6 +22,13 @@ _FEWEST_POINTS, _MOST_POINTS, _NUMBERS = 256, 2048, 500_000
 """The random points of each kind, with a cap on points times variables. Choices."""
 _WIDEST = 4.0
 """Points for switches that have no nearest point are up to this many times as far out as plain draws. A choice."""
+_FEW_VARIABLES, _RAYS, _STEPS, _ROUNDS, _IN_VIEW = 5, 128, 16, 6, 1.0
+"""With so few variables, so many rays find the surfaces at a fraction of the cost of a search. The steps along a ray;
+how often the step that crosses is divided again; and the distance within which plain draws show a kink. Choices."""
+_MOST_SURFACES = 100
+"""More surfaces are searched all the same, since the work on rays grows with the square of their number. A choice."""
+_SHORTCUT = 0.85
+"""The nearest point of a surface may be this much nearer than that on the best ray. It is the cosine of 32 degrees."""
 
 
 class RareValues(NamedTuple):
@@ -32,12 +40,20 @@ class RareValues(NamedTuple):
 
 def rare_values(space: StandardSpace, node: Node, reach: float) -> RareValues:
     """Reads the expression beyond its switches within `reach`, singly and together. Without any it reads nothing."""
-    found = [one for one in crossings([node], space, reach) if one.kind != "pole"]
     count = max(_FEWEST_POINTS, min(_MOST_POINTS, _NUMBERS // space.size))
-    bounds, located = Intervals(space.constants, reach), {one.switch for one in found}
-    has_hidden_switch = find([node], "root") or any(
-        kind == "jump" and switch not in located and bounds[surface][0] < 0 < bounds[surface][1]
+    bounds = Intervals(space.constants, reach)
+    surfaces = [
+        (switch, kind, surface)
         for switch, kind, surface in surfaces_of([node], bounds)
+        if kind != "pole" and bounds[surface][0] < 0 < bounds[surface][1]
+    ]
+    if 0 < len(surfaces) <= _MOST_SURFACES and space.size <= _FEW_VARIABLES:
+        found = _crossings_on_rays(surfaces, space, reach)
+    else:
+        found = [one for one in crossings([node], space, reach) if one.kind != "pole"] if surfaces else []
+    located = {one.switch for one in found}
+    has_hidden_switch = find([node], "root") or any(
+        kind == "jump" and one not in located for one, kind, _ in surfaces
     )
     if not found and not has_hidden_switch:
         return RareValues(np.empty(0), np.empty(0))
@@ -46,11 +62,11 @@ def rare_values(space: StandardSpace, node: Node, reach: float) -> RareValues:
     for start in range(0, len(found), step := count // len(_BEYOND)):
         some = found[start : start + step]
         u = np.column_stack([one.point.dense(space.size, offset) for one in some for offset in _BEYOND])
-        parts.append((function(u)[0].copy(), len(found) * tail(-np.linalg.norm(u, axis=0))))
+        parts.append((function(u)[0].copy(), len(found) * tail(-_SHORTCUT * np.linalg.norm(u, axis=0))))
     if found:
         u = random.standard_normal((space.size, count))
         distances = _cross_some(sorted(found, key=lambda one: one.point.distance), u, random)
-        parts.append((function(u)[0].copy(), len(found) * tail(-distances)))
+        parts.append((function(u)[0].copy(), len(found) * tail(-_SHORTCUT * distances)))
     if has_hidden_switch:
         u = random.standard_normal((space.size, count))
         values = np.nan_to_num(function(u)[0], posinf=0, neginf=0)
@@ -67,6 +83,39 @@ def rare_values(space: StandardSpace, node: Node, reach: float) -> RareValues:
     values, probabilities = map(np.concatenate, zip(*parts, strict=True))
     kept = ~np.isnan(values) & (probabilities > tail(-reach))
     return RareValues(values[kept], probabilities[kept])
+
+
+@np.errstate(all="ignore")
+def _crossings_on_rays(
+    surfaces: Sequence[tuple[Node, Kind, Node]], space: StandardSpace, reach: float
+) -> list[Crossing]:
+    """Finds where each surface is first crossed along rays from the origin. One that they only near is searched."""
+    function, size = space.function([surface for *_, surface in surfaces]), space.size
+    rays = np.hstack([np.eye(size), -np.eye(size), stream("rays").standard_normal((size, _RAYS))])
+    rays /= np.linalg.norm(rays, axis=0)
+    steps = np.arange(1, _STEPS + 1) / _STEPS
+    values = function(np.hstack([np.zeros((size, 1)), *(reach * step * rays for step in steps)]))
+    signs = np.where(values[:, :1] < 0, -1, 1)
+    at_origin, gaps = np.split(np.nan_to_num(signs * values, nan=np.inf), [1], axis=1)
+    is_beyond = gaps < 0
+    # An island between the rays shows as a dip that is deepest short of their ends.
+    has_dip = (gaps.min(axis=1) < at_origin[:, 0] / 2) & (gaps.argmin(axis=1) < (_STEPS - 1) * rays.shape[1])
+    step, ray = np.divmod(is_beyond.argmax(axis=1), rays.shape[1])
+    directions, width, own = rays[:, ray], reach / _STEPS, np.arange(len(surfaces))
+    near = step * width
+    for _ in range(_ROUNDS):
+        u = directions[:, :, None] * (near[:, None] + width * steps)
+        values = function(u.reshape(size, -1)).reshape(own.size, own.size, _STEPS)[own, own]
+        width /= _STEPS
+        near += width * (signs * values < 0).argmax(axis=1)
+    missed = np.flatnonzero(has_dip & ~is_beyond.any(axis=1)).tolist()
+    searched = nearest_points_of([(int(signs[one, 0]) * surfaces[one][2],) for one in missed], space)
+    points = [one._replace(owner=missed[one.owner]) for one in searched] + [
+        SparsePoint(one, np.arange(size), near[one] * directions[:, one], directions[:, one], 1.0)
+        for one in np.flatnonzero(is_beyond.any(axis=1)).tolist()
+    ]
+    found = (Crossing(*surfaces[one.owner], one) for one in points if one.distance < reach)
+    return [one for one in found if one.kind == "jump" or one.point.distance > _IN_VIEW]
 
 
 def _cross_some(nearest_first: Sequence[Crossing], u: Array, random: np.random.Generator) -> Array:

@@ -23,6 +23,8 @@ _AGREEMENT = 2.0
 """The bounds come from a small population, whose own pf is good to well within this factor."""
 _FEWEST_DRAWS = 6
 """The smallest budget with which a surrogate is tried. It is a choice."""
+_SAMPLING_SHARE = 0.5
+"""The surrogate is sampled to this share of the asked c.o.v. A choice: its draws are cheap, and its own error adds."""
 _LEAST_COVERAGE = 0.9
 """The runs must have entered this share of the regions that would double pf. It is a choice."""
 
@@ -49,7 +51,7 @@ def reliability(
         if results and all(map(math.isnan, results)):
             raise AnalysisFailedError("no run of the external function gives a result")
         surrogate, sampled = LimitStateProblem(context, learner.margin(), problem.span), Diagnostics()
-        estimate = failure_probability(surrogate, StoppingRule(cov, seed), sampled)
+        estimate = failure_probability(surrogate, StoppingRule(_SAMPLING_SHARE * cov, seed), sampled)
         bounds = _scale_bounds(estimate.pf, learner.bounds)
         widened = _add_surrogate_error(estimate, bounds, meter.runs)
         fields = fields_of(widened, space, surrogate.margin, problem.span, sampled)
@@ -84,8 +86,8 @@ def _report_search(learner: Learner, pf: float, meter: Meter, diagnostics: Diagn
     """Says which changes of mode the runs have found, and which they could have missed."""
     for external, count in learner.jumps.items():
         diagnostics.notes.append(
-            f"{external.name} changes abruptly, with {runs_text(count)} on the far side. "
-            "The bounds include the uncertainty of where it does."
+            f"{external.name} is fitted as two modes, with {runs_text(count)} in the second. "
+            "The bounds include the uncertainty of where it changes between them."
         )
     if pf <= 0:
         return

@@ -47,6 +47,7 @@ CASES = {
     "y + (if max(i in 1 .. 30: z[i]) > 6 then 1e9 else 0)": jump(1e9, 30 * TAIL(6), 1),
     "y + (if sum(i in 1 .. 30: z[i]^2) > 100 then 1e10 else 0)": jump(1e10, stats.chi2.sf(100, 30), 1),
     "y + (if x > 4 and x < 4.01 then 1e9 else 0)": jump(1e9, TAIL(4) - TAIL(4.01), 1),
+    "if (x - 4)^2 + (y - 3)^2 < 0.04 then 1e9 else 0": jump(1e9, stats.ncx2.cdf(0.04, 2, 25)),
     "1e10 * max(0, x - 5.5)": ramp(1e10, 5.5),
     "1e12 * max(0, x - 3.5) * max(0, y - 3.5)": ramp(1e12, 3.5, 2),
     "y + 1e10 * Phi(1000 * (x - 5.5))": jump(1e10, TAIL(5.5), 1),

@@ -62,7 +62,7 @@ def test_a_failure_mode_that_gives_no_hint_is_found_by_the_probes(tmp_path):
     assert result.fields["pf"] == pytest.approx(
         stats.norm.sf((math.log(650 / 550) + variance / 2) / math.sqrt(variance)), rel=0.1
     )
-    assert "r changes abruptly" in " ".join(result.notes)
+    assert "r is fitted as two modes" in " ".join(result.notes)
     runs = len(calls(tmp_path))
     assert run(tmp_path / "model.rel")["a"] == result
     assert len(calls(tmp_path)) == runs
@@ -116,7 +116,7 @@ def test_a_pf_beyond_the_region_that_was_learnt_is_doubtful(tmp_path, monkeypatc
 def test_the_warnings_of_sampling_the_surrogate_are_passed_on(tmp_path):
     """The root is undefined with a probability of 1e-4, against a pf of 0.05."""
     uses = "random x ~ normal(mean = 3.7, sd = 1)\nlimit g: R >= 55 kN/m + sqrt(x) * 0.1 kN/m"
-    uses += "\nanalysis a = reliability(g, cov = 0.5 %)"
+    uses += "\nanalysis a = reliability(g, cov = 1 %)"
     result = run(write_model(tmp_path, uses, code=solver(result=PRODUCT)))["a"]
     assert result.status == "ok"
     assert "undefined" in result.warnings[0]
