@@ -69,8 +69,7 @@ def features(binder: Node) -> tuple[Node, list[Node], list[Node]]:
         return body, [], _surfaces(jumps)
     if binder.op == "limit":
         return body, [], []
-    parts = [node for node in _evaluated(body, variable) if _may_hide_a_feature(node, variable)]
-    return body, parts, _surfaces(_unsolved_switches(binder))
+    return body, _parts(body, variable), _surfaces(_unsolved_switches(binder))
 
 
 def is_continuous(integral: Node) -> bool:
@@ -139,6 +138,22 @@ def _surface(node: Node) -> Node:
 
 def _surfaces(switches: Sequence[Node]) -> list[Node]:
     return list(dict.fromkeys(_surface(node) for node in switches if _surface(node).free))
+
+
+def _parts(body: Node, variable: Node) -> list[Node]:
+    """Gives the parts of an integrand that could hide a feature. Each is zero where its branch is not taken."""
+    graph, nodes = body.graph, _evaluated(body, variable)
+    is_read = {body: graph.const(1)}
+    for node in reversed(nodes):
+        conditions = [is_read[node]] * len(operands(node))
+        if node.op == "select":
+            sides = node.args[0], graph.apply("not", node.args[0])
+            conditions[1:] = [graph.apply("and", is_read[node], side) for side in sides]
+        for operand, condition in zip(operands(node), conditions, strict=True):
+            is_read[operand] = graph.any_of([is_read.get(operand, condition), condition])
+    return [
+        graph.apply("select", is_read[node], node, 0) for node in nodes if _may_hide_a_feature(node, variable)
+    ]
 
 
 def _may_hide_a_feature(node: Node, variable: Node) -> bool:

@@ -46,6 +46,7 @@ def assert_both(expression, value, derivative, tolerance):
         ("x in 0 .. 900: 1 / (1 + exp(9 * (70 - x))) - 1 / (1 + exp(9 * (70 + c - x)))", C, 1),
         ("x in 0 .. 900: 1 + exp(-100 * abs(x - 70) / c)", 900 + C / 50, 1 / 50),
         ("x in 0 .. 10: c * sin(pi * x)^100000", 10 * C * special.beta(50000.5, 0.5) / np.pi, None),
+        ("x in 0 .. 1: if x < 2 then c * x * exp(-x) else sin(1e9 * x)", C * (1 - 2 / math.e), None),
         ("x in -1 .. 1: c * sin(x) / x", 2 * C * special.sici(1)[0], None),
         ("x in 0 .. 60: c * x / (exp(x) - 1)", C * np.pi**2 / 6, None),
     ],
