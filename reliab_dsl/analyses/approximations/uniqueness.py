@@ -43,10 +43,8 @@ class _Boxes(NamedTuple):
     scores: Array
     distances: Array
 
-    def only(self, kept: NDArray[np.bool_] | slice) -> "_Boxes":
+    def only(self, kept: NDArray[np.bool_]) -> "_Boxes":
         """Gives some of the boxes."""
-        if isinstance(kept, slice):
-            return _Boxes._make(part[..., kept] for part in self)
         # Indexing with a mask would put the lanes first in memory, which slows every later step.
         return _Boxes._make(part.compress(kept, axis=-1) for part in self)
 
@@ -80,14 +78,19 @@ class Proof:
         near = self._points + _NEIGHBOURHOOD * np.array([-1, 1])[:, None, None]
         holds &= _diameter(self._normals(self._bounds(lanes, near)[1])) < _FLAT
         boxes = self._narrowed(boxes.only(holds), margin.compress(holds, -1), outward.compress(holds, -1))
-        spent, size = np.zeros(len(lanes), dtype=int), _NUMBERS_AT_ONCE // self._size
-        while boxes.lanes.size:
-            spent += np.bincount(boxes.lanes, minlength=len(lanes))
-            holds &= spent <= _MOST_BOXES
+        spent, pending = np.zeros(len(lanes), dtype=int), [boxes]
+        while pending:
+            boxes = pending.pop()
             boxes = boxes.only(holds[boxes.lanes])
-            parts = (boxes.only(slice(start, start + size)) for start in range(0, len(boxes.lanes), size))
-            done = [self._narrowed(part, *self._bounds(part.lanes, part.scores)) for part in parts]
-            boxes = _joined(done) if done else boxes
+            if boxes.scores[0].size > _NUMBERS_AT_ONCE:
+                # Finishing some boxes before the others keeps their number in bounds.
+                middle = len(boxes.lanes) // 2
+                is_first = np.argsort(np.argsort(boxes.lanes, kind="stable")) < middle
+                pending += [boxes.only(~is_first), boxes.only(is_first)]
+            elif boxes.lanes.size:
+                spent += np.bincount(boxes.lanes, minlength=len(lanes))
+                holds &= spent <= _MOST_BOXES
+                pending.append(self._narrowed(boxes, *self._bounds(boxes.lanes, boxes.scores)))
         return np.asarray(holds)
 
     def _bounds(self, lanes: Indices, scores: Array) -> tuple[Array, Array]:
