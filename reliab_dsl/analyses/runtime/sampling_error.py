@@ -24,6 +24,8 @@ Key = TypeVar("Key")
 Inputs = Mapping[ResultField, Deviations]
 """The sampled fields that something reads."""
 TOO_CLOSE = "the outcome lies within the sampling error; ask for a smaller cov or more samples"
+_LARGEST_COV = 2
+"""A probability with a larger c.o.v. gets a symmetric interval, as a logarithmic one would explode. It is a choice."""
 _MOST_COMBINED = 8
 """A condition is tried at every combination of the ends of this many sources. It is a choice, for speed."""
 
@@ -39,22 +41,24 @@ def sources(inputs: Inputs) -> list[Hashable]:
 
 
 def own_deviations(result: Result, name: Hashable) -> dict[Path, Deviations]:
-    """Makes a source of each error that the method declares. `name` tells this result from all others."""
+    """Makes a source of each error that the method gives. `name` tells this result from all others."""
     found: dict[Path, Deviations] = {}
-    for key, error in result.errors.items():
-        field = result.declared.at(key)
-        if field.error is None:
+    for path in result.estimates() if result.errors else ():
+        field, width, value = (
+            result.declared.at(*path),
+            Z_95 * result.standard_error(path),
+            result.number(path),
+        )
+        if not width:
             continue
-        width, value = Z_95 * error, result.number([key])
-        if field.kind == "probability":
+        source = name, path[:-1], field.error if isinstance(field.error, str) else path[-1]
+        if field.kind in ("probability", "index") and path[-1] in result.declaration.headline:
+            source = name, (), "pf"
+        if field.kind == "probability" and width < _LARGEST_COV * Z_95 * value:
             # Its logarithm is nearer to normal, and keeps the lower end above 0.
-            found[key,] = {
-                (name, "pf"): (value * math.expm1(-width / value), value * math.expm1(width / value))
-            }
-        elif field.kind == "index":
-            found[key,] = {(name, "pf"): (width, -width)}
+            found[path] = {source: (value * math.expm1(-width / value), value * math.expm1(width / value))}
         else:
-            found[key,] = {(name, field.error if isinstance(field.error, str) else key): (-width, width)}
+            found[path] = {source: (width, -width) if field.kind == "index" else (-width, width)}
     return found
 
 
