@@ -4,7 +4,10 @@ from typing import NamedTuple
 
 import pytest
 
-from reliab_dsl.cli import exit_code
+from reliab_dsl.cli import _import_numpy_without_threads, exit_code
+
+# As in the command. Where the tests fill every core, BLAS threads that wait for each other are 30 times slower.
+_import_numpy_without_threads()
 
 
 class Done(NamedTuple):

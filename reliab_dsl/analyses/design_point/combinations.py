@@ -26,10 +26,10 @@ _NUMBERS_IN_LEVEL, _NUMBERS_AT_ONCE, _LARGEST_GROUP = 2_000_000, 1_000_000, 6
 tried together from the start. Choices."""
 _COMMON = 0.5
 """A switch nearer than this is not added to others, since plain draws cross it three times in ten. A choice."""
-_BEYOND, _DIGITS = 0.05, 3
+BEYOND, _DIGITS = 0.05, 3
 """How far past its surfaces a combination is read, in sd, and the decimals in which two must differ not to pass for
 mirror images. Choices."""
-_SLACK, _OPTIMISM = 18.0, 0.6
+SLACK, _OPTIMISM = 18.0, 0.6
 """A combination is kept while its squared distance exceeds the nearest by less than this, which is a factor of 1e-4 in
 the density. What a tangent plane adds to its distance is multiplied by the second number, a choice."""
 
@@ -69,7 +69,7 @@ def combinations(
         best = min(best, *(one.squared_distance(1 / _OPTIMISM) for one in level))
         # Many combinations of one size add up, so each may be less likely by their number.
         count = min(len(crossings) // 2, max(len(one.members) for one in level))
-        bound = best + _SLACK + 2 * math.log(math.comb(len(crossings), count))
+        bound = best + SLACK + 2 * math.log(math.comb(len(crossings), count))
         level = [one for one in level if one.squared_distance(0) < bound]
         by_distance = _distinct(sorted(level, key=Combination.squared_distance))
         promising = level if not found and len(level) <= _ALL_SINGLES else by_distance[: 2 * _BEAM]
@@ -114,7 +114,7 @@ class _Search:
         self, crossings: Sequence[Crossing], tangents: Callable[[Array], tuple[Array, Array]], size: int
     ) -> None:
         self._points, self._tangents, self._size = [one.point for one in crossings], tangents, size
-        self._distances = np.array([one.distance for one in self._points]) + _BEYOND
+        self._distances = np.array([one.distance for one in self._points]) + BEYOND
         self._uncommon = [
             one for one in np.argsort(self._distances).tolist() if self._distances[one] > _COMMON
         ]
@@ -151,7 +151,7 @@ class _Search:
     def _beyond(self, members: tuple[int, ...]) -> Array:
         """Gives the nearest point that lies past all these planes."""
         if len(members) < 2:
-            return self._points[members[0]].dense(self._size, _BEYOND) if members else np.zeros(self._size)
+            return self._points[members[0]].dense(self._size, BEYOND) if members else np.zeros(self._size)
         normals = np.zeros((len(members), self._size))
         for row, number in zip(normals, members, strict=True):
             row[self._points[number].rows] = self._points[number].direction

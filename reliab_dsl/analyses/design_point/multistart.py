@@ -12,7 +12,7 @@ import numpy as np
 
 from reliab_dsl import size_limits
 from reliab_dsl.analyses.design_point import nonsmooth, optimality, starts
-from reliab_dsl.analyses.design_point.combinations import combinations
+from reliab_dsl.analyses.design_point.combinations import BEYOND, combinations
 from reliab_dsl.analyses.design_point.constraints import ComponentKernel, is_linear
 from reliab_dsl.analyses.design_point.crossings import Crossing, crossings
 from reliab_dsl.analyses.design_point.local_search import DesignPoint, End, LocalSearch, Start
@@ -22,7 +22,7 @@ from reliab_dsl.analyses.system import cut_sets
 from reliab_dsl.analyses.system.cut_sets import CutSet
 from reliab_dsl.analyses.system.decomposition import SIGN_REACH, Decomposition, without_guards
 from reliab_dsl.analyses.system.distance import Distance, distance_to
-from reliab_dsl.graph.nodes import EXTERNAL, Node, find
+from reliab_dsl.graph.nodes import EXTERNAL, Node
 from reliab_dsl.model.joint import StandardSpace
 from reliab_dsl.numerics import sqp
 from reliab_dsl.numerics.arrays import Array
@@ -47,9 +47,8 @@ _BEYOND_JUMP = 1e-5
 _MODES_PER_COMPONENT, _LARGE_SYSTEM, _POINTS_OF_LARGE_SYSTEM = 4, 64, 16
 """In a large system the cap on cut sets grows by this for each component. Past so many cut sets
 each is searched in its own variables, and so many of the nearest are then searched in full. Choices."""
-_STEPS_BEYOND_SWITCHES, _PARTS_TOGETHER = 25, 3
-"""The steps of a search from beyond some switches, which seldom converges if it takes more; and how many components
-must fail together for them to be tilted like switches. Choices."""
+_STEPS_BEYOND_SWITCHES = 25
+"""The steps of a search from beyond some switches, which seldom converges if it takes more. A choice."""
 
 
 class _Outcome(NamedTuple):
@@ -134,11 +133,8 @@ class Region:
     @property
     def jumps(self) -> list[Crossing]:
         """Gives the jumps that the components hold, as far as they are near enough to matter."""
-        return (
-            [one for one in self._crossings_of(self.components) if one.kind == "jump"]
-            if self.switched
-            else []
-        )
+        found = self.crossings_of(self.components) if self.switched else []
+        return [one for one in found if one.kind == "jump"]
 
     @property
     def sparse_points(self) -> Sequence[SparsePoint]:
@@ -149,34 +145,6 @@ class Region:
     def tangents(self) -> ComponentKernel:
         """Gives the function that evaluates the guide and its gradient."""
         return ComponentKernel([self.guide], self.space)
-
-    @cached_property
-    def switch_events(self) -> list[tuple[Node, SparsePoint]]:
-        """Gives the jumps of the guide, the kinks and bends beyond which a search led, and the parts of a redundant
-        system, each as a node that is negative where the event occurs, with its nearest point.
-        """
-        found = self._crossings_of([self.guide]) if not self.sparse_points else []
-        beyond = np.array([*self._switched, np.zeros(self.space.size)])
-        events = {
-            one.surface: one.point
-            for one in reversed(found)
-            if one.kind == "jump"
-            or (
-                one.kind != "pole"
-                and (beyond[:, one.point.rows] @ one.point.direction > one.point.distance).any()
-            )
-        }
-        if (
-            self.modes is None
-            or max((len(mode.components) for mode in self.modes), default=0) >= _PARTS_TOGETHER
-        ):
-            readers = Counter(leaf for one in self.components for leaf in find([one], "normal"))
-            parts = [
-                one for one in self.components if any(readers[leaf] == 1 for leaf in find([one], "normal"))
-            ]
-            for point in nearest_points_of([(one,) for one in parts], self.space):
-                events.setdefault(parts[point.owner], point)
-        return list(events.items())
 
     @property
     def design_points(self) -> list[DesignPoint]:
@@ -220,7 +188,7 @@ class Region:
         self._search(jobs, 0 if self.is_complete else _STEPS_BEYOND_SWITCHES)
         if self.is_polyhedral:
             return _Outcome(self._found, sparse_points=sparse)
-        found = self._crossings_of(self.components)
+        found = self.crossings_of(self.components)
         self._search_beside([one for one in found if one.kind == "pole"])
         self._search_beyond([one for one in found if one.kind != "pole"])
         if self._found and self._found[0].kind == "unsettled":
@@ -230,7 +198,7 @@ class Region:
             self._found, poles, self.is_complete and self._search_multiple_minima(), self._switched, sparse
         )
 
-    def _crossings_of(self, roots: Sequence[Node]) -> list[Crossing]:
+    def crossings_of(self, roots: Sequence[Node]) -> list[Crossing]:
         """Gives the surfaces that are near enough to matter beside the nearest point known."""
         if tuple(roots) not in self._crossings:
             radius = math.hypot(self._found[0].distance, _DISCONTINUITY_RADIUS) if self._found else SIGN_REACH
@@ -241,9 +209,8 @@ class Region:
         """Searches on and beside each surface next to which there is failure."""
         jobs: list[Start] = []
         beside = np.array([one.point.dense(self.space.size, offset) for one in found for offset in _BESIDE])
-        for number, in_region in enumerate(
-            (self.margins(beside) < 0).reshape(len(found), -1) if found else ()
-        ):
+        fails = (self.margins(beside) < 0).reshape(len(found), -1) if found else ()
+        for number, in_region in enumerate(fails):
             if in_region[:-1].any() and not in_region[0]:
                 jobs += self._starts_among(beside[[number * len(_BESIDE) + in_region.argmax()]])
             if in_region[-1]:
@@ -257,17 +224,17 @@ class Region:
         nearest = self._found[0].distance if self._found else SIGN_REACH
         chosen = combinations(found, self.guide, self.tangents, self.space.size, nearest)
         self._switched = [one.u for one in sorted(chosen, key=lambda one: one.squared_distance())]
-        self._search_beside(
-            [found[one.members[0]] for one in chosen if len(one.members) == 1 and one.margin < 0]
-        )
+        alone = [found[one.members[0]] for one in chosen if len(one.members) == 1 and one.margin < 0]
+        self._search_beside(alone)
+        modes = self._nearest_modes(np.array([one.u for one in chosen])) if chosen else []
         jobs: list[Start] = []
-        for one, mode in zip(
-            chosen, self._nearest_modes(np.array([one.u for one in chosen])) if chosen else (), strict=True
-        ):
-            beyond = [
-                found[number].surface + _BEYOND_JUMP * found[number].point.slope for number in one.members
-            ]
-            jobs.append((CutSet((*mode.components, *beyond), mode.choices), one.u))
+        for one, mode in zip(chosen, modes, strict=True):
+            crossed = [found[index] for index in one.members]
+            # A bend may be the top of a narrow peak or the middle of a steep rise, so it is searched on and past.
+            has_bend = any(crossing.kind == "bend" for crossing in crossed)
+            for offset in (_BEYOND_JUMP, BEYOND)[: 1 + has_bend]:
+                beyond = [crossing.surface + offset * crossing.point.slope for crossing in crossed]
+                jobs.append((CutSet((*mode.components, *beyond), mode.choices), one.u))
         self._search(jobs, _STEPS_BEYOND_SWITCHES)
 
     def _search_multiple_minima(self) -> bool:

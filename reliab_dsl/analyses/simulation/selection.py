@@ -8,7 +8,7 @@ from reliab_dsl.analyses.simulation import cross_check, drivers
 from reliab_dsl.analyses.simulation.budget import MOST_POLES, EvaluationBudget, StoppingRule
 from reliab_dsl.analyses.simulation.cross_check import SUSPICIOUS, discrepancy
 from reliab_dsl.analyses.simulation.drivers import CRUDE, IMPORTANCE, SUBSET, Estimator, Simulation
-from reliab_dsl.analyses.simulation.importance.adaptation import Proposal, centres, propose
+from reliab_dsl.analyses.simulation.importance.adaptation import RARE, Proposal, centres, propose
 from reliab_dsl.analyses.simulation.importance.estimator import ImportanceSums
 from reliab_dsl.analyses.simulation.monte_carlo import Tally
 from reliab_dsl.analyses.simulation.subset import SubsetRun
@@ -25,8 +25,6 @@ So many Gaussian densities, per variable and per draw, count as much as the draw
 _GIVE_UP, _CLOSER_LOOK = 3, 8
 """Importance sampling gives up at this many times the cost of the next estimator. A closer look takes this many times
 the chains, which divides its error by about 3. Choices."""
-_RARE = 3.0
-"""The distance of a rare jump. A choice: one or two of the first draws of subset simulation lie beyond it."""
 
 
 def simulate(problem: LimitStateProblem, rule: StoppingRule, diagnostics: Diagnostics) -> Simulation:
@@ -70,6 +68,7 @@ def _rare_event(budget: EvaluationBudget, pilot: Tally, diagnostics: Diagnostics
         explored = closer if (closer := budget.explore(_CLOSER_LOOK)).pf else explored
         if discrepancy(sums, explored) <= -SUSPICIOUS and budget.left >= budget.spent:
             proposal, sums, fallback = _try_importance(budget, explored)
+    diagnostics.doubts += proposal.caps if proposal else ()
     if proposal and sums:
         diagnostics.notes.append(_describe(problem, proposal, sums))
         cross_check.check_weights(sums, proposal, budget.rule.cov, diagnostics)
@@ -115,7 +114,7 @@ def _costs(
         return {name: cost for name, cost in costs.items() if name == budget.rule.route} or costs
     jumps = budget.problem.region.jumps if budget.problem.sign > 0 else []
     # Chains miss rare jumps and the thin layers beside poles. Gaussians miss the design points that were not found.
-    if proposal and (budget.singularities or any(one.point.distance > _RARE for one in jumps)):
+    if proposal and (budget.singularities or any(one.point.distance > RARE for one in jumps)):
         costs.pop(SUBSET, None)
     elif (
         SUBSET in costs

@@ -5,12 +5,13 @@ simulation test it. Those that it covers badly start new searches, and then it i
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from reliab_dsl.analyses.design_point.combinations import BEYOND
 from reliab_dsl.analyses.design_point.problem import LimitStateProblem
 from reliab_dsl.analyses.simulation.failure_sample import FailureSample
 from reliab_dsl.analyses.simulation.importance import active_subspace
@@ -19,6 +20,7 @@ from reliab_dsl.analyses.simulation.importance.blend import Blend, Density, Spar
 from reliab_dsl.analyses.simulation.importance.cross_entropy import fit_mixture, likeliest_shares
 from reliab_dsl.analyses.simulation.importance.estimator import ImportanceSums
 from reliab_dsl.analyses.simulation.importance.gaussian_mixture import LOG_RANGE, Mixture
+from reliab_dsl.analyses.simulation.importance.switch_events import failures_beyond
 from reliab_dsl.analyses.simulation.importance.tilt_fitting import Tilting
 from reliab_dsl.analyses.simulation.importance.tilted_mixture import TiltedMixture
 from reliab_dsl.analyses.simulation.subset import SubsetRun
@@ -42,6 +44,9 @@ directions. Choices."""
 _MOST_CENTRES, _FEW_JUMPS, _PROGRESS = 256, 4, 0.8
 """How many of the nearest points get a Gaussian of their own, the rest being left to the fit; up to how many jumps
 the search tries all combinations; and the factor on the variance that counts as an improvement. Choices."""
+RARE, _MOST_JUMPS = 3.0, 1024
+"""The distance of a rare jump, beyond which lie one or two of the first draws of subset simulation; and how many jumps
+that share their variables get a Gaussian. Choices."""
 _LARGE_SYSTEM_WEIGHT, _LEAST_PART_SHARE, _LEAST_TILT_SHARE = 9, 0.15, 1e-3
 """The weight of a large system's Gaussians against the other parts of a blend; the least share of a part; and the share
 that a tilt needs to stay. Choices."""
@@ -54,7 +59,7 @@ class Proposal(NamedTuple):
     """A mixture after so many cross-entropy `fits`, with the sums of its trial.
 
     `implied` is the variance of one draw over pf squared that the failure samples of subset simulation imply. `uniform`
-    makes every switch of the margin likely, for a cross-check.
+    makes every switch of the margin likely, for a cross-check. `caps` names those that the mixture ran into.
     """
 
     mixture: Density
@@ -63,6 +68,7 @@ class Proposal(NamedTuple):
     pf: float
     fits: int
     uniform: Density | None = None
+    caps: Sequence[str] = ()
 
     @property
     def is_tilted(self) -> bool:
@@ -99,17 +105,18 @@ def propose(problem: LimitStateProblem, explored: SubsetRun, trial: Trial) -> Pr
     adaptation = _Adaptation(problem, explored, trial)
     first = adaptation.search()
     best = first and adaptation.fit(first)
-    return best._replace(uniform=adaptation.uniform) if best and best.pf > 0 else None
+    return best._replace(uniform=adaptation.uniform, caps=adaptation.caps) if best and best.pf > 0 else None
 
 
 class _Adaptation:
     """The two stages. `core` is the mixture on the design points, and `beta` tells how far out failure lies.
 
-    `first` is what the search stage ends with. Every fit keeps a share for it, so that no region is lost.
+    Every fit keeps a share for `core` and for the `standing` parts, so that no region is lost.
     """
 
     def __init__(self, problem: LimitStateProblem, explored: SubsetRun, trial: Trial) -> None:
         self.problem, self.explored, self.trial, self.searches = problem, explored, trial, 0
+        self.has_many_jumps = problem.sign > 0 and len(problem.region.jumps) > _FEW_JUMPS
         self.core: Mixture | None = None
         self.tilted: TiltedMixture | None = None
         self.beta, u = _USUAL_BETA, explored.failing.u
@@ -121,7 +128,35 @@ class _Adaptation:
     @cached_property
     def tilting(self) -> Tilting | None:
         """Gives the builder of tilted mixtures, if the margin has switches or long sums and is cheap to evaluate."""
-        return None if self.problem.region.is_external else Tilting(self.problem.region) or None
+        return None if self.problem.region.is_external else self._tilting or None
+
+    @cached_property
+    def _tilting(self) -> Tilting:
+        return Tilting(self.problem.region)
+
+    @cached_property
+    def beyond_jumps(self) -> list[Array]:
+        """Gives a failing point beyond each of many jumps that shares its variables and may matter, nearest first."""
+        region = self.problem.region
+        jumps = region.jumps if self.has_many_jumps else []
+        sharing = [one.point for one in jumps if not self._tilting.switches.is_apart.get(one.surface)]
+        return sorted(failures_beyond(sharing, region), key=lambda u: float(u @ u))
+
+    @property
+    def caps(self) -> list[str]:
+        """Names the caps that the jumps of this region reach."""
+        region, named = self.problem.region, []
+        rare = [one for one in region.jumps if one.point.distance > RARE] if self.has_many_jumps else []
+        untilted = sum(one.surface not in self._tilting.switches.is_apart for one in rare)
+        said = f"{untilted:,} rare jumps of the margin share their variables, so they cannot be tilted"
+        if untilted and len(self.beyond_jumps) > _MOST_JUMPS:
+            named.append(f"{said}, and draws are aimed beyond at most {_MOST_JUMPS:,} jumps")
+        if untilted > _FEW_JUMPS and any(
+            sum(found.u[one.rows] @ one.direction > one.distance - BEYOND for *_, one in rare) > 1
+            for found in region.design_points
+        ):
+            named.append(f"{said}; failure takes several, and not all their combinations were searched")
+        return named
 
     @cached_property
     def standing(self) -> list[Density]:
@@ -129,9 +164,9 @@ class _Adaptation:
         region, parts = self.problem.region, list[Density]()
         if self.problem.sign > 0 and region.sparse_points:
             parts.append(SparseMixture(region.sparse_points, self.explored.failing))
-        if (
-            not region.is_complete or (self.problem.sign > 0 and len(region.jumps) > _FEW_JUMPS)
-        ) and self.tilting:
+        if self.beyond_jumps:
+            parts.append(mixtures.mixture_on(self.beyond_jumps[:_MOST_JUMPS]))
+        if (self.has_many_jumps or not region.is_complete) and self.tilting:
             parts.append(self._initial_tilts(self.tilting))
         return parts
 
@@ -158,9 +193,7 @@ class _Adaptation:
                 mixture = mixtures.defensive_mixture(self.core, self.beta)
             else:
                 mixture = mixtures.isotropic_mixture(self.problem.space.size, self.beta)
-            shares = [
-                1 if isinstance(part, TiltedMixture) else _LARGE_SYSTEM_WEIGHT for part in self.standing
-            ]
+            shares = [_LARGE_SYSTEM_WEIGHT if isinstance(one, SparseMixture) else 1 for one in self.standing]
             tried = self._try(Blend([mixture, *self.standing], [1, *shares]) if shares else mixture, 0)
             if tried is None or tried.variance < _GOOD_ENOUGH or not self._finds_new_points(tried):
                 return tried

@@ -5,11 +5,13 @@ the coordinates that events share. So its conditional probability is known, and 
 Glasserman and Li (2005) do for defaults with common factors. That suits rare events, parallel systems and k out of n.
 """
 
+from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
 
 from reliab_dsl.analyses.design_point.similar_parts import SparsePoint
+from reliab_dsl.analyses.simulation.importance.cell_tilting import Cells
 from reliab_dsl.graph.nodes import Node
 from reliab_dsl.model.joint import StandardSpace
 from reliab_dsl.numerics.arrays import Array, scipy_special
@@ -32,17 +34,25 @@ class Switches:
     def __init__(self, events: Sequence[tuple[Node, SparsePoint]], space: StandardSpace) -> None:
         owned = _own_coordinates([point for _, point in events], space)
         kept = [(node, point, own) for (node, point), own in zip(events, owned, strict=True) if own.any()]
+        alone, thresholds = {point.rows[0] for _, point, _ in kept if point.rows.size == 1}, defaultdict(list)
+        for _, point in events:
+            if point.rows.size == 1 and point.distance and point.rows[0] in alone:
+                thresholds[int(point.rows[0])].append(float(point.values[0]))
+        self._cells = Cells({row: cuts for row, cuts in thresholds.items() if len(set(cuts)) > 1})
+        divided = set(self._cells.rows.tolist())
+        kept = [(node, point, own) for node, point, own in kept if point.rows[own][0] not in divided]
         directions = [point.direction[own] / np.linalg.norm(point.direction[own]) for _, point, own in kept]
-        self.count = len(kept)
-        self.rows = np.concatenate([np.empty(0, int), *(point.rows[own] for _, point, own in kept)])
+        self._plain, self.count = len(kept), len(kept) + self._cells.count
+        self._rows = np.concatenate([np.empty(0, int), *(point.rows[own] for _, point, own in kept)])
+        self.rows = np.r_[self._rows, self._cells.rows]
+        # Says for each tilted event whether all of its coordinates are its own.
+        self.is_apart = {node: True for node, point in events if divided.issuperset(point.rows.tolist())}
+        self.is_apart |= {node: bool(own.all()) for node, _, own in kept}
         self._directions = np.concatenate([np.empty(0), *directions])[:, None]
-        self._owners = np.repeat(np.arange(self.count), [one.size for one in directions]).astype(int)
+        self._owners = np.repeat(np.arange(self._plain), [one.size for one in directions]).astype(int)
         starts = [point.values[own] @ one for (_, point, own), one in zip(kept, directions, strict=True)]
-        self._table, self._axis, self._steps = (
-            np.repeat(np.reshape(starts, (-1, 1)), _GRID.size, axis=1),
-            np.zeros(space.size),
-            0,
-        )
+        self._table = np.repeat(np.reshape(starts, (-1, 1)), _GRID.size, axis=1)
+        self._axis, self._steps = np.zeros(space.size), 0
         # The nearest point of an event in one coordinate is its threshold, unless the event holds at the origin.
         self._is_fixed = all(point.rows.size == 1 and point.distance for _, point, _ in kept)
         if not self._is_fixed:
@@ -57,33 +67,39 @@ class Switches:
         self._axis = axis / length if (length := float(np.linalg.norm(axis))) > _LEAST_PART else 0 * axis
         self._table = self._refine(np.outer(self._axis, _GRID), self._table, _TABLE_STEPS)
         u = stream("thresholds").standard_normal((size, _GRID.size)) + np.outer(self._axis, _GRID / 2)
-        guesses = self.thresholds(u)
+        guesses = self._thresholds(u)
         is_close = np.abs(self._refine(u, guesses, _TABLE_STEPS) - guesses).mean() < _SETTLED
         self._steps = 0 if is_close else _SECANT_STEPS
 
-    def along(self, u: Array) -> Array:
+    def _along(self, u: Array) -> Array:
         """Gives each event's coordinate along its own direction, with a row per event."""
-        parts: Array = self._directions * u[self.rows]
-        if self.rows.size == self.count:
+        parts: Array = self._directions * u[self._rows]
+        if self._rows.size == self._plain:
             return parts
-        return np.asarray(np.add.reduceat(parts, np.searchsorted(self._owners, np.arange(self.count))))
+        return np.asarray(np.add.reduceat(parts, np.searchsorted(self._owners, np.arange(self._plain))))
 
-    def move(self, u: Array, steps: Array) -> None:
+    def _move(self, u: Array, steps: Array) -> None:
         """Moves the points by so much along each event's own direction."""
-        u[self.rows] += self._directions * steps[self._owners]
+        u[self._rows] += self._directions * steps[self._owners]
 
     def across(self, u: Array) -> Array:
         """Gives the points without their parts along the events' own directions."""
         feet = u.copy()
-        self.move(feet, -self.along(u))
+        self._move(feet, -self._along(u))
+        feet[self._cells.rows] = 0
         return feet
 
-    def thresholds(self, u: Array) -> Array:
+    def _thresholds(self, u: Array) -> Array:
         """Gives where each event sets in. That depends only on `across(u)`, so the densities are exact."""
         places = np.interp(self._axis @ u, _GRID, np.arange(_GRID.size))
         below = np.minimum(places.astype(int), _GRID.size - 2)
         guesses = self._table[:, below] + (places - below) * np.diff(self._table)[:, below]
         return self._refine(u, guesses, self._steps) if self._steps else guesses
+
+    def chances(self, u: Array) -> Array:
+        """Gives the model's own probability of each event, given the other coordinates of each point."""
+        cells = np.repeat(self._cells.chances[:, None], u.shape[1], axis=1)
+        return np.vstack([scipy_special().ndtr(-self._thresholds(u)), cells])
 
     def _refine(self, u: Array, guesses: Array, steps: int) -> Array:
         """Improves thresholds by the secant method. No event reads another's own coordinates, so all move at once."""
@@ -91,7 +107,7 @@ class Switches:
 
         def values(thresholds: Array) -> Array:
             points = feet.copy()
-            self.move(points, thresholds)
+            self._move(points, thresholds)
             return self._function(points)
 
         first = np.full(guesses.shape, _FIRST_STEP)
@@ -100,21 +116,31 @@ class Switches:
 
     def impose(self, u: Array, occurs: np.ndarray, random: np.random.Generator) -> None:
         """Draws standard normal points anew along each direction on which they lie on the wrong side."""
-        special, thresholds, along = scipy_special(), self.thresholds(u), self.along(u)
+        if self._cells.count:
+            self._cells.impose(u, occurs[self._plain :], random)
+        occurs = occurs[: self._plain]
+        special, thresholds, along = scipy_special(), self._thresholds(u), self._along(u)
         wrong, steps = (along > thresholds) != occurs, np.zeros_like(along)
         side = np.where(occurs[wrong], -1.0, 1.0)
         logs = special.log_ndtr(side * thresholds[wrong]) - random.standard_exponential(side.size)
         steps[wrong] = side * special.ndtri_exp(logs) - along[wrong]
-        self.move(u, steps)
+        self._move(u, steps)
 
-    def states(self, u: Array) -> tuple[Array, Array]:
-        """Gives 1 for each event that occurs and else 0, and the logarithm of the chance of all that at each point."""
-        thresholds, log_cdf = self.thresholds(u), scipy_special().log_ndtr
-        occurs = self.along(u) > thresholds
-        if not self._is_fixed:
-            return occurs.astype(float), log_cdf(np.where(occurs, -thresholds, thresholds)).sum(axis=0)
-        logs = log_cdf(self._table[:, 0]), log_cdf(-self._table[:, 0])
-        return occurs.astype(float), logs[0].sum() + (logs[1] - logs[0]) @ occurs
+    def states(self, u: Array) -> tuple[Array, Array, Array]:
+        """Marks with 1 the events that occur, and those that do not. Gives the logarithm of the chance of all that."""
+        thresholds, log_cdf = self._thresholds(u), scipy_special().log_ndtr
+        occurs = self._along(u) > thresholds
+        if self._is_fixed:
+            logs = log_cdf(self._table[:, 0]), log_cdf(-self._table[:, 0])
+            own = logs[0].sum() + (logs[1] - logs[0]) @ occurs
+        else:
+            own = log_cdf(np.where(occurs, -thresholds, thresholds)).sum(axis=0)
+        inside, outside, cells = self._cells.states(u)
+        return (
+            np.vstack([occurs, inside], dtype=float),
+            np.vstack([~occurs, outside], dtype=float),
+            own + cells,
+        )
 
 
 def _own_coordinates(points: Sequence[SparsePoint], space: StandardSpace) -> list[np.ndarray]:

@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from reliab_dsl.analyses.design_point.multistart import Region
 from reliab_dsl.analyses.simulation.failure_sample import FailureSample
 from reliab_dsl.analyses.simulation.importance.cross_entropy import memberships, shrunk_mean
+from reliab_dsl.analyses.simulation.importance.switch_events import switch_events
 from reliab_dsl.analyses.simulation.importance.switch_tilting import Switches
 from reliab_dsl.analyses.simulation.importance.term_tilting import Terms
 from reliab_dsl.analyses.simulation.importance.tilted_mixture import Tilt, TiltedMixture
@@ -36,23 +37,17 @@ class Tilting:
 
     def __init__(self, region: Region) -> None:
         self._region, self._size = region, region.space.size
-        self.switches = Switches(region.switch_events, region.space)
-        self.chains = Terms(region.guide, region.space, set(self.switches.rows.tolist()))
+        self.switches = Switches(switch_events(region), region.space)
+        self.sums = Terms(region.guide, region.space, set(self.switches.rows.tolist()))
 
     def __bool__(self) -> bool:
-        return bool(self.switches.count or self.chains.rows.size)
+        return bool(self.switches.count or self.sums.rows.size)
 
     def mixture(self, tilts: Sequence[Tilt], weights: Array | None = None) -> TiltedMixture:
         """Joins tilts, by default with equal weights."""
         return TiltedMixture(
-            self.switches, self.chains, tilts, np.ones(len(tilts)) if weights is None else weights
+            self.switches, self.sums, tilts, np.ones(len(tilts)) if weights is None else weights
         )
-
-    def _own_chances(self, u: Array) -> Array:
-        """Gives the model's own probability of each switch, given the other coordinates of each point."""
-        if not self.switches.count:
-            return np.empty((0, u.shape[1]))
-        return np.asarray(scipy_special().ndtr(-self.switches.thresholds(u)))
 
     def _tilt(self, centre: Array, chances: Array, own: Array, table: Array | None = None) -> Tilt:
         """Gives a tilt under which every state of the switches stays possible."""
@@ -63,7 +58,7 @@ class Tilting:
     def uniform(self) -> list[Tilt]:
         """Gives tilts that owe nothing to any search: 1, 2, 4 ... of the switches occur, all of them equally often."""
         origin, count = np.zeros(self._size), self.switches.count
-        own = self._own_chances(origin[:, None])[:, 0]
+        own = self.switches.chances(origin[:, None])[:, 0]
         expected = [2**power for power in range(count.bit_length())]
         return [self._tilt(origin, np.maximum(own, number / (count + 1)), own) for number in expected]
 
@@ -71,8 +66,8 @@ class Tilting:
         """Joins tilts in which the switches at each point occur, or others like them, shifted or uniform."""
         seeds = np.array([np.zeros(self._size), *points[:_SEEDS_READ]]).T * (1 + _INSIDE)
         centres = self.switches.across(seeds if self.switches.count else seeds[:, :1])
-        chances = self._own_chances(centres)
-        occurs = self.switches.states(seeds)[0] if self.switches.count else chances
+        chances = self.switches.chances(centres)
+        occurs = self.switches.states(seeds)[0][:, : centres.shape[1]]
         exact: list[Tilt] = []
         alike: list[Tilt] = []
         for centre, own, on in zip(centres.T, chances.T.clip(TINY), occurs.T, strict=True):
@@ -93,32 +88,24 @@ class Tilting:
 
         The mean gradient of the draws serves, since with many skewed variables the design point is far from typical.
         """
-        spans = [
-            range(start, start + _SHIFT_DRAWS) for start in range(0, len(tilts) * _SHIFT_DRAWS, _SHIFT_DRAWS)
-        ]
-        centres = np.array([one.centre for one in tilts])
+        spans = [range(index * _SHIFT_DRAWS, (index + 1) * _SHIFT_DRAWS) for index in range(len(tilts))]
+        centres, length = (
+            np.array([one.centre for one in tilts]),
+            partial(np.linalg.norm, axis=1, keepdims=True),
+        )
         for _ in range(_SHIFT_STEPS):
             tilts = [one._replace(centre=centre) for one, centre in zip(tilts, centres, strict=True)]
             values, gradients = self._region.tangents(self.mixture(tilts).draw_each(stream("shift"), spans).T)
-            middles = np.median(np.nan_to_num(values[:, 0]).reshape(len(tilts), -1), axis=1)
-            means = (
-                np.nan_to_num(gradients[:, 0], posinf=0, neginf=0)
-                .reshape(len(tilts), _SHIFT_DRAWS, -1)
-                .mean(axis=1)
-            )
+            middles = np.median(np.nan_to_num(values[:, 0]).reshape(len(tilts), -1), axis=1, keepdims=True)
+            gradients = np.nan_to_num(gradients[:, 0], posinf=0, neginf=0)
+            means = gradients.reshape(len(tilts), _SHIFT_DRAWS, -1).mean(axis=1)
             across = self.switches.across(means.T).T
-            means = (
-                across
-                * (np.linalg.norm(across, axis=1) > _LEAST_PART * np.linalg.norm(means, axis=1))[:, None]
-            )
-            targets = (np.minimum((centres * means).sum(axis=1) - middles, 0) / np.square(means).sum(axis=1))[
-                :, None
-            ] * means
-            if not (steps := np.nan_to_num(targets - centres, posinf=0, neginf=0)).any():
+            means = across * (length(across) > _LEAST_PART * length(means))
+            offsets = np.minimum((centres * means).sum(axis=1, keepdims=True) - middles, 0)
+            steps = np.nan_to_num(offsets / length(means) ** 2 * means - centres, posinf=0, neginf=0)
+            if not steps.any():
                 break
-            centres = centres + steps * np.minimum(
-                1, _LONGEST_SHIFT / np.linalg.norm(steps, axis=1, keepdims=True)
-            )
+            centres = centres + steps * np.minimum(1, _LONGEST_SHIFT / length(steps))
         return [one._replace(centre=centre) for one, centre in zip(tilts, centres, strict=True)]
 
     def fit(self, samples: FailureSample, effective: float, known: TiltedMixture) -> Iterator[Tilt]:
@@ -126,28 +113,26 @@ class Tilting:
         u, weights = samples.u, samples.weights
         shares = memberships(known.log_ratios(u), known.weights) * weights
         main = np.argsort(-shares.sum(axis=1))[:_MOST_FITS]
-        occurs = self.switches.states(u)[0] if self.switches.count else np.empty((0, samples.count))
-        chances, feet = self._own_chances(u), self.switches.across(u)
-        feet[self.chains.rows] = 0
+        occurs = self.switches.states(u)[0]
+        chances, feet = self.switches.chances(u), self.switches.across(u)
+        feet[self.sums.rows] = 0
         for group, prior in ((weights, None), *((shares[index], known.tilts[index]) for index in main)):
-            count = (
-                min(1.0, effective / samples.effective) * group.sum() ** 2 / max(np.square(group).sum(), TINY)
-            )
+            count = group.sum() ** 2 / max(np.square(group).sum(), TINY)
+            count *= min(1.0, effective / samples.effective)
             if group.sum() > _LEAST_WEIGHT and count > _FEWEST_DRAWS:
                 group = group / group.sum()
                 start = np.zeros(self._size) if prior is None else prior.centre.copy()
-                start[self.chains.rows] = 0
+                start[self.sums.rows] = 0
                 own = chances @ group
                 fitted = _fit_chances(occurs @ group, own if prior is None else prior.chances, count)
-                table = self.chains.fit(u, group, count) if self.chains.rows.size else None
+                table = self.sums.fit(u, group, count) if self.sums.rows.size else None
                 yield self._tilt(shrunk_mean(feet, group, start, count)[0], fitted, own, table)
 
 
 def _distinct(tilts: Sequence[Tilt]) -> list[Tilt]:
     """Keeps one of the tilts that agree in their centres and in the logarithms of their chances, to a decimal."""
-    return list(
-        {(np.r_[one.centre, np.log(one.chances)].round(1) + 0).tobytes(): one for one in tilts}.values()
-    )
+    marks = (np.r_[one.centre, np.log(one.chances)].round(1) + 0 for one in tilts)
+    return list({mark.tobytes(): one for mark, one in zip(marks, tilts, strict=True)}.values())
 
 
 def _fit_chances(seen: Array, prior: Array, effective: float) -> Array:
@@ -159,9 +144,8 @@ def _fit_chances(seen: Array, prior: Array, effective: float) -> Array:
     for _ in range(2):
         pooled = _with_total(prior[usual], float(seen[usual].sum()))
         squares = effective * (seen[usual] - pooled) ** 2 / (pooled * (1 - pooled) + 1 / effective)
-        chances[usual] = pooled + _DATA_SHARE * max(0, 1 - usual.sum() / max(squares.sum(), TINY)) * (
-            seen[usual] - pooled
-        )
+        believed = _DATA_SHARE * max(0, 1 - usual.sum() / max(squares.sum(), TINY))
+        chances[usual] = pooled + believed * (seen[usual] - pooled)
         usual[usual] = squares < _STANDS_OUT**2
     return chances
 

@@ -25,11 +25,11 @@ class Tilt(NamedTuple):
 class TiltedMixture:
     """A weighted sum of tilts. It pickles."""
 
-    def __init__(self, switches: Switches, chains: Terms, tilts: Sequence[Tilt], weights: Array) -> None:
-        self.switches, self.chains, self.tilts = switches, chains, list(tilts)
+    def __init__(self, switches: Switches, sums: Terms, tilts: Sequence[Tilt], weights: Array) -> None:
+        self.switches, self.sums, self.tilts = switches, sums, list(tilts)
         self.weights, self.terms = weights / weights.sum(), len(tilts)
         self._centres = switches.across(np.array([one.centre for one in tilts]).T).T
-        self._centres[np.ix_(np.flatnonzero([one.table is not None for one in tilts]), chains.rows)] = 0
+        self._centres[np.ix_(np.flatnonzero([one.table is not None for one in tilts]), sums.rows)] = 0
         self._chances = np.array([one.chances for one in tilts])
 
     def draw(self, random: np.random.Generator, count: int) -> Array:
@@ -43,7 +43,7 @@ class TiltedMixture:
             part = u[:, span.start : span.stop]
             part += centre[:, None]
             if tilt.table is not None and span:
-                part[self.chains.rows] = self.chains.draw(tilt.table, random, len(span))
+                part[self.sums.rows] = self.sums.draw(tilt.table, random, len(span))
         if self.switches.count:
             chances = np.repeat(self._chances, [len(span) for span in spans], axis=0).T
             self.switches.impose(u, random.random(chances.shape) < chances, random)
@@ -53,10 +53,10 @@ class TiltedMixture:
         """Gives for each tilt and draw the logarithm of its density over the standard normal one."""
         ratios = self._centres @ u - np.square(self._centres).sum(axis=1, keepdims=True) / 2
         if any(one.table is not None for one in self.tilts):
-            ratios += self.chains.log_ratios([one.table for one in self.tilts], u)
+            ratios += self.sums.log_ratios([one.table for one in self.tilts], u)
         if self.switches.count:
-            occurs, own = self.switches.states(u)
-            ratios += np.log(self._chances) @ occurs + np.log1p(-self._chances) @ (1 - occurs) - own
+            occurs, is_absent, own = self.switches.states(u)
+            ratios += np.log(self._chances) @ occurs + np.log1p(-self._chances) @ is_absent - own
         return np.asarray(ratios)
 
     def log_weights(self, u: Array) -> Array:

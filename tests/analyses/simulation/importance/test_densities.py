@@ -8,6 +8,7 @@ from reliab_dsl.analyses.design_point.problem import LimitStateProblem
 from reliab_dsl.analyses.simulation.failure_sample import FailureSample
 from reliab_dsl.analyses.simulation.importance.blend import Blend, SparseMixture
 from reliab_dsl.analyses.simulation.importance.gaussian_mixture import isotropic_mixture
+from reliab_dsl.analyses.simulation.importance.switch_events import switch_events
 from reliab_dsl.analyses.simulation.importance.tilt_fitting import Tilting
 from reliab_dsl.analyses.simulation.importance.tilted_mixture import Tilt
 from tests.support import context_of
@@ -23,6 +24,7 @@ LIMITS = {
     "fixed thresholds": "sum(i in 1 .. 12: B[i]) < S",
     "one shared variable": "sum(i in 1 .. 12: if R[i] < S then 1 else 0) < 6",
     "two shared and two own": "sum(i in 1 .. 12: if R[i] - T[i] < S * W^(i / 6) then 1 else 0) < 6",
+    "cells": "sum(i in 1 .. 12: if R[i] < 8 then 1 else if 11 < R[i] < 12 then 2 else 0) < 3 * S",
     "switches beside terms": "sum(i in 1 .. 12: T[i] + 3 * B[i]) < 6 * S",
 }
 
@@ -45,12 +47,13 @@ def assert_unbiased(density, size):
 def test_tilts_are_weighed_as_they_are_drawn(name):
     region, random = region_of(LIMITS[name]), np.random.default_rng(2)
     tilting, size = Tilting(region), region.space.size
-    assert tilting.switches.count == 12
+    count = 36 if name == "cells" else 12
+    assert tilting.switches.count == count
     samples = random.standard_normal((size, 500)) * 1.1 + 0.2
-    table = tilting.chains.fit(samples, np.full(500, 1 / 500), 500) if tilting.chains.rows.size else None
+    table = tilting.sums.fit(samples, np.full(500, 1 / 500), 500) if tilting.sums.rows.size else None
     # These centres also reach along the switches and into the terms, where they must not count.
     tilts = [
-        Tilt(random.uniform(-0.3, 0.3, size), random.uniform(0.05, 0.3, 12), one) for one in (table, None)
+        Tilt(random.uniform(-0.3, 0.3, size), random.uniform(0.05, 0.3, count), one) for one in (table, None)
     ]
     assert_unbiased(tilting.mixture(tilts), size)
 
@@ -60,7 +63,7 @@ def test_a_switch_sets_in_at_its_threshold(name):
     region = region_of(LIMITS[name])
     switches = Tilting(region).switches
     u = 1.5 * np.random.default_rng(3).standard_normal((region.space.size, 2000))
-    truly = region.space.function([node for node, _ in region.switch_events])(u) < 0
+    truly = region.space.function([node for node, _ in switch_events(region)])(u) < 0
     assert np.mean(switches.states(u)[0] == truly) > 0.995
 
 
@@ -75,8 +78,8 @@ def test_sparse_gaussians_are_weighed_as_they_are_drawn():
 
 def test_the_fitted_tilt_of_a_sum_of_exponentials_is_the_exponential_one():
     region = region_of("sum(i in 1 .. 50: Q[i]) < 80", "random Q[1 .. 50] ~ exponential(mean = 1)")
-    chains, random = Tilting(region).chains, np.random.default_rng(4)
+    sums, random = Tilting(region).sums, np.random.default_rng(4)
     u = stats.norm.isf(np.exp(-random.exponential(1.6, (50, 2000))))
-    drawn = chains.draw(chains.fit(u, np.full(2000, 1 / 2000), 2000), random, 2000)
+    drawn = sums.draw(sums.fit(u, np.full(2000, 1 / 2000), 2000), random, 2000)
     values = -stats.norm.logsf(drawn)
     assert (values.mean(), values.std()) == pytest.approx((1.6, 1.6), rel=0.03)
