@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
 import numpy as np
 
 from reliab_dsl.diagnostics import Diagnostic, ModelError, Source, Span, error, latin_twin, whole_text
-from reliab_dsl.files.table_cells import DataCell, Flags, Floats, Grid, Integers
+from reliab_dsl.files.table_cells import DataCell, Flags, Floats, Grid, Integers, numeral
 from reliab_dsl.files.table_csv import text_grid
 from reliab_dsl.files.table_header import Column, as_name, header_index, is_unit, read_header, unit_of
 from reliab_dsl.files.table_rows import TableOptions, data_rows, how_to_skip, warning
@@ -124,7 +125,9 @@ class DataTable:
         is_used = np.bincount(codes, minlength=len(values)) > 0
         is_ambiguous = is_used & ((texts.point < texts.comma) | (texts.point > texts.comma))
         for mark in ".," if is_ambiguous.any() and not self.options.decimal else "":
-            has_mark = is_ambiguous & texts.where([mark in one for one in texts.patterns])
+            has_mark = is_ambiguous & texts.where(
+                [mark in unicodedata.normalize("NFKC", one) for one in texts.patterns]
+            )
             if cell := first(has_mark):
                 self._check_decimal(column, cell, mark, values[has_mark], values[is_used & ~is_ambiguous])
         for suffix in np.unique(texts.suffix[is_used]):
@@ -155,7 +158,7 @@ class DataTable:
         suits_thousands = len(sizes) == 2 and sizes[1] - sizes[0] > 3 / 2
         if (is_usual or is_measured) and not suits_thousands:
             return
-        small = float(re.sub(r"[^\d.,].*", "", cell.text.lstrip("'+-−– ")).replace(",", "."))
+        small = min(numeral(cell.text).readings.values(), key=abs)
         hint = 'write the numbers without a thousands separator, or state decimal = "," or "." after the path'
         if not is_measured and (suits_thousands or not (is_shown or (delimiter == ";" and not marks))):
             message = f"'{cell.text}' is ambiguous: {small:g} if '{mark}' is the decimal mark, else {small * 1000:g}"

@@ -25,7 +25,7 @@ _Item = TypeVar("_Item", bound=Hashable)
 
 MOST_COLUMNS = 16_384
 """As many as a sheet of Excel has."""
-_SIGNS = str.maketrans("−–‐‑\u00a0\u2009\u202f’", "----   '")
+_SIGNS = str.maketrans("−–‐‑\u00a0\u2009\u202f’０１２３４５６７８９．，＋－％", "----   '0123456789.,+-%")
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff"))
 _NUMBER = re.compile(
     r"(?P<sign>[-+]?) ?(?P<digits>[0-9](?:[0-9.,' ]{0,400}[0-9])?\.?|[.,][0-9]+)"

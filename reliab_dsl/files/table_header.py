@@ -214,7 +214,8 @@ def _holds_units(row: list[str], main: list[str], numeric: list[int]) -> bool:
     texts = [text for place in numeric if (text := _at(row, place)) not in _NO_UNIT]
     known = sum(_is_written_unit(text) or bool(re.fullmatch(r"\[.+\]|°[CF]", text)) for text in texts)
     is_bare = all(_name_and_unit(text)[1] is None for text in main)
-    return 2 * known >= max(len(texts), 1) or (is_bare and _is_mostly_units(row))
+    is_blank = not any(text not in _NO_UNIT for text in row) and bool(main) and 0 not in numeric
+    return 2 * known >= max(len(texts), 1) or is_blank or (is_bare and _is_mostly_units(row))
 
 
 def _subdivides(row: list[str], main: list[str], numeric: list[int]) -> bool:

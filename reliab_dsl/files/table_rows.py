@@ -192,7 +192,7 @@ def _skip(lines: Sequence[int]) -> str:
 
 def how_to_skip(lines: Sequence[int], holds_runs: bool = False) -> str:
     """Tells how to leave rows out. A table of runs grows and is edited, so its rows are marked in the file."""
-    return "put '# ' at the start of the row" if holds_runs else f"write {_skip(lines)} after the path"
+    return "put '# ' before the first cell" if holds_runs else f"write {_skip(lines)} after the path"
 
 
 def _statement(grid: Grid, finding: Finding) -> str:

@@ -1,7 +1,8 @@
 """Finds the rows of a table that are no results: summaries of the others, and a row that numbers the columns.
 
 Each candidate block of rows gets the decimal logarithm of the odds that it is a summary: a prior, plus the
-weights of its layout and of its arithmetic. Priors and weights are judgements of how tables are written.
+weights of its layout and of its arithmetic. Priors and weights are judgements of how tables are written,
+adjusted on the first 1,200 tables of tests/files/generated_tables.py.
 tests/benchmarks/tables.py measures how often they miss a summary, and how often they suspect a result.
 """
 
@@ -92,6 +93,10 @@ def find_summaries(
             # A few results below a long summary can pass for a summary of its first rows.
             other = _from_both_ends(rows, is_above=True)
             found = other if other and all(one.verdict is Verdict.CERTAIN for one in other) else found
+        if any(one.verdict is Verdict.CERTAIN for one in found) and len(left := _without(rows, found)) > 2:
+            # A total may take in the summaries above it, which then pass for its results.
+            hidden = [one for one in _Search(left, False).findings() if one.verdict is Verdict.CERTAIN]
+            found += [one._replace(verdict=Verdict.PROBABLE) for one in hidden]
     return findings + found
 
 

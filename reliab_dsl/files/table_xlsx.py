@@ -6,6 +6,8 @@ import warnings
 import zipfile
 from collections.abc import Iterator
 from functools import lru_cache
+from itertools import islice
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +19,8 @@ from reliab_dsl.files.table_cells import MOST_COLUMNS, Grid, Texts, factorize, t
 _UNPACKED_BYTES = 10 * size_limits.SOURCE_BYTES
 _CELLS, _EMPTY_CELLS = 2_000_000, 50_000_000
 """The limits bound the time and memory that a small, highly compressed workbook can take. They are choices."""
+_ROWS = 1_048_576
+"""As many as a sheet of Excel has."""
 _BETWEEN = " | "
 _LITERAL = re.compile(r'"[^"]*"?|[\\_*].|\[[^\]]*\]')
 """The parts of a number format that do not act on the number: text, padding, colours and conditions."""
@@ -77,11 +81,11 @@ def _sheets(content: bytes, name: str, wanted: str | None) -> tuple[list[str], d
         with shown._get_source() as part:
             xml = part.read()
         rows = {}
-        for line, (length, row) in enumerate(_rows(shown, written if has_formulas(xml) else None), 1):
+        for line, length, row in _rows(shown, written if has_formulas(xml) else None):
             if row:
                 rows[line] = [row.get(at, _Content("")) for at in range(max(row) + 1)]
                 kept += len(rows[line])
-            visited += length + 1
+            visited += length
             if kept > _CELLS or visited > _EMPTY_CELLS:
                 raise ValueError(f"it has more than the limit of {_CELLS:,} cells")
         grids[shown.title] = _grid(rows, name, ranges(xml, "mergeCell"))
@@ -101,18 +105,21 @@ def ranges(xml: bytes, element: str) -> list[tuple[int, int, int, int]]:
     return [range_boundaries(one.decode("ascii")) for one in re.findall(pattern, xml)]
 
 
-def _rows(shown: Any, written: Any) -> Iterator[tuple[int, dict[int, _Content]]]:
-    """Gives the length of each row, and its filled cells by their places. `written` is the sheet with formulas."""
+def _rows(shown: Any, written: Any) -> Iterator[tuple[int, int, dict[int, _Content]]]:
+    """Gives the number, the length and the filled cells of each row. `written` is the sheet with formulas."""
     # Some programs state a wrong size, which would cut rows off.
     for sheet in (shown, written or shown):
         sheet.reset_dimensions()
-    sources = written.iter_rows() if written else None
-    for cells in shown.iter_rows():
+    rows = enumerate(shown.iter_rows(), 1)
+    sources = filter(None, written.iter_rows()) if written else None
+    for line, cells in filter(itemgetter(1), islice(rows, _ROWS)):
         row = {}
         for at, source in enumerate((next(sources) if sources else cells)[:MOST_COLUMNS]):
             if source.value is not None and (content := _content(cells[at], source)).text:
                 row[at] = content
-        yield len(cells), row
+        yield line, len(cells), row
+    if next(rows, None):
+        raise ValueError(f"it has more than the limit of {_ROWS:,} rows")
 
 
 def _content(cell: Any, source: Any) -> _Content:

@@ -12,6 +12,8 @@ from tests.benchmarks.timing import Row
 from tests.files.generated_tables import outcomes
 
 TABLES, ROUNDS = 3000, 3
+FIRST_SEED = 100_000
+"""The weights of the reader were adjusted on tables with small seeds, so others measure it."""
 # A fresh parent, since a child's peak memory starts from that of the process that forks it.
 USAGE = (
     "import resource, subprocess, sys; subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True); "
@@ -55,7 +57,8 @@ def judged_tables():
     }
     for kind, (count, options) in kinds.items():
         found = ", ".join(
-            f"{number:,} {outcome}" for outcome, number in outcomes(count, **options).most_common()
+            f"{number:,} {outcome}"
+            for outcome, number in outcomes(count, FIRST_SEED, **options).most_common()
         )
         yield Row(f"{count:,} generated tables {kind}", found, "", "", "")
 

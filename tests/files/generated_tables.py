@@ -127,6 +127,6 @@ def outcome(text, results):
     return ("right" if found == results else "wrong") + " with a warning" * bool(table.warnings)
 
 
-def outcomes(count, **options):
+def outcomes(count, first_seed=0, **options):
     """Counts the outcomes of so many tables."""
-    return Counter(outcome(*generate(seed, **options)[:2]) for seed in range(count))
+    return Counter(outcome(*generate(seed, **options)[:2]) for seed in range(first_seed, first_seed + count))

@@ -85,6 +85,7 @@ def test_what_is_surely_no_result_is_left_out_and_named(content, rows):
         (NUMBERED + "6,31.8\n7,3.76\n", 7, "rows = 2 .. 6"),
         (BARE + "\n31.8\n", 8, "rows = 2 .. 6"),
         (BARE + "31.8\n3.76\n33.0\n", 7, "rows = 2 .. 6"),
+        (LABELLED + "Keskiarvo,31.8\nHajonta,3.76\nTotal,194.56\n", 7, "rows = 2 .. 6"),
         (LABELLED + "#K6,45.0\n", 7, "rows = 2 .. 6"),
         (NUMBERED.replace("3,", "#3,"), 4, "rows = 2 .. 6, skip = [4] to leave it out"),
         (
