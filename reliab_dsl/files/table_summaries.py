@@ -110,7 +110,10 @@ def _from_both_ends(rows: Rows, is_above: bool) -> list[Finding]:
     findings: list[Finding] = []
     for side in (is_above, not is_above):
         if len(left := _without(rows, findings)) > 2:
-            findings += _Search(left[::-1] if side else left, side).findings()
+            # Where the last rows may repeat the first, as extremes do, one warning is enough.
+            is_open = any(not one.verdict for one in findings)
+            found = _Search(left[::-1] if side else left, side).findings()
+            findings += [one for one in found if one.verdict or not is_open]
     return findings
 
 
@@ -199,22 +202,8 @@ class _Search:
         weights, names = arithmetic.weigh_rows(values, groups, sample, rows.result)
         names = [name or "formula" * bool(flag) for name, flag in zip(names, layout.has_formula, strict=True)]
         is_explained = np.array([bool(name) for name in names])
-        weights += layout.has_formula * _FORMULA
-        weights += (
-            layout.has_running_label
-            * _RUNNING_LABEL
-            * ~(layout.has_running_label[0] & is_explained & (block > start))
-        )
-        if not layout.stands_out[0]:
-            weights[0] += _STARTS_LIKE_A_RESULT * (not is_explained[0])
-            weights[layout.stands_out.argmax()] += _STARTS_LIKE_A_RESULT * layout.stands_out.any()
-        weights += (
-            layouts.OTHER_CELL * layout.stands_out * np.where(is_explained, block > start, ~is_ordinary)
-        )
-        earlier = rows.forms[np.flatnonzero(~self.is_result[:start])[-_LONGEST:]]
-        recurs = start in self.periodic or bool(
-            layout.stands_out[0] and (earlier == rows.forms[start]).all(axis=1).any()
-        )
+        weights += _layout_weights(layout, is_explained, is_ordinary)
+        recurs = self._recurs(start, layout)
         # The first row must show the change of layout, or a result would pass with the summary after it.
         apart = layout.weight[0] + layout.has_keyword[0] * _KEYWORD + recurs * _RECURS
         apart += self.after_gap[start] * _GAP / (1 + self.after_gap[nearby].sum()) ** 2
@@ -230,6 +219,12 @@ class _Search:
             size = self._extent(block, size, layout, is_explained, recurs)
         evidence = _Evidence(layout.first(size), is_explained[:size], is_ordinary[:size], apart, recurs)
         return _Block(start, start + size, best, self._highest(start, evidence, best), names[:size])
+
+    def _recurs(self, start: int, layout: Layout) -> bool:
+        """Tells whether a block starts where the period of the groups says, or like an earlier summary."""
+        earlier = self.rows.forms[np.flatnonzero(~self.is_result[:start])[-_LONGEST:]]
+        is_alike = (earlier == self.rows.forms[start]).all(axis=1).any()
+        return start in self.periodic or bool(layout.stands_out[0] and is_alike)
 
     def _priors(self, block: Integers, results: int, recurs: bool) -> Floats:
         """Gives the prior of a block for each row with which it may end."""
@@ -285,6 +280,20 @@ class _Search:
             if is_sure and is_each_sure.all()
             else Verdict.PROBABLE
         )
+
+
+def _layout_weights(layout: Layout, is_explained: Flags, is_ordinary: Flags) -> Floats:
+    """Gives what the layout of each row of a block adds to the weight of its arithmetic."""
+    is_later, stands_out = np.arange(len(is_explained)) > 0, layout.stands_out
+    # A program that numbers the first row of a summary like a result numbers the others too.
+    is_numbered_anyway = layout.has_running_label[0] & is_explained & is_later
+    weights = np.where(layout.has_formula, _FORMULA, 0.0)
+    weights += (layout.has_running_label & ~is_numbered_anyway) * _RUNNING_LABEL
+    weights += (stands_out & np.where(is_explained, is_later, ~is_ordinary)) * layouts.OTHER_CELL
+    if not stands_out[0]:
+        weights[0] += _STARTS_LIKE_A_RESULT * (not is_explained[0])
+        weights[stands_out.argmax()] += _STARTS_LIKE_A_RESULT * stands_out.any()
+    return weights
 
 
 def _column_numbers(grid: Grid, rows: Rows) -> list[Finding]:
