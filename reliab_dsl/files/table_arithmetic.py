@@ -32,7 +32,7 @@ _STATISTICS = {
     "count": 0.15,
 }
 """The share of summaries that give each statistic. Like the shares below, these are judgements."""
-_LEADING, _NOT_LEADING = ("mean", "median", "sum", "minimum", "maximum", "count"), -1.0
+LEADING, _NOT_LEADING = ("mean", "median", "sum", "minimum", "maximum", "count"), -1.0
 """The statistics with which a summary usually starts, and the weight of starting with another."""
 _UNEXPLAINED, _MISMATCH, _LIKE_A_RESULT = -0.7, -0.4, -1.0
 """The weights of a row and of a cell that equal no statistic, and of such a cell if it looks like a result."""
@@ -141,7 +141,7 @@ def weigh_rows(
     is_repeat = ((results == values[:, None]) | ~is_compared[:, None]).all(axis=2).any(axis=1)
     weights = np.fmin(combined(cells), np.where(is_repeat, np.fmax.reduce(cells, axis=2), np.inf))
     weights += np.log10([_STATISTICS[name] / len(groups) for name in names])[:, None]
-    weights[[name not in _LEADING for name in names], 0] += _NOT_LEADING
+    weights[[name not in LEADING for name in names], 0] += _NOT_LEADING
     is_possible = is_equal.any(axis=2) if column is None else is_equal[:, :, column]
     # A row that equals a statistic in every column is explained by it, however little that weighs.
     is_possible &= (weights > _UNEXPLAINED) | (is_equal == is_compared).all(axis=2)

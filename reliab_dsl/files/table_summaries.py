@@ -73,6 +73,20 @@ class _Block(NamedTuple):
     odds: float
     highest: Verdict
     statistics: list[str]
+    starts_like_a_result: bool = False
+
+    def may_start_at(self, other: "_Block") -> bool:
+        """Tells whether its first rows could be results, with the other block as their summary.
+
+        A result that equals the mean changes neither the mean nor the extremes.
+        """
+        is_whole = (
+            len(other.statistics) > 1 and all(other.statistics) and other.statistics[0] in arithmetic.LEADING
+        )
+        is_close = self.odds - other.odds < Verdict.PROBABLE
+        return other.start > self.start and (
+            is_close or (self.starts_like_a_result and other.end == self.end and is_whole)
+        )
 
     @property
     def verdict(self) -> Verdict:
@@ -135,11 +149,7 @@ class _Search:
                 continue
             rivals = [first, *(one for at in starts if start < at < first.end and (one := self._block(at)))]
             best, *others = sorted(rivals, key=lambda one: -one.odds)
-            # A result that equals the mean changes neither the mean nor the extremes, so the start may be open.
-            is_open = any(
-                one.start > best.start and best.odds - one.odds < Verdict.PROBABLE for one in others
-            )
-            if is_open or (not is_complete and best.end < len(self.rows)):
+            if any(map(best.may_start_at, others)) or (not is_complete and best.end < len(self.rows)):
                 best = best._replace(highest=min(best.highest, Verdict.PROBABLE))
             what = ", ".join(dict.fromkeys(filter(None, best.statistics[:: -1 if self.is_above else 1])))
             findings.append(
@@ -217,8 +227,11 @@ class _Search:
             return None
         if best >= Verdict.PROBABLE:
             size = self._extent(block, size, layout, is_explained, recurs)
+        is_plain = is_ordinary[0] and not (
+            layout.has_keyword[0] or layout.has_formula[0] or self.after_gap[start]
+        )
         evidence = _Evidence(layout.first(size), is_explained[:size], is_ordinary[:size], apart, recurs)
-        return _Block(start, start + size, best, self._highest(start, evidence, best), names[:size])
+        return _Block(start, start + size, best, self._highest(start, evidence, best), names[:size], is_plain)
 
     def _recurs(self, start: int, layout: Layout) -> bool:
         """Tells whether a block starts where the period of the groups says, or like an earlier summary."""

@@ -86,6 +86,8 @@ def test_what_is_surely_no_result_is_left_out_and_named(content, rows):
         (BARE + "\n31.8\n", 8, "rows = 2 .. 6"),
         (BARE + "31.8\n3.76\n33.0\n", 7, "rows = 2 .. 6"),
         (LABELLED + "Keskiarvo,31.8\nHajonta,3.76\nTotal,194.56\n", 7, "rows = 2 .. 6"),
+        (LABELLED + "extra,31.8\nPienin,27.2\nSuurin,36.8\n", 7, "rows = 2 .. 6"),
+        (BARE + "31.8\n27.2\n36.8\n9.6\n", 7, "rows = 2 .. 6"),
         (LABELLED + "#K6,45.0\n", 7, "rows = 2 .. 6"),
         (NUMBERED.replace("3,", "#3,"), 4, "rows = 2 .. 6, skip = [4] to leave it out"),
         (
@@ -160,6 +162,15 @@ def test_honest_tables_are_read_whole_and_without_a_message(content):
 )
 def test_a_summary_beside_the_results(content):
     assert read(content) == (FC, ["these cells stand beside the table, under no header, and are not read"])
+
+
+def test_a_keyword_beside_a_result_belongs_to_the_number_after_it():
+    assert read("fc,,name,value\n31.8,,Mean,31.8\n" + BARE.removeprefix("fc\n"))[0] == [31.8, *FC]
+
+
+def test_a_row_that_repeats_the_largest_is_one_coincidence_however_many_columns_it_has():
+    rows = [f"{fc},{fc * 7.85:.1f},{fc * 0.91:.2f},{fc * 2.3:.2f}\n" for fc in [*FC, 30.2, 33.3, 28.8]]
+    assert read("fc,F,E,x\n" + "".join([*rows[:5], "\n", *rows[5:], "\n", rows[2]]))[0][-1] == 36.8
 
 
 def test_a_summary_above_the_header():
