@@ -29,6 +29,7 @@ def test_a_plain_limit_is_proved(limit):
         "a <= 4 - 8 * Phi((b - 3.5) / 0.01)",
         "a <= 4 - 8 * Phi((b - 4.5) / 0.01)",
         "a <= 4 - 1e-6 * exp(4 * b)",
+        "a <= 4 - 0.03 * Phi((b - 0.03) / 0.001)",
         "a <= 4 - 1e-4 / (b - 3)",
         "a <= 4 - 1e-3 * sqrt(4.5 - b)",
         "a <= 4 - (if b > 3.9 then 8 else 0)",
