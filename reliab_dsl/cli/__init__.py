@@ -1,15 +1,20 @@
 """The `reliab` command."""
 
+import gc
 import os
 import signal
 import sys
 from collections.abc import Sequence
 from pathlib import Path
 
+_ALLOCATIONS_PER_COLLECTION = 50_000
+"""Imports and graphs make many objects that last. At Python's 700, collections take a tenth of a short run."""
+
 
 def main() -> None:
     """Runs the command that the process was started with, and ends the process."""
     try:
+        gc.set_threshold(_ALLOCATIONS_PER_COLLECTION)
         _import_numpy_without_threads()
         sys.exit(exit_code(sys.argv[1:]))
     except KeyboardInterrupt:

@@ -169,7 +169,7 @@ def _sampled(problem: LimitStateProblem, diagnostics: Diagnostics) -> Estimate |
         )
         if len(region.design_points) > 1:
             diagnostics.doubts.append(
-                f"{len(region.design_points)} design points matter, and pf is that of one"
+                f"{region.design_point_count:,} design points matter, and pf is that of one"
             )
         elif any(point.kind == "corner" for point in region.design_points):
             diagnostics.doubts.append("the design point lies in a corner, where Phi(-beta) overstates pf")
@@ -228,7 +228,7 @@ def _curvature_factor(problem: LimitStateProblem, points: list[DesignPoint]) -> 
 def why_not_flat(problem: LimitStateProblem, points: list[DesignPoint]) -> str:
     """Says why the failure region is no half-space."""
     if len(points) > 1:
-        return f"{len(points)} design points matter"
+        return f"{problem.far_side.design_point_count:,} design points matter"
     if points[0].kind in ("corner", "kink"):
         return "the design point lies in a corner"
     return CURVED if len(problem.far_side.components) == 1 else f"{CURVED}, or other modes add to it"

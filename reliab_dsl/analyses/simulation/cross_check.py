@@ -2,6 +2,9 @@
 
 import math
 
+import numpy as np
+
+from reliab_dsl.analyses.design_point.problem import LimitStateProblem
 from reliab_dsl.analyses.runtime.result import Diagnostics
 from reliab_dsl.analyses.sampling.estimate import Estimate
 from reliab_dsl.analyses.simulation.budget import EvaluationBudget, round_up
@@ -11,7 +14,7 @@ from reliab_dsl.analyses.simulation.importance.estimator import ImportanceSums
 from reliab_dsl.analyses.simulation.importance.gaussian_mixture import isotropic_mixture
 from reliab_dsl.analyses.simulation.monte_carlo import Tally
 from reliab_dsl.analyses.simulation.subset import SubsetRun
-from reliab_dsl.numerics.normal import TINY
+from reliab_dsl.numerics.normal import TINY, log_tail
 
 SUSPICIOUS, DISAGREEING, _FALSE_ALARM = 3.0, 4.0, 1e-6
 """The standard errors between two estimates that call for a closer look, and for a doubt: normal errors exceed them
@@ -25,6 +28,8 @@ which subset simulation is not expected to reach failure. Choices."""
 _CHECK_COV, _CHECK_SAMPLES, _CHECK_STEP, _ROUGH_COV, _ROUGH_FACTOR = 0.03, 2e5, 4096, 0.5, 5
 """The aim, the cap and the rounding of the draws that check subset simulation. Even with the rough c.o.v. they count,
 if they give this many times the upper end of its interval. Choices."""
+_THIN = 1000
+"""By this factor a mode's first-order probability must exceed pf for a thousand draws to miss a part that matters."""
 
 
 def discrepancy(sums: ImportanceSums, run: SubsetRun) -> float:
@@ -48,6 +53,26 @@ def check_weights(sums: ImportanceSums, proposal: Proposal, cov: float, diagnost
         diagnostics.doubts.append(f"{degenerate}: one draw carries {share:.0%} of the estimate")
     elif proposal.variance > _VARIANCE_FACTOR * max(sums.variance, cov**2 * sums.samples):
         diagnostics.doubts.append(f"{degenerate}: a part of the failure region was hardly sampled")
+
+
+def check_thin_modes(problem: LimitStateProblem, sums: ImportanceSums, diagnostics: Diagnostics) -> None:
+    """Doubts an estimate if a search found failure far nearer than pf suggests, in a mode in which no draw fails."""
+    region, origin = problem.region, np.zeros((problem.space.size, 1))
+    if not region.is_complete or not sums.failing or not sums.pf:
+        return
+    if problem.sign > 0:
+        known = [(point.distance, point.mode.components) for point in region.design_points]
+    else:
+        modes = [mode.components for mode in region.modes or ()]
+        known = [(0.0, parts) for parts in modes if problem.space.function(parts)(origin).max() < 0]
+    for distance, parts in known:
+        is_near = len(parts) == 1 and log_tail(distance) > math.log(_THIN * sums.pf)
+        if is_near and not (problem.space.function(parts)(sums.failing.u)[0] <= 0).any():
+            diagnostics.doubts.append(
+                f"the limit also fails at beta = {distance:.2f}, in a region so thin that no draw hits it; "
+                "its probability is not in pf"
+            )
+            return
 
 
 def check_importance(

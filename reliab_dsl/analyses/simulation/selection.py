@@ -72,6 +72,7 @@ def _rare_event(budget: EvaluationBudget, pilot: Tally, diagnostics: Diagnostics
     if proposal and sums:
         diagnostics.notes.append(_describe(problem, proposal, sums))
         cross_check.check_weights(sums, proposal, budget.rule.cov, diagnostics)
+        cross_check.check_thin_modes(problem, sums, diagnostics)
         cross_check.check_importance(budget, sums, proposal, explored, diagnostics)
         return Simulation(sums.estimate(problem.space), IMPORTANCE, sums.failing)
     if fallback == CRUDE:

@@ -58,7 +58,8 @@ def _row_count(request: Request, context: Context) -> float:
 
 def _rows(request: Request, params: Fields, result: Result) -> Iterator[tuple[Fields, Fields]]:
     """Gives a result's row with its standard errors, or the rows of a sweep within this one."""
-    inner = [({"status": result.status, "warnings": result.warnings, **result.fields}, result.errors)]
+    verdict = {"status": result.status, "warnings": result.warnings}
+    inner = [({**verdict, **beside(verdict, result.fields)}, beside(verdict, result.errors))]
     if isinstance(request.subject, Request) and result.declaration.has_rows and result.fields["rows"]:
         inner = list(zip(result.fields["rows"], result.errors["rows"], strict=True))
     for row, errors in inner:

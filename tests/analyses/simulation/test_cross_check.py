@@ -1,10 +1,13 @@
 """Each check of a sampled pf fires where it should. Where no model is known to need one, a fault is planted."""
 
 import math
+from types import SimpleNamespace
 
 import pytest
 from scipy import stats
 
+from reliab_dsl.analyses.simulation import selection
+from reliab_dsl.analyses.simulation.budget import EvaluationBudget
 from reliab_dsl.analyses.simulation.importance import adaptation
 from reliab_dsl.analyses.simulation.importance.gaussian_mixture import Mixture
 from reliab_dsl.analyses.simulation.subset import SubsetSimulation
@@ -43,6 +46,32 @@ def test_the_pilot_sample_sees_stripes_of_failure_that_searches_and_chains_miss(
     result = analyse(PLANE, f"reliability({limit}, seed = 10, budget = 40000, cov = 10 %)")
     assert result.fields["pf"] < 0.01 * 2 * math.sqrt(math.log(2) / 4e5) / math.pi
     assert any("plain draws fail, far too many" in warning for warning in result.warnings)
+
+
+@pytest.mark.parametrize("dip", ["1e7 * sin(40 * b)^2", "1e10 * (b - 1)^2"])
+def test_thin_failure_that_only_the_search_finds_is_doubted(dip):
+    result = analyse(PLANE, f"reliability(min(5 - a, 1 - 2 * exp(-{dip})) >= 0)")
+    assert "so thin that no draw hits it" in only_doubt(result)
+
+
+def test_wide_draws_expose_an_importance_sampling_that_is_too_low(monkeypatch):
+    bias_subset_simulation(monkeypatch, 1e-3)
+    sample = EvaluationBudget.sample_mixture
+
+    def with_more_found(self, mixture, name, *rest):
+        sums = sample(self, mixture, name, *rest)
+        return SimpleNamespace(pf=10 * sums.pf, cov=sums.cov) if name == "wide" else sums
+
+    monkeypatch.setattr(EvaluationBudget, "sample_mixture", with_more_found)
+    assert "draws with a wider scatter" in only_doubt(analyse(PLANE, "importance_sampling(a <= 4)"))
+
+
+def test_subset_simulation_never_takes_over_beside_a_rare_jump(monkeypatch):
+    monkeypatch.setattr(selection, "_SUBSET_COST", 1e-9)
+    assert analyse(PLANE, "reliability(a <= 4, cov = 10 %)").fields["route"] == "subset"
+    variables = PLANE + "random B[1 .. 30] ~ bernoulli(p = 1e-6)"
+    fields = analyse(variables, "reliability(a + 9 * sum(i in 1 .. 30: B[i]) <= 4.5, cov = 10 %)").fields
+    assert fields["pf"] == pytest.approx(3e-5 + stats.norm.sf(4.5), rel=3.5 * fields["cov"])
 
 
 def test_importance_sampling_exposes_a_subset_simulation_that_is_too_low(monkeypatch):
