@@ -3,7 +3,17 @@
 import sys
 from importlib import import_module
 
-NAMES = ("sampling", "process", "rare_events", "form_sweep", "compile_time", "external", "large", "accuracy")
+NAMES = (
+    "sampling",
+    "process",
+    "rare_events",
+    "form_sweep",
+    "compile_time",
+    "external",
+    "large",
+    "tables",
+    "accuracy",
+)
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(NAMES):
