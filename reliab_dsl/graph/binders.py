@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from itertools import pairwise, product
 
-from reliab_dsl.graph.margin import margin as margin
 from reliab_dsl.graph.nodes import Node, operands, postorder, replaced, substitute
 from reliab_dsl.graph.operations import BINDERS, COMPARISONS, OPERATIONS, SEAM, TIED
 

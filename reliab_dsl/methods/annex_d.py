@@ -105,7 +105,7 @@ class FromTests(_FromTesting):
     fields = (_N, _COV, _K_N, _K_DN, *several("characteristic design", "quantity"), MEAN, SD)
 
     def run(self) -> Fields:
-        family, in_logs, is_known = self.distribution, self.distribution == "lognormal", self.cov is not None
+        named, in_logs, is_known = self.distribution, self.distribution == "lognormal", self.cov is not None
         values = self._numbers(self.values, "values", in_logs)
         k_n, k_dn = self._factors(values.size, self.target_index(), is_known)
         mean, sd = float(values.mean()), float(values.std(ddof=1)) if values.size > 1 else math.nan
@@ -128,7 +128,7 @@ class FromTests(_FromTesting):
             )
         else:
             spread = seen
-        self._doubt_the_shape(scaled, f"tests are not {family}")
+        self._doubt_the_shape(scaled, f"tests are not {named}")
 
         def fractile(factor: float) -> float:
             return math.exp(scaled.mean() - factor * spread) if in_logs else mean * (1 - factor * spread)
@@ -143,7 +143,7 @@ class FromTests(_FromTesting):
                 "a normal distribution gives a value that is not positive; use lognormal"
             )
         self.diagnostics.notes.append(
-            f"EN 1990 Annex D, {family}, c.o.v. {'known' if is_known else 'unknown'}. Design value: {route}."
+            f"EN 1990 Annex D, {named}, c.o.v. {'known' if is_known else 'unknown'}. Design value: {route}."
         )
         return {
             "characteristic": characteristic,

@@ -56,7 +56,7 @@ class MonteCarlo(base.Sampling, base.LimitAnalysis):
             tally.add(chunk)
         draws = f"{samples:,} {base.SCHEMES[scheme]} draws"
         diagnostics.notes.append(f"{tally.failures:,} of {draws} fail (seed {seed}).")
-        margin_plots.show_scatter(limit, self.context, space, margin, seed, diagnostics)
+        margin_plots.show_histograms(limit, self.context, space, margin, seed, diagnostics)
         found = tally.estimate(from_repeats=scheme != "random")
         fields = estimate.fields_of(found, space, margin, self.request.span, diagnostics)
         return {**monte_carlo.check_failure_count(tally, fields, diagnostics), "seed": seed}
@@ -72,11 +72,11 @@ class _ToCov(base.LimitAnalysis):
     budget = BUDGET
     seed = Option[int]("seed", 1)
 
-    def rule(self, route: str | None = None, samples: int | None = None) -> StoppingRule:
-        """Gives the options as a stopping rule, which may force a route and the size of its final run."""
+    def rule(self, estimator: str | None = None, samples: int | None = None) -> StoppingRule:
+        """Gives the options as a stopping rule, which may force an estimator and the size of its final run."""
         from reliab_dsl.analyses.simulation.budget import StoppingRule
 
-        return StoppingRule(self.cov, self.seed, self.budget, route, samples)
+        return StoppingRule(self.cov, self.seed, self.budget, estimator, samples)
 
     def run_external(self) -> Fields:
         self.budget = max(1, int((1 - _LEFT_FOR_GRADIENTS) * self.meter.affordable))

@@ -116,7 +116,7 @@ def _variables(variables: Sequence[VariableSummary]) -> Grid:
         sizes = [digits.shown_as_given(size, 4) for size in (one.mean, one.sd, one.characteristic)]
         factor = digits.shown_as_given(one.partial_factor)
         cov = digits.MISSING if one.cov is None else f"{trimmed(100 * one.cov, 3)} %"
-        rows.append([name, one.family, *sizes[:2], cov, sizes[2], factor, digits.shown(one.role)])
+        rows.append([name, one.distribution, *sizes[:2], cov, sizes[2], factor, digits.shown(one.role)])
     columns = ("name", "distribution", "mean", "sd", "cov", "char. value", "partial factor", "role")
     kept = [index for index in range(len(columns)) if any(row[index] != digits.MISSING for row in rows)]
     return Grid(

@@ -179,3 +179,8 @@ def test_only_a_study_goes_without_the_fields_that_explain():
     assert "sensitivities" not in context.varied({"k": 1.1}).run(context.model.analyses["f"]).fields
     other = type(context)(context.model, overrides={"k": 1.2})
     assert "sensitivities" in other.run(context.model.analyses["f"]).fields
+
+
+def test_a_column_named_status_leaves_the_status_of_its_row():
+    (row,) = analyse("param p = 1\nlet status = 2 * p", "sweep(p in [3]: [status, p + 1])").fields["rows"]
+    assert (row["status"], row["result.status"]) == ("ok", 6)

@@ -14,7 +14,7 @@ from reliab_dsl.analyses.design_point.summary import describe_design_points
 from reliab_dsl.analyses.runtime.result import UNDEFINED_THAT_MATTERS, Diagnostics, Fields
 from reliab_dsl.analyses.sampling import undefined
 from reliab_dsl.analyses.sampling.estimate import Estimate
-from reliab_dsl.analyses.sampling.margin_plots import show_scatter
+from reliab_dsl.analyses.sampling.margin_plots import show_histograms
 from reliab_dsl.analyses.simulation import line_sampling
 from reliab_dsl.analyses.simulation.budget import StoppingRule
 from reliab_dsl.analyses.simulation.probability import BEYOND_FLOATS, trivial_pf
@@ -53,7 +53,7 @@ def form(problem: LimitStateProblem, limit: LimitState, diagnostics: Diagnostics
         fields = unique_point_fields(*numbers, diagnostics)
     else:
         points, fields = _searched(problem, diagnostics)
-    show_scatter(limit, problem.context, problem.space, problem.margin, 1, diagnostics)
+    show_histograms(limit, problem.context, problem.space, problem.margin, 1, diagnostics)
     return fields | describe_design_points(problem, points, points[:1], diagnostics)
 
 
@@ -146,7 +146,7 @@ def find_design_points(
         raise AnalysisFailedError(
             "no design point was found: no search reached the limit surface; use reliability(...)"
         )
-    if points[0].kind == "unsettled":
+    if points[0].kind == "not_converged":
         diagnostics.doubts.append(
             "the search for the nearest design point did not converge; use reliability(...)"
         )

@@ -80,7 +80,7 @@ def sorm(problem: LimitStateProblem, request: Request, diagnostics: Diagnostics)
     points, sampled = find_design_points(problem, "SORM", diagnostics)
     point, sign = points[0], problem.sign
     if point.kind != "smooth":
-        where = "was not settled" if point.kind == "unsettled" else "lies in a corner"
+        where = "was not settled" if point.kind == "not_converged" else "lies in a corner"
         raise AnalysisFailedError(f"the design point {where}, so it has no curvature; use reliability(...)")
     kappa = curvatures(problem.space, point)
     beyond = paraboloid_probabilities(point.distance, kappa)

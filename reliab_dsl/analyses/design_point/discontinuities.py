@@ -4,10 +4,9 @@ A divisor that passes through zero, as in 1 / (1 - N / N_cr), has a thin layer o
 margin is elsewhere.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 from reliab_dsl.analyses.system.decomposition import is_switch
-from reliab_dsl.analyses.system.domain import above_variables
 from reliab_dsl.graph.binders import is_root_or_otherwise
 from reliab_dsl.graph.nodes import Node, operands, postorder, substitute
 from reliab_dsl.graph.operations import BINDERS, COMPARISONS
@@ -26,12 +25,6 @@ def _factors(divisor: Node) -> list[Node]:
         return node.args[:1] if is_power or node.op == "div" or node.op in _KEEP_THE_ZERO else ()
 
     return [node for node in postorder([divisor], parts) if not parts(node)]
-
-
-def edges_of(components: Sequence[Node], bounds: Intervals) -> Iterator[tuple[Node, bool]]:
-    """Gives the nodes at whose zeros the components may be discontinuous, each with whether that is a pole."""
-    for node in postorder(components, above_variables):
-        yield from discontinuities_at(node, bounds)
 
 
 def discontinuities_at(node: Node, bounds: Intervals) -> list[tuple[Node, bool]]:

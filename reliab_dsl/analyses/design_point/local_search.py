@@ -33,7 +33,7 @@ class DesignPoint:
 
     `direction` is the unit vector into the region. With `weights` w, d(distance) = sum(w * d(component)).
     Components meet in a "corner". A "kink" lies within one, and has no weights. The search did not converge at an
-    "unsettled" point, and a neighbour is nearer than one that is "no_minimum". A ring is a continuum of minima.
+    "not_converged" point, and a neighbour is nearer than one that is "no_minimum". A ring is a continuum of minima.
     """
 
     u: Array
@@ -41,7 +41,7 @@ class DesignPoint:
     direction: Array
     mode: CutSet
     weights: Array | None
-    kind: Literal["smooth", "corner", "kink", "unsettled", "no_minimum"]
+    kind: Literal["smooth", "corner", "kink", "not_converged", "no_minimum"]
     is_on_ring: bool = False
 
 
@@ -121,7 +121,7 @@ def _design_point(lane: sqp.SqpResult, mode: CutSet) -> DesignPoint:
         shares = np.eye(lane.scaled.size)[lane.scaled.argmax()]
         distance, direction = 0.0, -shares @ lane.normals
     if lane.state != sqp.CONVERGED:
-        return DesignPoint(lane.u, distance, direction, mode, None, "unsettled")
+        return DesignPoint(lane.u, distance, direction, mode, None, "not_converged")
     weights = (shares / lane.lengths)[: len(mode.components)]
     is_corner = np.count_nonzero(shares > _LEAST_SHARE) > 1
     return DesignPoint(lane.u, distance, direction, mode, weights, "corner" if is_corner else "smooth")

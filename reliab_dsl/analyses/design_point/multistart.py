@@ -148,10 +148,10 @@ class Region:
 
     @property
     def design_points(self) -> list[DesignPoint]:
-        """Gives the local minima that matter, and an unsettled point only if it is nearer than them all."""
-        minima = [point for point in self.points if point.kind not in ("no_minimum", "unsettled")]
+        """Gives the local minima that matter, and a point that has not converged only if it is nearer than them all."""
+        minima = [point for point in self.points if point.kind not in ("no_minimum", "not_converged")]
         if self.points and (not minima or self.points[0].distance < minima[0].distance - SAME_DISTANCE):
-            minima.insert(0, replace(self.points[0], kind="unsettled", weights=None))
+            minima.insert(0, replace(self.points[0], kind="not_converged", weights=None))
         return [point for point in minima if _matters(point, minima)]
 
     @property
@@ -191,7 +191,7 @@ class Region:
         found = self.crossings_of(self.components)
         self._search_beside([one for one in found if one.kind == "pole"])
         self._search_beyond([one for one in found if one.kind != "pole"])
-        if self._found and self._found[0].kind == "unsettled":
+        if self._found and self._found[0].kind == "not_converged":
             self._search([(self._found[0].mode, self._found[0].u)])
         poles = [one for one in found if one.kind == "pole"]
         return _Outcome(
@@ -233,7 +233,7 @@ class Region:
             # A bend may be the top of a narrow peak or the middle of a steep rise, so it is searched on and past.
             has_bend = any(crossing.kind == "bend" for crossing in crossed)
             for offset in (_BEYOND_JUMP, BEYOND)[: 1 + has_bend]:
-                beyond = [crossing.surface + offset * crossing.point.slope for crossing in crossed]
+                beyond = [crossing.surface + offset * crossing.point.gradient_norm for crossing in crossed]
                 jobs.append((CutSet((*mode.components, *beyond), mode.choices), one.u))
         self._search(jobs, _STEPS_BEYOND_SWITCHES)
 
@@ -292,7 +292,7 @@ class Region:
         for index in np.flatnonzero(np.abs(self._projections - self._axis @ point.u) < SAME_POINT).tolist():
             known = self._found[index]
             if np.linalg.norm(known.u - point.u) < SAME_POINT:
-                if known.kind not in ("unsettled", "kink") or point.kind == "unsettled":
+                if known.kind not in ("not_converged", "kink") or point.kind == "not_converged":
                     return False
                 del self._found[index]
                 self._projections = np.delete(self._projections, index)
@@ -320,7 +320,7 @@ class Region:
         if fails.any():
             point = replace(point, kind="no_minimum")
             restarts = self._starts_among(nearer[fails][-1:]) if is_worth_more else []
-        elif point.kind != "unsettled" and is_worth_more:
+        elif point.kind != "not_converged" and is_worth_more:
             point, restarts = _test_curvature(end)
         elif end.result.state == sqp.STALLED and nonsmooth.rests_on_kink(end.at, point.u):
             point = replace(point, kind="kink")

@@ -15,7 +15,7 @@ from reliab_dsl.analyses.system.decomposition import without_guards
 from reliab_dsl.analyses.system.distance import Distance, distance_to
 from reliab_dsl.analyses.system.domain import undefined_when
 from reliab_dsl.diagnostics import Span
-from reliab_dsl.graph import binders
+from reliab_dsl.graph import margin as margins
 from reliab_dsl.graph.nodes import EXTERNAL, Node
 from reliab_dsl.kernel.intervals import Intervals
 from reliab_dsl.model.joint import JointDistribution, StandardSpace
@@ -76,7 +76,7 @@ class LimitStateProblem:
             "or", graph.apply("lt", self.margin, 0), graph.apply("le", 0, self.margin)
         )
         is_defined = graph.apply("if_defined", fails_or_holds, 0)
-        return Region(self.space, is_defined - 0.5, binders.margin(graph.apply("not", condition)))
+        return Region(self.space, is_defined - 0.5, margins.margin(graph.apply("not", condition)))
 
     @property
     def undefined_points(self) -> list[DesignPoint]:
@@ -100,7 +100,7 @@ class LimitStateProblem:
         modes = dict.fromkeys(point.mode.components for point in self.undefined_points)
         if not modes:
             return self.region.distance
-        events = ([cut_sets.Event("atom", component=component) for component in mode] for mode in modes)
+        events = ([cut_sets.Event("component", component=component) for component in mode] for mode in modes)
         parts = [cut_sets.combined("all", own) for own in events]
         return distance_to(cut_sets.combined("any", [self.region.event, *parts]), self.margin, self.space)
 
@@ -110,7 +110,8 @@ class LimitStateProblem:
         jumps = self.region.jumps if self.sign > 0 else []
         return (
             replace(
-                self.distance, jumps=self.space.function([one.surface / one.point.slope for one in jumps])
+                self.distance,
+                jumps=self.space.function([one.surface / one.point.gradient_norm for one in jumps]),
             )
             if jumps
             else None

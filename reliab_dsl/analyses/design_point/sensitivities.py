@@ -29,7 +29,7 @@ ten times SQP's tolerance. Choices."""
 _NEWTON_STEPS, _LARGEST_LOG_PF = 20, -0.1
 """The steps towards the joint beta of several points, which are skipped where their pf is nearly 1. Choices."""
 _FIXED_SHAPES = ("normal", "gumbel", "uniform")
-"""The families whose shape, and so whose copula correlation, does not change with the mean and sd."""
+"""The distributions whose shape, and so whose copula correlation, does not change with the mean and sd."""
 
 
 class Sensitivities(NamedTuple):
@@ -88,7 +88,7 @@ def _chain_factors(distances: Array, weights: Array) -> Array:
 
 
 def _general(with_moments: Callable[[Node, Node], Distribution], like: Node) -> tuple[Node, list[Node]]:
-    """Gives a variable of some family, as a function of the leaves mean, sd and score."""
+    """Gives a variable of some distribution, as a function of the leaves mean, sd and score."""
     leaves = [like.graph.input(part) for part in ("mean", "sd", "score")]
     return like.graph.cached(
         ("general", with_moments), lambda: with_moments(*leaves[:2]).from_standard_normal(leaves[2])
@@ -102,11 +102,11 @@ def _moments(variable: Variable, joint: JointDistribution) -> list[float]:
 def _score_shifts(space: StandardSpace, scores: Array) -> Array:
     """Gives for mean and sd, each variable and each point the change of score that moves the variable as far."""
     shifts = np.full((2, *scores.shape), np.nan)
-    families: dict[Callable[[Node, Node], Distribution], list[Variable]] = {}
+    by_distribution: dict[Callable[[Node, Node], Distribution], list[Variable]] = {}
     for variable in space.variables:
         if variable.distribution.with_moments and variable.has_marginal and len(variable.scores) == 1:
-            families.setdefault(variable.distribution.with_moments, []).append(variable)
-    for with_moments, variables in families.items():
+            by_distribution.setdefault(variable.distribution.with_moments, []).append(variable)
+    for with_moments, variables in by_distribution.items():
         rows = [space.coordinates[one.score] for one in variables]
         node, leaves = _general(with_moments, space.leaves[0])
         moments = np.repeat([_moments(one, space.joint) for one in variables], scores.shape[1], axis=0)

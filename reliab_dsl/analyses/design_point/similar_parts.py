@@ -29,14 +29,14 @@ further searches."""
 class SparsePoint(NamedTuple):
     """A locally nearest point of the cut set number `owner`. Its coordinates are 0 but for `values` in the `rows`.
 
-    `direction` is the unit normal into the first component, in the same rows, and `slope` the length of its gradient.
+    `direction` is the unit normal into the first component, in the same rows, and `gradient_norm` is that component's.
     """
 
     owner: int
     rows: sqp.Indices
     values: Array
     direction: Array
-    slope: float
+    gradient_norm: float
 
     @property
     def distance(self) -> float:

@@ -54,12 +54,12 @@ def point_fields(
 def describe_design_points(
     problem: LimitStateProblem,
     points: Sequence[DesignPoint],
-    weighed: Sequence[DesignPoint],
+    counted: Sequence[DesignPoint],
     diagnostics: Diagnostics,
 ) -> dict[str, Any]:
     """Lists the design points. Outside a study it adds importance, partial factors and sensitivities.
 
-    Importance and sensitivities are those of the `weighed` points together, each by its first-order probability.
+    Importance and sensitivities are those of the `counted` points together, each by its first-order probability.
     """
     space, context = problem.space, problem.context
     u, directions = np.array([point.u for point in points]), np.array([point.direction for point in points])
@@ -69,10 +69,10 @@ def describe_design_points(
     listed = tuple(map(point_fields, [space] * len(points), betas, values.tolist(), alpha.tolist()))
     if context.in_study:
         return {"design_points": listed}
-    weights = np.exp([log_tail(point.distance) - log_tail(points[0].distance) for point in weighed])
+    weights = np.exp([log_tail(point.distance) - log_tail(points[0].distance) for point in counted])
     weights /= weights.sum()
-    shares, count = weights @ alpha[: len(weighed)] ** 2, problem.far_side.design_point_count
-    is_partial = len(weighed) > 1 and count > len(points)
+    shares, count = weights @ alpha[: len(counted)] ** 2, problem.far_side.design_point_count
+    is_partial = len(counted) > 1 and count > len(points)
     if is_partial:
         shares = _importance_of_all(space, problem.far_side.sparse_points)
         diagnostics.notes.append(
@@ -80,8 +80,8 @@ def describe_design_points(
         )
     importance = dict(zip(listed[0]["x"], shares.tolist(), strict=True))
     found = (
-        sensitivities(problem, weighed, weights)
-        if len(weighed) <= _POINTS_WEIGHED and not is_partial
+        sensitivities(problem, counted, weights)
+        if len(counted) <= _POINTS_WEIGHED and not is_partial
         else None
     )
     derivatives = found and _sensitivity_fields(problem, found)

@@ -38,7 +38,7 @@ class VariableSummary(NamedTuple):
     """Holds a variable as a report lists it."""
 
     name: str
-    family: str
+    distribution: str
     mean: Cell
     sd: Cell
     cov: float | None

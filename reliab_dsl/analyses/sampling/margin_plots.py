@@ -19,7 +19,7 @@ _LABEL_WIDTH, _FEWEST_PLOTTED, _POINTS_PLOTTED = 28, 20, 60
 """The characters of a label, the draws that a probability plot needs, and its points. Choices for legibility."""
 
 
-def show_scatter(
+def show_histograms(
     limit: LimitState,
     context: Context,
     space: StandardSpace,

@@ -40,7 +40,7 @@ _FEWEST_CHAINS, _MOST_CHAINS, _NUMBERS_IN_CHAINS, _USUAL_LEVELS = 12, 40, 8_000,
 
 
 class StoppingRule(NamedTuple):
-    """When sampling stops. `route` forces an estimator, and `samples` the size of its final run.
+    """When sampling stops. `estimator` forces one, and `samples` the size of its final run.
 
     The defaults are those of `reliability`.
     """
@@ -48,7 +48,7 @@ class StoppingRule(NamedTuple):
     cov: float = 0.02
     seed: int = 1
     budget: int | None = None
-    route: str | None = None
+    estimator: str | None = None
     samples: int | None = None
 
 

@@ -40,13 +40,13 @@ that are nearly normal, so that their scatter can be believed."""
 
 
 class Simulation(NamedTuple):
-    """An estimate, with the estimator that gave it as `route`.
+    """An estimate, with the `estimator` that gave it.
 
     `failing` holds draws from the failure region, except for crude sampling, which has its `tally`.
     """
 
     estimate: Estimate
-    route: str
+    estimator: str
     failing: FailureSample | None = None
     tally: Tally | None = None
 

@@ -47,9 +47,9 @@ def sampled_fields(
 ) -> dict[str, Any]:
     """Gives a simulation as the fields of a result, also where no draw failed."""
     fields = fields_of(found.estimate, problem.space, problem.margin, problem.span, diagnostics)
-    if found.estimate.pf < 1e-299 and found.route != EXACT and problem.sign > 0:
+    if found.estimate.pf < 1e-299 and found.estimator != EXACT and problem.sign > 0:
         points = problem.region.design_points
-        if points and points[0].distance > BEYOND_FLOATS and points[0].kind != "unsettled":
+        if points and points[0].distance > BEYOND_FLOATS and points[0].kind != "not_converged":
             diagnostics.doubts.clear()
             diagnostics.warnings.append(
                 "pf is below 1e-299, too small to represent; beta is that of the design point"
@@ -58,7 +58,7 @@ def sampled_fields(
             return fields | {"seed": rule.seed}
     if found.tally is not None:
         fields = dict(check_failure_count(found.tally, fields, diagnostics))
-    elif not found.estimate.pf and found.route != EXACT:
+    elif not found.estimate.pf and found.estimator != EXACT:
         raise AnalysisFailedError("no draw failed within the budget")
     return fields | {"seed": rule.seed}
 

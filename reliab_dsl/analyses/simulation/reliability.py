@@ -7,7 +7,7 @@ from reliab_dsl.analyses.design_point.summary import describe_design_points
 from reliab_dsl.analyses.runtime.figures import Table
 from reliab_dsl.analyses.runtime.result import Diagnostics, Fields
 from reliab_dsl.analyses.sampling.estimate import Estimate
-from reliab_dsl.analyses.sampling.margin_plots import show_scatter
+from reliab_dsl.analyses.sampling.margin_plots import show_histograms
 from reliab_dsl.analyses.simulation import probability
 from reliab_dsl.analyses.simulation.budget import StoppingRule
 from reliab_dsl.analyses.simulation.drivers import Simulation
@@ -33,10 +33,10 @@ def reliability(
 ) -> Fields:
     """Estimates pf. Outside a study it adds the failure modes and the design points."""
     found = probability.estimate_pf(problem, rule, diagnostics)
-    show_scatter(limit, problem.context, problem.space, problem.margin, rule.seed, diagnostics)
+    show_histograms(limit, problem.context, problem.space, problem.margin, rule.seed, diagnostics)
     fields = probability.sampled_fields(problem, found, rule, diagnostics)
-    fields["route"] = found.route
-    if problem.context.in_study or found.route == probability.EXACT:
+    fields["route"] = found.estimator
+    if problem.context.in_study or found.estimator == probability.EXACT:
         return fields
     fields |= _modes(problem, found, rule.seed, diagnostics)
     return fields | _first_order(problem, fields["pf"], diagnostics)
@@ -63,7 +63,7 @@ def _first_order(problem: LimitStateProblem, pf: float, diagnostics: Diagnostics
     """Gives what FORM alone says, with the design points."""
     discrete = [variable.name for variable in problem.space.variables if variable.distribution.discrete]
     points = [] if discrete else problem.far_side.design_points
-    if not points or points[0].kind == "unsettled":
+    if not points or points[0].kind == "not_converged":
         reason = f"'{discrete[0]}' is discrete" if discrete else "no design point was found"
         diagnostics.notes.append(f"FORM has no answer: {reason}.")
         return {"beta_form": None, "pf_form": None, "design_points": ()}

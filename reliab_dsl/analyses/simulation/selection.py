@@ -30,7 +30,7 @@ the chains, which divides its error by about 3. Choices."""
 def simulate(problem: LimitStateProblem, rule: StoppingRule, diagnostics: Diagnostics) -> Simulation:
     """Estimates pf by the cheapest estimator, and cross-checks it."""
     budget, pilot = EvaluationBudget(problem, rule), Tally()
-    if rule.route is None:
+    if rule.estimator is None:
         wanted = max(_FEWEST_PILOT, min(_MOST_PILOT, _NUMBERS_IN_PILOT // budget.size))
         budget.sample_crude(pilot, max(1, min(budget.total // _PILOT_PART, wanted)))
     is_cheap = drivers.crude_samples(pilot, rule.cov) * (budget.size + _DRAW_OVERHEAD) < _CHEAP_NUMBERS
@@ -40,7 +40,7 @@ def simulate(problem: LimitStateProblem, rule: StoppingRule, diagnostics: Diagno
     found = (drivers.crude if is_crude else _rare_event)(budget, pilot, diagnostics)
     estimate = found.estimate
     estimate.evaluations = budget.spent
-    if found.route != CRUDE:
+    if found.estimator != CRUDE:
         cross_check.check_against_pilot(estimate, pilot, diagnostics)
         if len(budget.poles) > MOST_POLES:
             diagnostics.doubts.append(
@@ -111,8 +111,8 @@ def _costs(
     if proposal:
         densities = proposal.mixture.terms / (_DENSITIES_PER_VARIABLE * budget.size + _DENSITIES_PER_DRAW)
         costs |= {CRUDE: _CRUDE_COST / proposal.pf, IMPORTANCE: (1 + densities) * proposal.variance}
-    if budget.rule.route is not None:
-        return {name: cost for name, cost in costs.items() if name == budget.rule.route} or costs
+    if budget.rule.estimator is not None:
+        return {name: cost for name, cost in costs.items() if name == budget.rule.estimator} or costs
     jumps = budget.problem.region.jumps if budget.problem.sign > 0 else []
     # Chains miss rare jumps and the thin layers beside poles. Gaussians miss the design points that were not found.
     if proposal and (budget.singularities or any(one.point.distance > RARE for one in jumps)):

@@ -29,7 +29,7 @@ class Choice(NamedTuple):
 class Event:
     """Is one component, or the intersection or union of its parts. Of no parts, "all" always occurs and "any" never."""
 
-    kind: Literal["atom", "all", "any"]
+    kind: Literal["component", "all", "any"]
     parts: tuple[Event, ...] = ()
     component: Node | None = None
     choice: Choice | None = None

@@ -95,7 +95,7 @@ class Decomposition:
             return ALWAYS if high < 0 else NEVER
         if depth > _DEEPEST or self._visits > self._most_visits:
             self.complete = False
-            return Event("atom", component=node)
+            return Event("component", component=node)
         if is_switch(node) and not is_root_or_otherwise(node):
             return self._split(node, node, 1, side, depth)
         order = _random_nodes([node])
@@ -114,7 +114,7 @@ class Decomposition:
         outermost = postorder([node], lambda inner: () if is_switch(inner) else _random_operands(inner))
         if len(set(switches).intersection(outermost)) > _MOST_SIDE_BY_SIDE:
             self.complete = False
-            return Event("atom", component=node)
+            return Event("component", component=node)
         # An intersection goes last. Whatever is split after it is split in each of its parts, and they multiply.
         last: tuple[Node, int] | None = None
         for switch in switches[:_SWITCHES_WEIGHED]:
@@ -123,7 +123,7 @@ class Decomposition:
                 last = last or (switch, trend)
             elif trend or not side or switch.op not in _EXTREMES:
                 return self._bounded_split(node, switch, trend, side, depth)
-        return self._bounded_split(node, *last, side, depth) if last else Event("atom", component=node)
+        return self._bounded_split(node, *last, side, depth) if last else Event("component", component=node)
 
     @staticmethod
     def _long_chain(switches: Sequence[Node]) -> Node | None:
@@ -195,13 +195,13 @@ class Decomposition:
                 raise _TooManyError
             return self._split(node, switch, trend, side, depth)
         if self._is_crowded:
-            return Event("atom", component=node)
+            return Event("component", component=node)
         self._branchings = 0
         try:
             return self._split(node, switch, trend, side, depth)
         except _TooManyError:
             self.complete, self._is_crowded = False, True
-            return Event("atom", component=node)
+            return Event("component", component=node)
         finally:
             self._branchings = None
 

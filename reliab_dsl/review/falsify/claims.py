@@ -16,7 +16,7 @@ from reliab_dsl.graph.operations import COMPARISONS, OPERATIONS, TIED
 from reliab_dsl.numerics.arrays import Array
 from reliab_dsl.review.common_graph import above_inputs
 from reliab_dsl.review.falsify.box import Box, Integers
-from reliab_dsl.review.falsify.rounding import Blur
+from reliab_dsl.review.falsify.rounding import Perturbation
 
 _MOST_AIMS = 256
 """How many modes, and how many switches, a search aims at. It is a choice; a search never counts as a proof."""
@@ -77,8 +77,8 @@ class SameFailures(Claim):
         self._tolerance = tolerance
 
     @cached_property
-    def _blur(self) -> Blur:
-        return Blur(self.box, self.read, self._exact, self._tolerance)
+    def _blur(self) -> Perturbation:
+        return Perturbation(self.box, self.read, self._exact, self._tolerance)
 
     def _sight(self, read: Array, aims: Array) -> Sight:
         first, second = state_of(read)
@@ -99,8 +99,8 @@ class SameValues(Claim):
         self._tolerance = tolerance
 
     @cached_property
-    def _blur(self) -> Blur:
-        return Blur(self.box, self.read, self._exact)
+    def _blur(self) -> Perturbation:
+        return Perturbation(self.box, self.read, self._exact)
 
     def _apart(self, pair: Array, spread: Array | float) -> Integers:
         """Tells where two values differ by more than the tolerance and their rounding."""
@@ -127,9 +127,9 @@ class Holds(Claim):
         self._comparisons = [node for node in skeleton if node.op in COMPARISONS]
 
     @cached_property
-    def _blur(self) -> Blur:
+    def _blur(self) -> Perturbation:
         gaps = [node.graph.apply("sub", *node.args, value=TIED) for node in self._comparisons]
-        return Blur(self.box, [*self.read, *gaps], self._exact)
+        return Perturbation(self.box, [*self.read, *gaps], self._exact)
 
     def _sight(self, read: Array, aims: Array) -> Sight:
         excused = np.isnan(read[0]) & (read[1] == 1)

@@ -44,7 +44,7 @@ def _keeping_ties(node: Node, disturbed: Node) -> Node:
     return apply("select", apply("if_defined", apply("eq", gap, 0), 0), node, disturbed)
 
 
-class Blurred(NamedTuple):
+class Perturbed(NamedTuple):
     """Holds values and how far rounding might move each. `spread` is NaN where rounding decides if there is one."""
 
     values: Array
@@ -57,7 +57,7 @@ class Blurred(NamedTuple):
         return sure
 
 
-class Blur:
+class Perturbation:
     """Evaluates with disturbances. Variables move by the relative `slack`, except `exact` ones, which are 0 or 1."""
 
     def __init__(self, box: Box, outputs: Sequence[Node], exact: Collection[Node], slack: float = 0) -> None:
@@ -77,14 +77,14 @@ class Blur:
                 done[node] = _keeping_ties(node, done[node])
         self._function = box.function([done[node] for node in outputs], self._phase)
 
-    def __call__(self, values: Array) -> Blurred:
+    def __call__(self, values: Array) -> Perturbed:
         points = values.shape[1]
         lanes = np.vstack([np.repeat(values, _PHASES.size, axis=1), np.tile(_PHASES, points)])
         rows = self._function(lanes).reshape(-1, points, _PHASES.size)
         plain = rows[:, :, :1]
         with np.errstate(all="ignore"):
             same = (rows == plain) | (np.isnan(rows) & np.isnan(plain))
-            return Blurred(plain[:, :, 0], np.where(same, 0.0, np.abs(rows - plain)).max(axis=2))
+            return Perturbed(plain[:, :, 0], np.where(same, 0.0, np.abs(rows - plain)).max(axis=2))
 
     def _wave(self, size: float) -> Node:
         """Gives a new disturbance of at most this size, which is 0 at the first phase."""

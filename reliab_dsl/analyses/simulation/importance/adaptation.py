@@ -261,7 +261,7 @@ class _Adaptation:
         if self.problem.sign < 0 or not samples.count or self.searches == _MOST_SEARCHES:
             return False
         # The tilts cover the many points of a discrete system, so only the nearest is still worth a search.
-        if self.standing and region.design_points and region.design_points[0].kind != "unsettled":
+        if self.standing and region.design_points and region.design_points[0].kind != "not_converged":
             return False
         # On a ring or a sphere of design points, more searches only find more of the same.
         if sum(point.is_on_ring for point in region.design_points) >= _POINTS_ON_RING:
