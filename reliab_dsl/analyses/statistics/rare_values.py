@@ -25,6 +25,8 @@ _WIDEST = 4.0
 _FEW_VARIABLES, _RAYS, _STEPS, _ROUNDS, _IN_VIEW = 5, 128, 16, 6, 1.0
 """With so few variables, so many rays find the surfaces at a fraction of the cost of a search. The steps along a ray;
 how often the step that crosses is divided again; and the distance within which plain draws show a kink. Choices."""
+_DIP = 0.25
+"""A surface that no ray crosses is searched if one comes within this share of its value at the origin. A choice."""
 _MOST_SURFACES = 100
 """More surfaces are searched all the same, since the work on rays grows with the square of their number. A choice."""
 _SHORTCUT = 0.85
@@ -98,10 +100,15 @@ def _crossings_on_rays(
     signs = np.where(values[:, :1] < 0, -1, 1)
     at_origin, gaps = np.split(np.nan_to_num(signs * values, nan=np.inf), [1], axis=1)
     is_beyond = gaps < 0
-    # An island between the rays shows as a dip that is deepest short of their ends.
-    has_dip = (gaps.min(axis=1) < at_origin[:, 0] / 2) & (gaps.argmin(axis=1) < (_STEPS - 1) * rays.shape[1])
+    # An island between the rays shows as a dip, after which the nearest ray moves away from the surface again.
+    own, deepest = np.arange(len(surfaces)), gaps.argmin(axis=1)
+    least, after = (
+        gaps[own, deepest],
+        np.pad(gaps, ((0, 0), (0, rays.shape[1])))[own, deepest + rays.shape[1]],
+    )
+    has_dip = (least < _DIP * at_origin[:, 0]) & (least < after) & (after < np.inf)
     step, ray = np.divmod(is_beyond.argmax(axis=1), rays.shape[1])
-    directions, width, own = rays[:, ray], reach / _STEPS, np.arange(len(surfaces))
+    directions, width = rays[:, ray], reach / _STEPS
     near = step * width
     for _ in range(_ROUNDS):
         u = directions[:, :, None] * (near[:, None] + width * steps)

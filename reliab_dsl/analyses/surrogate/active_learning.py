@@ -148,7 +148,7 @@ class Learner:
             else:
                 batch = self._on_jumps(points, round(size * self._share_of_jumps))
                 batch = np.hstack(
-                    [batch, self._most_uncertain(points, size - batch.shape[1]), *self._short_of_jumps()]
+                    [batch, self._most_uncertain(points, size - batch.shape[1]), *self._checks(points)]
                 )
                 batch = batch[:, : self._meter.draws_left]
 
@@ -232,13 +232,17 @@ class Learner:
             certainty = np.fmin.reduce(np.abs(level) / sd)
         return points[:, np.argsort(certainty, kind="stable")[:count]]
 
-    def _short_of_jumps(self) -> Iterator[Array]:
-        """Gives points that are taken to lie just short of a jump, on the way to the middle of the runs beyond it.
+    def _checks(self, points: Array) -> Iterator[Array]:
+        """Gives a draw that is taken to lie just beyond a jump, and points just short of it on the way to its runs.
 
         Runs on the supposed surface cannot show a corner that juts out between them, towards the likelier inputs.
         """
         if not self.jumps:
             return
+        level, sd, _ = self._beyond_jumps(points).reshape(-1, 3, points.shape[1]).swapaxes(0, 1)
+        depths = np.where(level > SDS * sd, level, np.inf).min(axis=0)
+        if np.isfinite(depths).any():
+            yield points[:, [depths.argmin()]]
         random, runs = stream(self._seed, "checks", len(self.history)), self._points_run
         runs = runs[:, (self._beyond_jumps(runs)[::3] > 0).any(axis=0)]
         for _ in range(_CHECKS * (runs.shape[1] > 1)):
