@@ -48,6 +48,7 @@ CASES = {
     "y + (if sum(i in 1 .. 30: z[i]^2) > 100 then 1e10 else 0)": jump(1e10, stats.chi2.sf(100, 30), 1),
     "y + (if x > 4 and x < 4.01 then 1e9 else 0)": jump(1e9, TAIL(4) - TAIL(4.01), 1),
     "if (x - 4)^2 + (y - 3)^2 < 0.04 then 1e9 else 0": jump(1e9, stats.ncx2.cdf(0.04, 2, 25)),
+    "y + (if x > 1 and x < 1.000001 then 1e9 else 0)": jump(1e9, 1e-6 * DENSITY(1), 1),
     "1e10 * max(0, x - 5.5)": ramp(1e10, 5.5),
     "1e12 * max(0, x - 3.5) * max(0, y - 3.5)": ramp(1e12, 3.5, 2),
     "y + 1e10 * Phi(1000 * (x - 5.5))": jump(1e10, TAIL(5.5), 1),
@@ -123,12 +124,6 @@ def test_equal_draws_alone_prove_no_constant():
     assert "not shown to be constant" in result.warnings[0]
 
 
-def test_a_window_too_narrow_to_sample_is_doubted():
-    result = analyse(MODEL, "statistics(y + (if x > 1 and x < 1.000001 then 1e9 else 0), samples = 1e5)")
-    assert result.status == "doubtful"
-    assert "cover only a part" in " ".join(result.warnings)
-
-
 def test_a_rare_infinite_value_is_doubted():
     result = analyse(MODEL, "statistics(y + 1 / (1 - rare), samples = 1e4)")
     assert "infinite" in result.warnings[0]
@@ -139,6 +134,7 @@ def test_a_rare_infinite_value_is_doubted():
     [
         (tails, "_MOST_LEVELS", 1, "ever higher levels"),
         (tails, "propose", lambda *_: None, "no sampling reaches it"),
+        (tails, "_DEGENERATE", 0.01, "cover only a part of it"),
         (rare_branches, "_ROUGH", 1e-3, "leave an error of"),
     ],
 )
