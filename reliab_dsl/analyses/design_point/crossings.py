@@ -4,7 +4,7 @@ Those are its poles, jumps and kinks, and the bends of its smooth functions, suc
 side no gradient shows what lies beyond, so each surface is searched for itself.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from typing import Literal, NamedTuple, get_args
 
 from reliab_dsl.analyses.design_point.discontinuities import discontinuities_at
@@ -76,14 +76,14 @@ def _faces(surface: Node, kind: Kind, space: StandardSpace) -> list[Node]:
     return components_of(Decomposition(space.constants, surface).negative(surface))
 
 
-def crossings(roots: Sequence[Node], space: StandardSpace, reach: float) -> list[Crossing]:
-    """Finds the nearest points of the surfaces that lie within `reach` of the origin."""
-    bounds, medians = (
-        Intervals(space.constants, reach),
-        ScalarEvaluator(space.constants.given, at_medians=True),
-    )
+def crossings(
+    roots: Sequence[Node], space: StandardSpace, reach: float, kinds: Collection[Kind] = _KINDS
+) -> list[Crossing]:
+    """Finds the nearest points of the surfaces of these kinds that lie within `reach` of the origin."""
+    bounds = Intervals(space.constants, reach)
+    medians = ScalarEvaluator(space.constants.given, at_medians=True)
     found: dict[Node, tuple[Node, Kind]] = {}
-    for switch, kind, whole in surfaces_of(roots, bounds):
+    for switch, kind, whole in (one for one in surfaces_of(roots, bounds) if one[1] in kinds):
         is_crossed = bounds[whole][0] < 0 < bounds[whole][1] and (kind in ("pole", "jump") or medians[whole])
         for node in _faces(whole if medians[whole] >= 0 else -whole, kind, space) if is_crossed else ():
             surface = node if medians[node] >= 0 else -node

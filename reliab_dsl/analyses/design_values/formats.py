@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from reliab_dsl.analyses.design_values import first_order
+from reliab_dsl.analyses.design_values.jumps import doubt_if_it_drops
 from reliab_dsl.analyses.design_values.resistance import (
     MEANS,
     ROUNDING,
@@ -227,6 +228,7 @@ def _alone(name: str, resistance: Resistance) -> Fields:
     """Runs one format on its own."""
     points = FORMATS[name].points(resistance)
     resistance.run(points)
+    doubt_if_it_drops(resistance)
     return {**FORMATS[name].design(resistance).fields(resistance.request.unit), "runs": len(set(points))}
 
 
@@ -263,6 +265,7 @@ def characteristic_factor(resistance: Resistance) -> Fields:
         one.name: representative(one, "characteristic", resistance.joint) for one in resistance.variables
     }
     resistance.run([nominal := resistance.point(values), *first_order.tangent_points(resistance)])
+    doubt_if_it_drops(resistance)
     design, Rk = _ecov_mod(resistance), resistance.positive_at(nominal, "the characteristic values")
     factors = {"gamma_M": Rk / design.Rd, "bias": design.Rm * resistance.basis.model_bias / Rk}
     return {**factors, "V_R": design.V_R, "Rm": design.Rm, "Rk": Rk, "Rd": design.Rd}

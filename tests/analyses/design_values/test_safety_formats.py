@@ -201,3 +201,19 @@ def test_bad_input(call, words):
     )
     with pytest.raises(ModelError, match=words):
         load_text(f"{PRODUCT}{more}\nanalysis it = {call}")
+
+
+@pytest.mark.parametrize("method", ["ecov", "ecov_mod", "partial_factor"])
+@pytest.mark.parametrize(
+    ("resistance", "status"),
+    [
+        ("fc * (if fc < 23 MPa then 0.2 else 1)", "doubtful"),
+        ("fc * (if fc < 15 MPa then 0.2 else 1)", "ok"),
+        ("if fc < 23 MPa then fc^2 / (23 MPa) else fc", "ok"),
+    ],
+)
+def test_a_drop_between_the_mean_and_the_design_value_is_doubted(method, resistance, status):
+    variables = "random fc ~ lognormal(mean = 33 MPa, cov = 15 %, characteristic = 25 MPa)"
+    result = analyse(variables, f"{method}({resistance})")
+    assert result.status == status
+    assert any("drops by 80%" in warning for warning in result.warnings) == (status == "doubtful")
