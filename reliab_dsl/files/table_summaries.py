@@ -1,7 +1,8 @@
 """Finds the rows of a table that are no results: summaries of the others, and a row that numbers the columns.
 
 Each candidate block of rows gets the decimal logarithm of the odds that it is a summary: a prior, plus the
-weights of its layout and of its arithmetic. Priors and weights are judgements of how tables are written.
+weights of its layout and of its arithmetic. Priors and weights are judgements of how tables are written,
+adjusted on the first 1,200 tables of tests/files/generated_tables.py.
 tests/benchmarks/tables.py measures how often they miss a summary, and how often they suspect a result.
 """
 
@@ -72,6 +73,20 @@ class _Block(NamedTuple):
     odds: float
     highest: Verdict
     statistics: list[str]
+    starts_like_a_result: bool = False
+
+    def may_start_at(self, other: "_Block") -> bool:
+        """Tells whether its first rows could be results, with the other block as their summary.
+
+        A result that equals the mean changes neither the mean nor the extremes.
+        """
+        is_whole = (
+            len(other.statistics) > 1 and all(other.statistics) and other.statistics[0] in arithmetic.LEADING
+        )
+        is_close = self.odds - other.odds < Verdict.PROBABLE
+        return other.start > self.start and (
+            is_close or (self.starts_like_a_result and other.end == self.end and is_whole)
+        )
 
     @property
     def verdict(self) -> Verdict:
@@ -92,6 +107,10 @@ def find_summaries(
             # A few results below a long summary can pass for a summary of its first rows.
             other = _from_both_ends(rows, is_above=True)
             found = other if other and all(one.verdict is Verdict.CERTAIN for one in other) else found
+        if any(one.verdict is Verdict.CERTAIN for one in found) and len(left := _without(rows, found)) > 2:
+            # A total may take in the summaries above it, which then pass for its results.
+            hidden = [one for one in _Search(left, False).findings() if one.verdict is Verdict.CERTAIN]
+            found += [one._replace(verdict=Verdict.PROBABLE) for one in hidden]
     return findings + found
 
 
@@ -105,7 +124,10 @@ def _from_both_ends(rows: Rows, is_above: bool) -> list[Finding]:
     findings: list[Finding] = []
     for side in (is_above, not is_above):
         if len(left := _without(rows, findings)) > 2:
-            findings += _Search(left[::-1] if side else left, side).findings()
+            # Where the last rows may repeat the first, as extremes do, one warning is enough.
+            is_open = any(not one.verdict for one in findings)
+            found = _Search(left[::-1] if side else left, side).findings()
+            findings += [one for one in found if one.verdict or not is_open]
     return findings
 
 
@@ -127,11 +149,7 @@ class _Search:
                 continue
             rivals = [first, *(one for at in starts if start < at < first.end and (one := self._block(at)))]
             best, *others = sorted(rivals, key=lambda one: -one.odds)
-            # A result that equals the mean changes neither the mean nor the extremes, so the start may be open.
-            is_open = any(
-                one.start > best.start and best.odds - one.odds < Verdict.PROBABLE for one in others
-            )
-            if is_open or (not is_complete and best.end < len(self.rows)):
+            if any(map(best.may_start_at, others)) or (not is_complete and best.end < len(self.rows)):
                 best = best._replace(highest=min(best.highest, Verdict.PROBABLE))
             what = ", ".join(dict.fromkeys(filter(None, best.statistics[:: -1 if self.is_above else 1])))
             findings.append(
@@ -194,22 +212,8 @@ class _Search:
         weights, names = arithmetic.weigh_rows(values, groups, sample, rows.result)
         names = [name or "formula" * bool(flag) for name, flag in zip(names, layout.has_formula, strict=True)]
         is_explained = np.array([bool(name) for name in names])
-        weights += layout.has_formula * _FORMULA
-        weights += (
-            layout.has_running_label
-            * _RUNNING_LABEL
-            * ~(layout.has_running_label[0] & is_explained & (block > start))
-        )
-        if not layout.stands_out[0]:
-            weights[0] += _STARTS_LIKE_A_RESULT * (not is_explained[0])
-            weights[layout.stands_out.argmax()] += _STARTS_LIKE_A_RESULT * layout.stands_out.any()
-        weights += (
-            layouts.OTHER_CELL * layout.stands_out * np.where(is_explained, block > start, ~is_ordinary)
-        )
-        earlier = rows.forms[np.flatnonzero(~self.is_result[:start])[-_LONGEST:]]
-        recurs = start in self.periodic or bool(
-            layout.stands_out[0] and (earlier == rows.forms[start]).all(axis=1).any()
-        )
+        weights += _layout_weights(layout, is_explained, is_ordinary)
+        recurs = self._recurs(start, layout)
         # The first row must show the change of layout, or a result would pass with the summary after it.
         apart = layout.weight[0] + layout.has_keyword[0] * _KEYWORD + recurs * _RECURS
         apart += self.after_gap[start] * _GAP / (1 + self.after_gap[nearby].sum()) ** 2
@@ -223,8 +227,17 @@ class _Search:
             return None
         if best >= Verdict.PROBABLE:
             size = self._extent(block, size, layout, is_explained, recurs)
+        is_plain = is_ordinary[0] and not (
+            layout.has_keyword[0] or layout.has_formula[0] or self.after_gap[start]
+        )
         evidence = _Evidence(layout.first(size), is_explained[:size], is_ordinary[:size], apart, recurs)
-        return _Block(start, start + size, best, self._highest(start, evidence, best), names[:size])
+        return _Block(start, start + size, best, self._highest(start, evidence, best), names[:size], is_plain)
+
+    def _recurs(self, start: int, layout: Layout) -> bool:
+        """Tells whether a block starts where the period of the groups says, or like an earlier summary."""
+        earlier = self.rows.forms[np.flatnonzero(~self.is_result[:start])[-_LONGEST:]]
+        is_alike = (earlier == self.rows.forms[start]).all(axis=1).any()
+        return start in self.periodic or bool(layout.stands_out[0] and is_alike)
 
     def _priors(self, block: Integers, results: int, recurs: bool) -> Floats:
         """Gives the prior of a block for each row with which it may end."""
@@ -280,6 +293,20 @@ class _Search:
             if is_sure and is_each_sure.all()
             else Verdict.PROBABLE
         )
+
+
+def _layout_weights(layout: Layout, is_explained: Flags, is_ordinary: Flags) -> Floats:
+    """Gives what the layout of each row of a block adds to the weight of its arithmetic."""
+    is_later, stands_out = np.arange(len(is_explained)) > 0, layout.stands_out
+    # A program that numbers the first row of a summary like a result numbers the others too.
+    is_numbered_anyway = layout.has_running_label[0] & is_explained & is_later
+    weights = np.where(layout.has_formula, _FORMULA, 0.0)
+    weights += (layout.has_running_label & ~is_numbered_anyway) * _RUNNING_LABEL
+    weights += (stands_out & np.where(is_explained, is_later, ~is_ordinary)) * layouts.OTHER_CELL
+    if not stands_out[0]:
+        weights[0] += _STARTS_LIKE_A_RESULT * (not is_explained[0])
+        weights[stands_out.argmax()] += _STARTS_LIKE_A_RESULT * stands_out.any()
+    return weights
 
 
 def _column_numbers(grid: Grid, rows: Rows) -> list[Finding]:

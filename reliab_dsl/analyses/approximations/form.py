@@ -14,7 +14,7 @@ from reliab_dsl.analyses.design_point.summary import describe_design_points
 from reliab_dsl.analyses.runtime.result import UNDEFINED_THAT_MATTERS, Diagnostics, Fields
 from reliab_dsl.analyses.sampling import undefined
 from reliab_dsl.analyses.sampling.estimate import Estimate
-from reliab_dsl.analyses.sampling.margin_plots import show_scatter
+from reliab_dsl.analyses.sampling.margin_plots import show_histograms
 from reliab_dsl.analyses.simulation import line_sampling
 from reliab_dsl.analyses.simulation.budget import StoppingRule
 from reliab_dsl.analyses.simulation.probability import BEYOND_FLOATS, trivial_pf
@@ -53,7 +53,7 @@ def form(problem: LimitStateProblem, limit: LimitState, diagnostics: Diagnostics
         fields = unique_point_fields(*numbers, diagnostics)
     else:
         points, fields = _searched(problem, diagnostics)
-    show_scatter(limit, problem.context, problem.space, problem.margin, 1, diagnostics)
+    show_histograms(limit, problem.context, problem.space, problem.margin, 1, diagnostics)
     return fields | describe_design_points(problem, points, points[:1], diagnostics)
 
 
@@ -146,7 +146,7 @@ def find_design_points(
         raise AnalysisFailedError(
             "no design point was found: no search reached the limit surface; use reliability(...)"
         )
-    if points[0].kind == "unsettled":
+    if points[0].kind == "not_converged":
         diagnostics.doubts.append(
             "the search for the nearest design point did not converge; use reliability(...)"
         )
@@ -169,7 +169,7 @@ def _sampled(problem: LimitStateProblem, diagnostics: Diagnostics) -> Estimate |
         )
         if len(region.design_points) > 1:
             diagnostics.doubts.append(
-                f"{len(region.design_points)} design points matter, and pf is that of one"
+                f"{region.design_point_count:,} design points matter, and pf is that of one"
             )
         elif any(point.kind == "corner" for point in region.design_points):
             diagnostics.doubts.append("the design point lies in a corner, where Phi(-beta) overstates pf")
@@ -228,7 +228,7 @@ def _curvature_factor(problem: LimitStateProblem, points: list[DesignPoint]) -> 
 def why_not_flat(problem: LimitStateProblem, points: list[DesignPoint]) -> str:
     """Says why the failure region is no half-space."""
     if len(points) > 1:
-        return f"{len(points)} design points matter"
+        return f"{problem.far_side.design_point_count:,} design points matter"
     if points[0].kind in ("corner", "kink"):
         return "the design point lies in a corner"
     return CURVED if len(problem.far_side.components) == 1 else f"{CURVED}, or other modes add to it"
