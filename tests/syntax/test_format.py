@@ -9,7 +9,6 @@ from hypothesis import strategies as st
 
 from reliab_dsl.check.sources import LIBRARY, Sources
 from reliab_dsl.loading import load_text
-from reliab_dsl.model.fingerprint import fingerprint
 from reliab_dsl.syntax.format import formatted
 from reliab_dsl.syntax.format_lines import WIDTH
 from tests.generated_models import UNIT_SYSTEMS, models
@@ -21,7 +20,7 @@ def layout(text):
 
 
 def meaning(text):
-    return fingerprint({name: case.model for name, case in load_text(text).cases.items()})
+    return load_text(text).fingerprint
 
 
 @pytest.mark.parametrize(

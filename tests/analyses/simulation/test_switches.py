@@ -105,6 +105,11 @@ MODELS = {
         "min(i in 1 .. 60: x[i]) + 0.4 * y <= 0",
         over_normal(lambda y: cdf(0.4 * y) ** 60),
     ),
+    "two of many parts with curved limits": (
+        standard_normals(100),
+        "sum(i in 1 .. 50: if x[i] + 0.018 * x[50 + i]^2 > 4.1 then 1 else 0) < 2",
+        stats.binom(50, over_normal(lambda z: tail(4.1 - 0.018 * z * z))).sf(1),
+    ),
     "a chain of neighbours": (
         standard_normals(201),
         "max(i in 1 .. 200: x[i] + x[i + 1]) <= 8.5",
@@ -152,3 +157,14 @@ def test_combinations_of_jumps_that_cannot_be_tilted_are_doubted():
     result = analyse(Y + standard_normals(21), f"reliability({limit}, cov = 20 %, budget = 1e5)")
     assert result.status == "doubtful"
     assert any("cannot be tilted" in warning for warning in result.warnings)
+
+
+def test_a_threshold_that_is_nearly_constant_loses_no_part_of_pf():
+    variables = "random R[1 .. 50] ~ normal(mean = 100, cov = 8 %)\n"
+    variables += "random S[1 .. 50] ~ lognormal(mean = 100, cov = 21 %)"
+    load = stats.lognorm(math.sqrt(math.log1p(0.21**2)), scale=100 / math.hypot(1, 0.21))
+    pf = stats.binom(50, over_normal(lambda z: load.sf(2.475 * (100 + 8 * z)))).sf(1)
+    fields = analyse(
+        variables, "reliability(sum(i in 1 .. 50: if 2.475 * R[i] < S[i] then 1 else 0) < 2)"
+    ).fields
+    assert fields["pf"] == pytest.approx(pf, rel=3 * fields["cov"], abs=0)

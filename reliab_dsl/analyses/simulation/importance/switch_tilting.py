@@ -23,6 +23,8 @@ _GRID = np.linspace(-8, 8, 33)
 _TABLE_STEPS, _SECANT_STEPS, _FIRST_STEP, _LONGEST_STEP, _SETTLED = 12, 2, 0.1, 3.0, 0.02
 """The search for a threshold, for the table and from it. Choices: an inexact threshold costs efficiency, and leaves
 the density exact."""
+_LARGEST_ALLOWANCE = 0.05
+"""Thresholds are lowered by their largest error seen, up to this. A choice: it makes a rare event a fifth likelier."""
 _FARTHEST, _LEAST_PART, _LEAST_CHOSEN = 30.0, 1e-3, 0.25
 """The largest threshold, whose probability a float still holds; the least part of an event's unit normal that must
 lie in its own coordinates; and the least share of events that must have some. The last two are choices."""
@@ -52,7 +54,7 @@ class Switches:
         self._owners = np.repeat(np.arange(self._plain), [one.size for one in directions]).astype(int)
         starts = [point.values[own] @ one for (_, point, own), one in zip(kept, directions, strict=True)]
         self._table = np.repeat(np.reshape(starts, (-1, 1)), _GRID.size, axis=1)
-        self._axis, self._steps = np.zeros(space.size), 0
+        self._axis, self._steps, self._allowance = np.zeros(space.size), 0, 0.0
         # The nearest point of an event in one coordinate is its threshold, unless the event holds at the origin.
         self._is_fixed = all(point.rows.size == 1 and point.distance for _, point, _ in kept)
         if not self._is_fixed:
@@ -68,8 +70,10 @@ class Switches:
         self._table = self._refine(np.outer(self._axis, _GRID), self._table, _TABLE_STEPS)
         u = stream("thresholds").standard_normal((size, _GRID.size)) + np.outer(self._axis, _GRID / 2)
         guesses = self._thresholds(u)
-        is_close = np.abs(self._refine(u, guesses, _TABLE_STEPS) - guesses).mean() < _SETTLED
-        self._steps = 0 if is_close else _SECANT_STEPS
+        exact = self._refine(u, guesses, _TABLE_STEPS)
+        self._steps = 0 if np.abs(exact - guesses).max() < _SETTLED else _SECANT_STEPS
+        # What truly occurs below a threshold is hardly ever drawn, and would be missing from pf without a sign.
+        self._allowance = float(np.clip((self._thresholds(u) - exact).max(), 0, _LARGEST_ALLOWANCE))
 
     def _along(self, u: Array) -> Array:
         """Gives each event's coordinate along its own direction, with a row per event."""
@@ -94,7 +98,7 @@ class Switches:
         places = np.interp(self._axis @ u, _GRID, np.arange(_GRID.size))
         below = np.minimum(places.astype(int), _GRID.size - 2)
         guesses = self._table[:, below] + (places - below) * np.diff(self._table)[:, below]
-        return self._refine(u, guesses, self._steps) if self._steps else guesses
+        return (self._refine(u, guesses, self._steps) if self._steps else guesses) - self._allowance
 
     def chances(self, u: Array) -> Array:
         """Gives the model's own probability of each event, given the other coordinates of each point."""
