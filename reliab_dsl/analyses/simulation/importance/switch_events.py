@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from reliab_dsl.analyses.design_point.combinations import BEYOND, SLACK
+from reliab_dsl.analyses.design_point.constraints import is_linear
 from reliab_dsl.analyses.design_point.multistart import Region
 from reliab_dsl.analyses.design_point.similar_parts import SparsePoint, nearest_points_of
 from reliab_dsl.graph.nodes import Node, find
@@ -13,6 +14,8 @@ from reliab_dsl.numerics.arrays import Array
 
 _PARTS_TOGETHER = 3
 """How many components must fail together for them to be tilted like switches. A choice."""
+_LONG_SUM = 8
+"""A surface in more coordinates than this is taken for one on a sum. A choice."""
 _AT_ONCE = 256
 """How many points are evaluated in one call. A choice that bounds the memory."""
 
@@ -27,7 +30,9 @@ def switch_events(region: Region) -> list[tuple[Node, SparsePoint]]:
         () if region.sparse_points else reversed(region.crossings_of([region.guide]))
     ):
         is_reached = (beyond[:, point.rows] @ point.direction > point.distance).any()
-        if kind == "jump" or (kind != "pole" and is_reached):
+        # A jump that was split needs no tilt, and one on a long curved sum would keep its terms from theirs.
+        is_sum = region.is_complete and point.rows.size > _LONG_SUM and not is_linear(surface)
+        if not is_sum and (kind == "jump" or (kind != "pole" and is_reached)):
             events[surface] = point
     if region.modes is None or any(len(mode.components) >= _PARTS_TOGETHER for mode in region.modes):
         leaves = {one: find([one], "normal") for one in region.components}
