@@ -82,7 +82,9 @@ class Store:
                 if not self.home.is_dir():
                     self.home.mkdir(exist_ok=True)
                     (self.home / ".gitignore").write_bytes(b"*\n")
-                self._connection = sqlite3.connect(self.path, _SECONDS_TO_WAIT, check_same_thread=False)
+                self._connection = sqlite3.connect(
+                    self.path, timeout=_SECONDS_TO_WAIT, check_same_thread=False
+                )
             yield self._connection
         except (OSError, sqlite3.Error) as problem:
             reason = why_unreadable(problem) if isinstance(problem, OSError) else str(problem)
