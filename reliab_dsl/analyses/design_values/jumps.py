@@ -13,7 +13,7 @@ first is far above the search's tolerance, and the second is the usual differenc
 
 def doubt_if_it_drops(resistance: Resistance) -> None:
     """Doubts a design value if the resistance jumps down nearer than the target's number of standard deviations."""
-    if resistance.is_external:
+    if resistance.is_external or not resistance.varying:
         return
     space = StandardSpace(resistance.joint, [resistance.node])
     found = crossings([resistance.node], space, resistance.basis.target, ["jump"])
